@@ -1,0 +1,89 @@
+"""The settings of a study. The defaults were chosen by patient-wise cross-validation on DS1."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hw_profiles.documents import Settings, merged, read_toml
+from neuro_rc.esn import MAX_UNITS, Topology
+from transfer.options import TransferOptions
+from transfer.reduction import Reduction
+from transfer.teacher import Activation
+
+
+class DataConfig(Settings):
+    lead: str | int | None = Field(
+        None, description="ECG lead, by name or index. By default lead II, or else the first"
+    )
+    classes: list[Literal["N", "S", "V", "F", "Q"]] = Field(
+        ["N", "S", "V"], min_length=2, description="AAMI classes to train on and score"
+    )
+    test_folds: int = Field(
+        3, ge=2, description="One part in this many is held out, where the data has no split"
+    )
+    dt: float | None = Field(
+        None, gt=0, description="Seconds between samples, for files that don't say; else 0.01"
+    )
+    standardize: bool | None = Field(
+        None,
+        description="Scale each channel to mean 0 and variance 1 on the training set. "
+        "By default on, unless you bring your own ESN",
+    )
+
+
+class ESNConfig(Settings):
+    units: int = Field(256, ge=1, le=MAX_UNITS, description="Reservoir size")
+    topology: Topology = Field("ring", description="ring or random")
+    spectral_radius: float = Field(0.95, ge=0, description="Of the recurrent weights")
+    connectivity: float = Field(0.1, gt=0, le=1, description="Density of a random matrix")
+    input_scaling: float = Field(1.2, ge=0, description="Deviation of a unit's input drive")
+    input_connectivity: float = Field(0.35, gt=0, le=1, description="Share of channels a unit sees")
+    bias_scaling: float = Field(0.75, ge=0, description="Biases are uniform within plus or minus this")
+    leak: float = Field(0.2, gt=0, le=1, description="Share of the state renewed in a step")
+    activation: Activation = Field("tanh", description="tanh or linear")
+    noise: float = Field(0.0, ge=0, description="Deviation of the noise added to the drive")
+
+
+class ReadoutConfig(Settings):
+    method: Literal["ridge", "logistic"] = Field("ridge", description="ridge or logistic")
+    alpha: float | None = Field(
+        None,
+        ge=0,
+        description="Penalty on the weights of standardised features. By default ridge "
+        "cross-validates it by patient, and logistic takes 0.003",
+    )
+    class_weight_power: float = Field(
+        0.35, ge=0, le=1, description="A class weighs its count to minus this power; 1 balances"
+    )
+    bins: int = Field(2, ge=0, le=1024, description="Time bins whose mean states are features")
+    last: bool = Field(False, description="Add the last state to the features")
+    calibration_trials: int = Field(
+        2000, ge=2, description="Most unlabelled trials that a calibrated readout is fitted on"
+    )
+
+    @model_validator(mode="after")
+    def _check_features(self) -> Self:
+        if not self.bins and not self.last:
+            raise ValueError("with bins = 0, last must be true")
+        return self
+
+    @property
+    def reduction(self) -> Reduction:
+        return Reduction(self.bins, self.last)
+
+
+class Config(Settings):
+    batch_size: int = Field(
+        4096, ge=1, description="Trials simulated at a time. It sets memory use, never a result"
+    )
+    data: DataConfig = DataConfig()
+    esn: ESNConfig = ESNConfig()
+    transfer: TransferOptions = TransferOptions()
+    readout: ReadoutConfig = ReadoutConfig()
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """From a TOML file, which need hold only what differs from the defaults."""
+        return cls.parse(merged({}, read_toml(Path(path))), str(path))

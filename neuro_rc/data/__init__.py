@@ -1,0 +1,1 @@
+"""Reading data, and dividing it into training and test sets."""

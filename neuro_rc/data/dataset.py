@@ -1,0 +1,160 @@
+"""Labelled sequences, and their division into training and test sets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from transfer.sequences import DEFAULT_DT, Sequences
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Sequences with a label each and, if known, the patient or record that each came from."""
+
+    sequences: Sequences
+    labels: NDArray[np.str_]
+    groups: NDArray[np.str_] | None = None
+    info: dict[str, Any] = field(default_factory=dict)
+    """Facts about the source that belong in a report."""
+
+    @classmethod
+    def of(
+        cls,
+        trials: Any,
+        labels: Any,
+        groups: Any = None,
+        *,
+        dt: float = DEFAULT_DT,
+        lengths: Any = None,
+    ) -> "Dataset":
+        """From an array (trials, time[, channels]) or a list of arrays of unequal lengths."""
+        sequences = Sequences.of(trials, dt, lengths)
+        return cls(
+            sequences,
+            _names(labels, "labels", len(sequences)),
+            None if groups is None else _names(groups, "groups", len(sequences)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, trials: slice | NDArray[Any]) -> "Dataset":
+        groups = None if self.groups is None else self.groups[trials]
+        return Dataset(self.sequences[trials], self.labels[trials], groups, self.info)
+
+    def counts(self) -> dict[str, int]:
+        names, counts = np.unique(self.labels, return_counts=True)
+        return dict(zip(names.tolist(), counts.tolist(), strict=True))
+
+    def limited(self, limit: int | None, seed: int = 0) -> "Dataset":
+        """At most `limit` trials, shared evenly among the classes, and then among the groups."""
+        if limit is None or limit >= len(self):
+            return self
+        return self[spread_sample(self.labels, self.groups, limit, seed)]
+
+    def folds(self, count: int, seed: int = 0) -> NDArray[np.int64]:
+        """Each trial's cross-validation fold. No group is divided, if there are two or more."""
+        rng = np.random.default_rng(seed)
+        if self.groups is None or len(set(self.groups)) < 2:
+            order = np.lexsort((rng.random(len(self)), self.labels))
+            return np.argsort(order) % count
+        _, group = np.unique(self.groups, return_inverse=True)
+        _, label = np.unique(self.labels, return_inverse=True)
+        shares = np.zeros((group.max() + 1, label.max() + 1))
+        np.add.at(shares, (group, label), 1 / np.bincount(label)[label])
+        # Deal the groups out, the weightiest first, each to the fold that lacks its classes most.
+        fold_of, held = np.zeros(len(shares), np.int64), np.zeros((count, shares.shape[1]))
+        for index in np.argsort(-shares.max(axis=1) * rng.uniform(0.5, 1, len(shares))):
+            fold_of[index] = np.lexsort((held.sum(axis=1), held @ shares[index]))[0]
+            held[fold_of[index]] += shares[index]
+        return fold_of[group]
+
+    def split(self, test_folds: int = 3, seed: int = 0) -> "Split":
+        """Hold out one part in `test_folds`: whole groups if there are any, else single trials."""
+        units = len(self) if self.groups is None else len(set(self.groups))
+        if units < 2:
+            raise InputError(
+                "one patient or trial can't be both trained on and tested on; "
+                "add more, or give separate test data"
+            )
+        folds = self.folds(min(units, test_folds), seed)
+        # Hold out the fold that leaves most classes to train on, and then tests most classes.
+        held_out = max(
+            np.unique(folds),
+            key=lambda k: (len(set(self.labels[folds != k])), len(set(self.labels[folds == k])), k),
+        )
+        protocol = "stratified by class" if self.groups is None else "patient-wise"
+        return Split(self[folds != held_out], self[folds == held_out], protocol)
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    train: Dataset
+    test: Dataset
+    protocol: str = "given training and test sets"
+
+    def __post_init__(self) -> None:
+        train, test = self.train.sequences, self.test.sequences
+        if not len(train) or not len(test):
+            raise InputError("both the training set and the test set need at least one trial")
+        if train.n_channels != test.n_channels:
+            raise InputError(
+                f"the training set has {train.n_channels} channels, "
+                f"but the test set has {test.n_channels}"
+            )
+        if not np.isclose(train.dt, test.dt, rtol=1e-3, atol=0):
+            raise InputError(
+                f"the training set is sampled every {train.dt:g} s, "
+                f"but the test set every {test.dt:g} s"
+            )
+
+    def __iter__(self) -> Iterator[Dataset]:
+        return iter((self.train, self.test))
+
+    def limited(self, limit: int | None, seed: int = 0) -> "Split":
+        return replace(
+            self, train=self.train.limited(limit, seed), test=self.test.limited(limit, seed)
+        )
+
+    def shared_groups(self) -> list[str]:
+        """The patients on both sides."""
+        if self.train.groups is None or self.test.groups is None:
+            return []
+        return np.intersect1d(self.train.groups, self.test.groups).tolist()
+
+
+def spread_sample(
+    labels: NDArray[Any], groups: NDArray[Any] | None, count: int, seed: int
+) -> NDArray[np.int64]:
+    """Sorted indices of `count` trials, taken in turn from each class and each of its groups."""
+    if count < 1:
+        raise InputError(f"limit: must be at least 1, not {count}")
+    chance = np.random.default_rng(seed).random(len(labels))
+    _, label = np.unique(labels, return_inverse=True)
+    group = 0 if groups is None else np.unique(groups, return_inverse=True)[1]
+    turn_in_group = _rank_within(label + (label.max() + 1) * group, chance)
+    turn_in_class = _rank_within(label, turn_in_group + chance)
+    return np.sort(np.argsort(turn_in_class + chance)[:count])
+
+
+def _rank_within(cells: NDArray[np.int64], keys: NDArray[np.float64]) -> NDArray[np.int64]:
+    order = np.lexsort((keys, cells))
+    ranks = np.empty(len(cells), np.int64)
+    ranks[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return ranks
+
+
+def _names(given: Any, what: str, trials: int) -> NDArray[np.str_]:
+    array = np.asarray(given)
+    if array.shape not in ((trials,), (trials, 1)):
+        raise InputError(f"{what}: expected one for each of {trials} trials, not {array.shape}")
+    if array.dtype.kind == "f":
+        if not np.isfinite(array).all():
+            raise InputError(f"{what}: trial {np.argmin(np.isfinite(array))} has none")
+        if not np.any(array % 1):
+            array = array.astype(np.int64)
+    return array.ravel().astype(str)

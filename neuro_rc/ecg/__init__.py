@@ -1,0 +1,1 @@
+"""From ECG recordings to sequences."""

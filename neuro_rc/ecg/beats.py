@@ -1,0 +1,156 @@
+"""Turning a recording's beats into sequences, without looking at a label.
+
+After a warm-up of `WARM_UP` beats, a beat's channels depend on the past and on the time of the
+next beat alone. The band-pass filter runs forwards and backwards, so it is not causal.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from hw_profiles import InputError
+from neuro_rc.ecg.quality import beat_flags
+from neuro_rc.ecg.recording import Recording
+from transfer.sequences import Sequences
+
+CHANNELS = (
+    "waveform",
+    "residual",
+    "rr_before",
+    "rr_after",
+    "prematurity",
+    "irregularity",
+    "novelty",
+    "width",
+)
+BEAT_RATE = 125.0  # Hz
+WARM_UP = 16
+MIN_FS = 50.0
+
+_OFFSETS = np.arange(-32, 32) / BEAT_RATE
+_QRS = slice(20, 47)
+_PASS_BAND = (0.5, 35.0)
+_RR_RANGE = (0.2, 3.0)
+_RR_RATIO_LIMIT = 0.7
+_ON_TIME = 0.95
+_RECENT_BEATS, _RHYTHM_BEATS, _REFERENCE_BEATS = 32, 128, 256
+_TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    sequences: Sequences
+    flags: NDArray[np.str_]
+    """For each beat: empty, or what is wrong with the signal around it."""
+
+
+def extract_beats(recording: Recording) -> Beats:
+    """One sequence for every beat, with the channels in `CHANNELS`."""
+    if len(recording.peaks) < 3:
+        raise InputError(
+            f"{recording.name}: {len(recording.peaks)} beats are too few; RR intervals need 3"
+        )
+    if not recording.fs >= MIN_FS:
+        raise InputError(
+            f"{recording.name}: a sampling rate of {recording.fs:g} Hz is below the "
+            f"{MIN_FS:g} Hz that a QRS complex needs"
+        )
+    flags = beat_flags(recording, _OFFSETS[0], _OFFSETS[-1])
+    if np.isin(flags, ("gap", "flat")).all():
+        raise InputError(f"{recording.name}: lead {recording.lead} is flat or missing at every beat")
+    positions = recording.peaks[:, None] + _OFFSETS * recording.fs
+    windows = ndimage.map_coordinates(band_passed(recording), [positions], mode="nearest")
+
+    rr = np.clip(np.diff(recording.peaks) / recording.fs, *_RR_RANGE)
+    before, after = np.r_[rr[0], rr], np.r_[rr, rr[-1]]
+    # Ectopic beats come early, so those on time show the patient's own shape, even in bigeminy.
+    on_time = before >= _ON_TIME * _running(before, _RECENT_BEATS)
+    typical = on_time & (flags == "")
+    if not typical.any():
+        typical = ~np.isin(flags, ("gap", "flat"))
+    channels = {**_shape_channels(windows, typical), **_rhythm_channels(before, after)}
+
+    values = np.empty((*windows.shape, len(CHANNELS)), np.float32)
+    for index, name in enumerate(CHANNELS):
+        values[:, :, index] = channels[name].reshape(len(windows), -1)
+    return Beats(Sequences.of(values, 1 / BEAT_RATE, ids=_beat_ids(recording)), flags)
+
+
+def band_passed(recording: Recording) -> NDArray[np.float64]:
+    """The lead without baseline wander and hum. Gaps are bridged first, so they don't spread."""
+    samples, known = recording.signal, np.isfinite(recording.signal)
+    if not known.all():
+        samples = np.interp(np.arange(len(samples)), np.flatnonzero(known), samples[known])
+    band = _PASS_BAND[0], min(_PASS_BAND[1], 0.45 * recording.fs)
+    sections = signal.butter(2, band, "bandpass", fs=recording.fs, output="sos")
+    return signal.sosfiltfilt(sections, samples, padlen=min(len(samples) - 1, int(recording.fs)))
+
+
+def _running(
+    values: NDArray[np.float64],
+    window: int,
+    quantile: float | None = None,
+    among: NDArray[np.bool_] | None = None,
+) -> NDArray[np.float64]:
+    """At each beat, the mean or a quantile of the last `window` beats that are `among` a set."""
+    among = np.ones(len(values), bool) if among is None else among
+    rolling = pd.DataFrame(values[among]).rolling(window, min_periods=1)
+    table = rolling.mean() if quantile is None else rolling.quantile(quantile)
+    latest = np.maximum(np.cumsum(among) - 1, 0)
+    latest[:WARM_UP] = latest[:WARM_UP][-1]
+    return table.to_numpy()[latest].reshape(values.shape)
+
+
+def _rhythm_channels(
+    before: NDArray[np.float64], after: NDArray[np.float64]
+) -> dict[str, NDArray[np.float64]]:
+    usual = _running(before, _RHYTHM_BEATS)
+    early = np.log(before / usual)
+    change = np.abs(np.diff(np.log(before), prepend=np.log(before[0])))
+    # The lower quartile ignores isolated ectopic beats, but rises in atrial fibrillation.
+    jitter = _running(change, _RECENT_BEATS, 0.25) + 0.01
+    limit = _RR_RATIO_LIMIT
+    return {
+        "rr_before": np.clip(early, -limit, limit),
+        "rr_after": np.clip(np.log(after / usual), -limit, limit),
+        "prematurity": np.arcsinh(early / (3 * jitter)),
+        "irregularity": np.log(_running(change, _RECENT_BEATS, 0.5) + 0.02),
+    }
+
+
+def _shape_channels(
+    windows: NDArray[np.float64], typical: NDArray[np.bool_]
+) -> dict[str, NDArray[np.float64]]:
+    reference = _running(windows, _REFERENCE_BEATS, 0.5, typical)
+    amplitude = np.ptp(reference, axis=1, keepdims=True)
+    amplitude = np.where(amplitude > 0, amplitude, 1.0)
+    windows, reference = windows / amplitude, reference / amplitude
+
+    qrs, reference_qrs = _unit_qrs(windows), _unit_qrs(reference)
+    unlike = np.sqrt(np.maximum(1 - (qrs * reference_qrs).sum(axis=1), 0)) + 0.1
+    steepness, usual_steepness = (
+        np.linalg.norm(np.diff(complexes), axis=1) + 0.01 for complexes in (qrs, reference_qrs)
+    )
+    # arcsinh keeps P and T waves from being dwarfed by the QRS complex.
+    return {
+        "waveform": np.arcsinh(5 * windows),
+        "residual": np.arcsinh(5 * (windows - reference)),
+        "novelty": np.log(unlike / _running(unlike, _REFERENCE_BEATS, 0.75, typical)),
+        "width": np.log(usual_steepness / steepness),
+    }
+
+
+def _unit_qrs(windows: NDArray[np.float64]) -> NDArray[np.float64]:
+    centred = windows[:, _QRS] - windows[:, _QRS].mean(axis=1, keepdims=True)
+    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + _TINY)
+
+
+def _beat_ids(recording: Recording) -> NDArray[np.int64]:
+    """Noise ids from the beats' times, so a beat meets the same noise in `run` and in `predict`."""
+    opening = recording.peaks[:WARM_UP].astype("<i8").tobytes()
+    record_id = int.from_bytes(hashlib.sha256(opening).digest()[:7], "little")
+    return record_id + recording.peaks.astype(np.int64)

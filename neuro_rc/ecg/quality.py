@@ -1,0 +1,34 @@
+"""Finding the beats whose signal is missing, flat or clipped."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuro_rc.ecg.recording import Recording
+
+_CLIPPED_SECONDS = 0.02
+
+
+def beat_flags(recording: Recording, start: float, end: float) -> NDArray[np.str_]:
+    """`gap`, `flat`, `clipped` or nothing, for the window `start` to `end` seconds around a peak."""
+    samples, fs = recording.signal, recording.fs
+    first, stop = (
+        np.clip(recording.peaks + round(edge * fs), 0, len(samples) - 1) for edge in (start, end)
+    )
+
+    def count(marked: NDArray[np.bool_]) -> NDArray[np.int64]:
+        places = np.flatnonzero(marked)
+        return np.searchsorted(places, stop) - np.searchsorted(places, first)
+
+    known = np.isfinite(samples)
+    unchanged = samples[1:] == samples[:-1]
+    extremes = samples.min(where=known, initial=np.inf), samples.max(where=known, initial=-np.inf)
+    at_rail = unchanged & np.isin(samples[1:], extremes)
+    return np.select(
+        [
+            count(~known) > 0,
+            count(unchanged) == stop - first,
+            count(at_rail) >= max(2, _CLIPPED_SECONDS * fs),
+        ],
+        ["gap", "flat", "clipped"],
+        "",
+    )

@@ -1,0 +1,51 @@
+"""Progress bars, which library code feeds without knowing whether anyone is watching."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from rich import progress
+from rich.console import Console
+
+Item = TypeVar("Item")
+
+_display: ContextVar[progress.Progress | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Within this block, long steps draw bars on standard error, or log lines if it is a file."""
+    display = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+    )
+    token = _display.set(display)
+    try:
+        with display:
+            yield
+    finally:
+        _display.reset(token)
+
+
+def track(items: Collection[Item], description: str) -> Iterator[Item]:
+    display = _display.get()
+    if display is None:
+        yield from items
+        return
+    logs = not display.console.is_terminal and not display.tasks
+    task = display.add_task(description, total=len(items))
+    try:
+        if logs:
+            display.console.print(f"{description} ({len(items)})", markup=False, highlight=False)
+        for item in items:
+            yield item
+            display.advance(task)
+    finally:
+        display.remove_task(task)

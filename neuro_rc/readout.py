@@ -1,0 +1,186 @@
+"""The linear readout, and the one trainer that serves every substrate."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from hw_profiles import InputError
+from neuro_rc.config import ReadoutConfig
+from transfer.threads import map_in_threads, serial_blas
+
+FOLDS = 5
+MAX_FEATURES = 8192
+
+_ALPHAS = np.geomspace(10, 1e-6, 15)
+_ROWS_PER_PRODUCT = 1024
+
+Features = NDArray[np.floating]
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """scores = features @ weights + intercept. The largest score names the class."""
+
+    weights: NDArray[np.float64]
+    intercept: NDArray[np.float64]
+    alpha: float
+    """The penalty that it was trained with."""
+
+    def scores(self, features: Features) -> NDArray[np.float64]:
+        # einsum sums each trial in the same order whatever the batch; BLAS does not.
+        weights = np.ascontiguousarray(self.weights.T)
+        return np.einsum("tf,cf->tc", features.astype(np.float64), weights) + self.intercept
+
+
+class Ridge:
+    """Weighted ridge regression on standardised features, from sums gathered chunk by chunk.
+
+    It minimises the weighted mean squared error plus alpha times the squared weights. Sums are kept
+    for each fold, so alpha can be cross-validated without a second pass over the data.
+    """
+
+    def __init__(self) -> None:
+        self._sums: dict[int, NDArray[np.float64]] = {}
+        self._waiting: dict[int, NDArray[np.float64]] = {}
+        self._origin: NDArray[np.float64] | None = None
+
+    def add(self, features: Features, targets: Any, weights: Any = 1.0, folds: Any = 0) -> None:
+        if self._origin is None:
+            if features.shape[1] > MAX_FEATURES:
+                raise InputError(
+                    f"the readout would have {features.shape[1]} features, but the limit is "
+                    f"{MAX_FEATURES}; use fewer units or time bins"
+                )
+            # Sums about one typical row keep a large mean from swamping a small variance.
+            self._origin = features[0].astype(np.float64)
+        roots = np.sqrt(np.broadcast_to(weights, len(features)))[:, None]
+        folds = np.broadcast_to(folds, len(features))
+        blocks = []
+        for fold in np.unique(folds).tolist():
+            mine = folds == fold
+            rows = np.column_stack([np.ones(mine.sum()), features[mine] - self._origin, targets[mine]])
+            rows *= roots[mine]
+            if fold in self._waiting:
+                rows = np.vstack([self._waiting[fold], rows])
+            # Products always span the same rows, so the chunks' sizes can't change the rounding.
+            size = _ROWS_PER_PRODUCT
+            blocks += [(fold, rows[at : at + size]) for at in range(0, len(rows) - size + 1, size)]
+            self._waiting[fold] = rows[len(rows) - len(rows) % size :].copy()
+        self._multiply(blocks)
+
+    def solve(self, alpha: float | None = None) -> Readout:
+        """With no `alpha`, take the one whose error on held-out folds is least."""
+        if self._origin is None:
+            raise InputError("there are no trials to train the readout on")
+        self._multiply(sorted(self._waiting.items()))
+        self._waiting.clear()
+        parts = [self._sums[fold] for fold in sorted(self._sums)]
+        total, size = sum(parts[1:], parts[0]), len(self._origin)
+        with serial_blas():
+            if alpha is None:
+                alpha = _cross_validated_alpha(total, parts, size)
+            solution = _solved(total, size, alpha)
+            return Readout(solution[1:], solution[0] - self._origin @ solution[1:], float(alpha))
+
+    def _multiply(self, blocks: list[tuple[int, NDArray[np.float64]]]) -> None:
+        for first in range(0, len(blocks), 4):
+            some = blocks[first : first + 4]
+            products = map_in_threads(lambda block: block[1].T @ block[1], some)
+            for (fold, _), product in zip(some, products, strict=True):
+                if fold in self._sums:
+                    product += self._sums[fold]
+                self._sums[fold] = product
+
+
+def _solved(sums: NDArray[np.float64], size: int, alpha: float) -> NDArray[np.float64]:
+    """The intercept and then the weights, from the sums of products of (1, features, targets)."""
+    x, y = slice(1, size + 1), slice(size + 1, None)
+    mean = sums[0] / sums[0, 0]
+    covariance = sums[x] / sums[0, 0] - np.outer(mean[x], mean)
+    variance = np.diag(covariance[:, x])
+    varies = variance > 1e-12 * (variance + mean[x] ** 2)
+    inverse_scale = (varies / np.sqrt(np.where(varies, variance, 1)))[:, None]
+    matrix = covariance[:, x] * inverse_scale * inverse_scale.T
+    matrix[np.diag_indices(size)] += max(alpha, 1e-11)
+    factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+    weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
+    return np.vstack([mean[y] - mean[x] @ weights, weights])
+
+
+def _cross_validated_alpha(
+    total: NDArray[np.float64], parts: list[NDArray[np.float64]], size: int
+) -> float:
+    if len(parts) < 2:
+        raise InputError("choosing the readout's penalty needs two folds; set readout.alpha")
+
+    def held_out_error(alpha: float) -> float:
+        def error(part: NDArray[np.float64]) -> float:
+            solution = _solved(total - part, size, alpha)
+            residual = np.vstack([solution, -np.eye(solution.shape[1])])
+            return float((residual * (part @ residual)).sum())
+
+        return sum(map_in_threads(error, parts))
+
+    # Walk down from a strong penalty until two steps in a row bring nothing.
+    errors: list[float] = []
+    for alpha in _ALPHAS:
+        errors.append(held_out_error(alpha))
+        if np.argmin(errors) < len(errors) - 2:
+            break
+    return float(_ALPHAS[np.argmin(errors)])
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A chunk of training data: features, class indices and cross-validation folds."""
+
+    features: Features
+    classes: NDArray[np.int64]
+    folds: NDArray[np.int64]
+
+
+def class_weights(counts: NDArray[np.int64], power: float) -> NDArray[np.float64]:
+    """count ** -power, scaled to a mean of 1 over trials. Power 1 balances the classes."""
+    weights = np.maximum(counts, 1.0) ** -power
+    return weights * counts.sum() / (weights * counts).sum()
+
+
+def train_readout(
+    chunks: Iterable[Examples], counts: NDArray[np.int64], config: ReadoutConfig
+) -> Readout:
+    """Train a classifier. `counts` holds the number of trials in each class, over all chunks."""
+    weights = class_weights(counts, config.class_weight_power)
+    if config.method == "logistic":
+        return _logistic(iter(chunks), weights, config.alpha)
+    ridge, one_hot = Ridge(), np.eye(len(counts))
+    for chunk in chunks:
+        ridge.add(chunk.features, one_hot[chunk.classes], weights[chunk.classes], chunk.folds)
+    return ridge.solve(config.alpha)
+
+
+def _logistic(chunks: Iterator[Examples], weights: NDArray[np.float64], alpha: float | None) -> Readout:
+    """Unlike ridge, this holds all the training features in memory."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import StandardScaler
+
+    alpha = 0.003 if alpha is None else max(alpha, 1e-11)
+    pairs = [(chunk.features, chunk.classes) for chunk in chunks]
+    features, classes = map(np.concatenate, zip(*pairs, strict=True))
+    del pairs
+    scaler = StandardScaler(copy=False)
+    model = LogisticRegression(C=1 / (2 * alpha * len(classes)), max_iter=500)
+    with serial_blas(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.fit(scaler.fit_transform(features), classes, sample_weight=weights[classes])
+    coefficients, intercept = model.coef_.T.astype(np.float64), model.intercept_.astype(np.float64)
+    if len(weights) == 2:
+        halves = np.array([-0.5, 0.5])
+        coefficients, intercept = coefficients * halves, intercept * halves
+    coefficients /= scaler.scale_[:, None]
+    return Readout(coefficients, intercept - (scaler.mean_[:, None] * coefficients).sum(0), alpha)

@@ -1,0 +1,1 @@
+"""Studies: training on every substrate alike, and comparing the scores."""

@@ -1,0 +1,1 @@
+"""The Mackey-Glass delay node: its description, the transfer, and two engines."""

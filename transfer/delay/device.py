@@ -1,0 +1,58 @@
+"""What the two delay engines share: one chip's parameters and the warnings."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hw_profiles.chip import Chip, mismatch_factors
+from transfer.delay.network import DelayNetwork
+from transfer.device import Device
+from transfer.substrate import Precision, Run
+
+_NOTABLE_SHARE = 0.001
+
+
+class Converter(NamedTuple):
+    """Rounds to `intervals` + 1 levels from `low` to `high`; with no intervals it does nothing."""
+
+    low: float
+    high: float
+    intervals: float
+
+
+def needs_positive_z(p: float) -> bool:
+    """Odd p has a pole at z = -1, and a fractional power of a negative z is undefined."""
+    return p % 2 != 0
+
+
+class DelayDevice(Device[DelayNetwork]):
+    def __init__(self, network: DelayNetwork, chip: Chip | None, precision: Precision) -> None:
+        super().__init__(network, chip, precision)
+        profile, node, bits = network.profile, network.profile.node, network.profile.converters
+        self.n_units, self.n_channels = network.mask.shape
+        self.eta = node.eta * mismatch_factors(chip, profile.mismatch, "eta", 1).item()
+        self.p = node.p * mismatch_factors(chip, profile.mismatch, "p", 1).item()
+        spread = mismatch_factors(chip, profile.mismatch, "delay", len(network.delays))
+        # In virtual nodes. The method of steps needs a delay of at least one.
+        self.delays = np.maximum(network.delays * spread, 1.0)
+        self.line_length = math.floor(self.delays.max(initial=1)) + 2
+        self.substeps = math.ceil(node.theta / profile.dt - 1e-9)
+        self.input_converter = Converter(-1.0, 1.0, 2.0**bits.input_bits - 1)
+        self.output_converter = Converter(
+            float(network.output_low), float(network.output_high), 2.0**bits.output_bits - 1
+        )
+
+    def concerns(self, run: Run, steps: int) -> Iterator[str]:
+        profile = self.network.profile
+        shares = {name: n.sum() / (steps * self.n_units) for name, n in run.tallies.items()}
+        if needs_positive_z(profile.node.p) and shares["negative_z"] > _NOTABLE_SHARE:
+            yield (
+                f"the input drives {profile.name} out of its domain: z is negative, where the "
+                "emulation takes |z|^p, for over 0.1% of the virtual nodes"
+            )
+        if shares["clipped"] > 10 * _NOTABLE_SHARE:
+            yield f"{profile.name} is saturated: its converters clip over 1% of the samples"
+        if len(run.features) > 1 and not np.ptp(run.features, axis=0).any():
+            yield f"{profile.name} is silent: every trial gives the same output"

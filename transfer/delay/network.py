@@ -1,0 +1,99 @@
+"""A delay node's settings: the mask, the taps and the converter ranges."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Chip, DelayProfile, InputError
+from hw_profiles.limits import check_limit
+from transfer.device import Network
+from transfer.substrate import Engine, Precision, Substrate, check_choice
+
+
+@dataclass(frozen=True, eq=False)
+class DelayNetwork(Network):
+    """dx/dt = -x + eta z / (1 + |z|^p), with z = sum_k g_k(t) x(t - delays[k] theta) + gamma J(t).
+
+    During virtual node i of an input step, J is `mask[i] @ u + offsets[i]` and g_k is
+    `tap_gains[k, i]`. The node's state is (x - rest) / swing at the end of its slot.
+    """
+
+    profile: DelayProfile
+    mask: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+    gamma: float
+    """The input converter covers J from -1 to 1."""
+    delays: NDArray[np.integer]
+    """Each tap's nominal delay, in virtual nodes."""
+    tap_gains: NDArray[np.float64]
+    rest: float
+    """The value of x that stands for a state of 0. It fills the line before a trial."""
+    swing: float
+    output_low: float
+    output_high: float
+    fit: dict[str, Any] = field(default_factory=dict)
+    """What the transfer measured."""
+
+    def __post_init__(self) -> None:
+        nodes, limits = len(self.offsets), self.profile.limits
+        if self.mask.ndim != 2 or len(self.mask) != nodes:
+            raise InputError(f"mask: expected {nodes} nodes x channels, not {self.mask.shape}")
+        if self.tap_gains.shape != (len(self.delays), nodes):
+            raise InputError(f"tap_gains: expected taps x nodes, not {self.tap_gains.shape}")
+        if np.any((self.delays < 1) | (self.delays > 2 * nodes)):
+            raise InputError(f"delays: each must lie between 1 and {2 * nodes} virtual nodes")
+        if self.swing == 0 or self.output_low >= self.output_high:
+            raise InputError("swing must not be 0, and output_low must lie below output_high")
+        check_limit(self.profile, nodes, limits.virtual_nodes, "virtual nodes")
+        check_limit(self.profile, len(self.delays), limits.taps, "taps")
+        largest = np.abs(self.tap_gains).max(axis=0, initial=0)
+        check_limit(self.profile, largest, limits.tap_gain, "of tap gain", "virtual node")
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.offsets)
+
+    def on(
+        self, chip: Chip | None = None, engine: Engine = "fast", precision: Precision = "float32"
+    ) -> Substrate:
+        check_choice("engine", engine, Engine)
+        if engine == "reference":
+            from transfer.delay.reference import SciPyNode
+
+            return SciPyNode(self, chip, precision)
+        from transfer.delay.fast import FastNode
+
+        return FastNode(self, chip, precision)
+
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """A delay of exactly one input step is the leak, and stays."""
+        nodes, delays = self.n_nodes, self.delays.copy()
+        moved = delays != nodes
+        others = np.delete(np.arange(1, 2 * nodes), nodes - 1)
+        delays[moved] = rng.choice(others, moved.sum(), replace=False)
+        return replace(self, delays=delays, fit={})
+
+    def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
+        factors = np.where(self.delays == self.n_nodes, 1.0, recurrent_gain)
+        tap_gains = self.tap_gains * factors[:, None]
+        # The offsets make up for the changed taps, so that the node rests where it did.
+        shift = self.rest * (self.tap_gains - tap_gains).sum(axis=0)
+        gamma = self.gamma * max(input_gain, 1.0) + float(np.abs(shift).max())
+        return replace(
+            self,
+            mask=self.mask * input_gain * self.gamma / gamma,
+            offsets=(self.offsets * self.gamma + shift) / gamma,
+            gamma=gamma,
+            tap_gains=tap_gains,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "virtual_nodes": self.n_nodes,
+            "taps": len(self.delays),
+            "tap_limit": self.profile.limits.taps,
+            "gamma": self.gamma,
+            **self.fit,
+        }

@@ -1,0 +1,78 @@
+"""Finding the stretch of the Mackey-Glass curve that best stands in for an activation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import DelayProfile
+from hw_profiles.limits import check_limit
+from transfer.delay.device import needs_positive_z
+
+HEADROOM = 1.5  # converter range over the range seen while fitting
+
+_CENTRES = np.linspace(0.0, 2.0, 81)
+_SPREADS = np.geomspace(1e-3, 2.0, 67)
+_DOMAIN_MARGIN = 1.15
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """f(centre + gain e) is about rest + swing g(e), for a drive e and an activation g."""
+
+    centre: float
+    gain: float
+    rest: float
+    swing: float
+    error: float
+    """Root mean square of the misfit and the noise, over the deviation of g."""
+
+
+def node_curve(z: NDArray[np.float64], eta: float, p: float) -> NDArray[np.float64]:
+    return eta * z / (1 + np.abs(z) ** p)
+
+
+def fit_operating_point(
+    profile: DelayProfile,
+    drives: NDArray[np.float64],
+    targets: NDArray[np.float64],
+    largest_weight: float,
+) -> OperatingPoint:
+    """Search centre and gain. `drives` are evenly spaced quantiles, with both extremes.
+
+    A small gain fits any curve, but drowns in noise, converter steps and spread, which are
+    therefore counted as error.
+    """
+    node, noise, bits, mismatch = profile.node, profile.noise, profile.converters, profile.mismatch
+    centre, gain = (a.reshape(-1, 1) for a in np.meshgrid(_CENTRES, _SPREADS))
+    gain = gain / (drives.std() or 1.0)
+    z = centre + gain * drives
+    x = node_curve(z, node.eta, node.p)
+
+    variance = targets.var() or 1.0
+    swing = (x * (targets - targets.mean())).mean(axis=1) / variance
+    swing[np.abs(swing) < 1e-12] = 1e-12
+    rest = x.mean(axis=1) - swing * targets.mean()
+    misfit = ((x - rest[:, None] - swing[:, None] * targets) ** 2).mean(axis=1)
+
+    slope_squared = (swing / gain[:, 0]) ** 2
+    input_range = 2 * HEADROOM * np.abs(z).max(axis=1)
+    p_shift = node_curve(z, node.eta, node.p * (1 + mismatch.of("p"))) - x
+    disturbance = (
+        slope_squared * (noise.loop**2 + _rounding_variance(input_range, bits.input_bits))
+        + noise.output**2
+        + _rounding_variance(HEADROOM * np.ptp(x, axis=1), bits.output_bits)
+        + ((mismatch.of("eta") * x) ** 2 + p_shift**2).mean(axis=1)
+    )
+    error = np.sqrt((misfit + disturbance) / (swing**2 * variance))
+
+    tap_gain = largest_weight * gain[:, 0] / np.abs(swing)
+    if needs_positive_z(node.p):
+        tap_gain[(centre + _DOMAIN_MARGIN * gain * drives.min())[:, 0] <= 0] = np.inf
+    check_limit(profile, tap_gain.min(), profile.limits.tap_gain, "of tap gain")
+    best = np.argmin(np.where(tap_gain <= profile.limits.tap_gain, error, np.inf))
+    return OperatingPoint(*(float(a.flat[best]) for a in (centre, gain, rest, swing, error)))
+
+
+def _rounding_variance(span: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
+    return (span / (2.0**bits - 1)) ** 2 / 12 if bits else 0 * span

@@ -1,0 +1,60 @@
+"""A network that was transferred onto a device, and the substrate that runs it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from hw_profiles import Chip, Profile
+from transfer.substrate import Engine, Precision, Substrate, check_choice
+
+
+class Network(ABC):
+    """Everything that is loaded onto a device: plain data, the same for every chip.
+
+    Subclasses are dataclasses of a profile, arrays and JSON values, and check the profile's
+    limits when they are made.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    profile: Profile
+
+    @abstractmethod
+    def on(
+        self, chip: Chip | None = None, engine: Engine = "fast", precision: Precision = "float32"
+    ) -> Substrate:
+        """This network on one chip, or on the nominal device (noise, but no mismatch)."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """Resources used and the quality of the fit, for reports."""
+
+    @abstractmethod
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """The same units, inputs and recurrent weights, with those weights' sources at random."""
+
+    @abstractmethod
+    def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
+        """A copy with the input and the recurrence scaled, as far as the device sets them apart."""
+
+    def to_parts(self) -> dict[str, Any]:
+        """Arrays and JSON values from which `from_parts` rebuilds the network."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "profile"}
+
+    @classmethod
+    def from_parts(cls, profile: Profile, parts: dict[str, Any]) -> Self:
+        return cls(profile=profile, **parts)  # type: ignore[call-arg]
+
+
+NetworkType = TypeVar("NetworkType", bound=Network)
+
+
+class Device(Substrate, Generic[NetworkType]):
+    """A network on one chip. Each device model has one subclass for each engine."""
+
+    def __init__(self, network: NetworkType, chip: Chip | None, precision: Precision) -> None:
+        check_choice("precision", precision, Precision)
+        self.network, self.chip = network, chip
+        self.dtype = np.dtype(precision if self.engine == "fast" else "float64")
+        self.noise_stream = chip.stream if chip else ()

@@ -1,0 +1,63 @@
+"""Counter-based run-time noise: a pure function of (seed, trial id, time step, unit).
+
+No generator carries state, so noise is the same in every engine, batch and thread.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transfer.lanes import LANES, convert, inlined, kernel, load, store
+
+_BYTE_SUM_MEAN = 4 * 127.5
+_BYTE_SUM_DEVIATION = math.sqrt(4 * (256**2 - 1) / 12)
+
+
+@inlined
+def _scramble(counter: Any) -> Any:
+    """The SplitMix64 output function (Steele, Lea and Flood 2014)."""
+    x = (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inlined
+def normal(keys: Any, counter: Any, like: Any) -> Any:
+    """One draw a lane, mean 0 and variance 1: the sum of four hashed bytes, so within +-3.45."""
+    x = (keys ^ _scramble(counter)) * 0x85EBCA6B
+    x = (x ^ (x >> 15)) * 0xC2B2AE35
+    x = x ^ (x >> 16)
+    pairs = (x & 0x00FF00FF) + ((x >> 8) & 0x00FF00FF)
+    total = (pairs & 0xFFFF) + (pairs >> 16)
+    return (convert(total, like) - _BYTE_SUM_MEAN) * (1 / _BYTE_SUM_DEVIATION)
+
+
+@kernel
+def _fill_keys(keys: Any, ids: Any, salt: Any) -> None:
+    for trial in range(len(ids)):
+        keys[trial] = _scramble(_scramble(ids[trial]) ^ salt) >> np.uint64(32)
+
+
+def trial_keys(ids: NDArray[np.int64], *seeds: int) -> NDArray[np.uint32]:
+    """The noise key of each trial."""
+    keys = np.empty(len(ids), np.uint32)
+    _fill_keys(keys, ids, np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0])
+    return keys
+
+
+@kernel
+def _fill_normal(out: Any, keys: Any, first_counter: int) -> None:
+    for row in range(len(out)):
+        store(out, row, normal(load(keys, 0), first_counter + row, out))
+
+
+def normal_table(keys: NDArray[np.uint32], first_counter: int, count: int) -> NDArray[np.float64]:
+    """The draws that the kernels see, as (count, trials), for the reference engines."""
+    padded = np.resize(keys, (-(-len(keys) // LANES), LANES))
+    table = np.empty((len(padded), count, LANES))
+    for group, out in zip(padded, table, strict=True):
+        _fill_normal(out, group, first_counter)
+    return np.hstack(list(table))[:, : len(keys)]

@@ -1,0 +1,1 @@
+"""Leaky integrate-and-fire networks: their description, the transfer, and two engines."""

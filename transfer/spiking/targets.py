@@ -1,0 +1,48 @@
+"""The current that each neuron should receive, derived from the teacher's drives."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transfer.sequences import Sequences
+from transfer.teacher import Teacher, teacher_drive
+
+DC = 3.0  # thresholds; a neuron with no other input sits on the straight part of its rate curve
+
+_WHITENING_FLOOR = 0.003  # of the largest variance
+_DEVIATIONS_TO_SILENCE = 1.2
+_TANH_KNEE = 1.3
+
+
+def target_currents(teacher: Teacher, sample: Sequences, copies: int) -> NDArray[np.float32]:
+    """Trials x time x neurons, in thresholds, on top of `DC`.
+
+    A neuron's one sharp nonlinearity is falling silent. Each unit's sign and gain are chosen so
+    that this happens where its tanh would flatten, or sooner if its drive is small, which keeps
+    the signal large against spike noise. A unit's further copies alternate in sign.
+    """
+    drive = teacher_drive(teacher, sample)
+    mean = drive[sample.valid].mean(axis=0)
+    drive -= mean
+    mixing, deviation = _whitening(drive[sample.valid])
+    reach = np.minimum(_TANH_KNEE, _DEVIATIONS_TO_SILENCE * deviation + np.abs(mean))
+    gain = np.where(mean > 0, -1, 1) * (DC - 1) / np.where(reach > 0, reach, 1)
+    currents = ((drive @ mixing + mean) * gain).astype(np.float32)
+    return np.concatenate([currents * (-1) ** copy for copy in range(copies)], axis=2)
+
+
+def _whitening(centred: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
+    """A mixing matrix that evens out the drives' directions (ZCA), and the resulting deviation.
+
+    An ESN keeps older inputs in directions of small variance, which spike noise would bury. The
+    mixed drives span the same space, so a linear readout loses nothing.
+    """
+    covariance = centred.T @ centred / len(centred)
+    variances, directions = np.linalg.eigh(covariance)
+    if variances[-1] <= 0:
+        return np.eye(len(covariance)), 0.0
+    weights = (np.maximum(variances, 0) + _WHITENING_FLOOR * variances[-1]) ** -0.5
+    mixing = (directions * weights) @ directions.T
+    mixed_variance = directions**2 @ (weights**2 * variances)
+    deviation = float(np.sqrt(variances.mean()))
+    scale = deviation / np.sqrt(np.maximum(mixed_variance, 1e-6 * mixed_variance.max()))
+    return mixing * scale, deviation
