@@ -78,6 +78,7 @@ class Config(Settings):
     batch_size: int = Field(
         4096, ge=1, description="Trials simulated at a time. It sets memory use, never a result"
     )
+    tuning_candidates: int = Field(24, ge=1, le=10_000, description="Settings that `--tune` tries")
     data: DataConfig = DataConfig()
     esn: ESNConfig = ESNConfig()
     transfer: TransferOptions = TransferOptions()

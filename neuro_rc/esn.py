@@ -103,6 +103,33 @@ class ESN(Substrate):
         )
         return cls(weights, input_weights, bias_scaling * bias_rng.uniform(-1, 1, units), **dynamics)
 
+    @classmethod
+    def from_reservoirpy(cls, model: Any) -> "ESN":
+        """The reservoir of a reservoirpy 0.4 `Reservoir`, `ESN` or `Model` that has been run."""
+        nodes = [node for node in getattr(model, "nodes", [model]) if hasattr(node, "Win")]
+        if len(nodes) != 1 or type(nodes[0]).__name__ != "Reservoir":
+            raise InputError("expected a reservoirpy model with exactly one plain Reservoir")
+        (node,) = nodes
+        if not node.initialized:
+            raise InputError("the reservoirpy model has no weights yet; fit or run it first")
+        feeding = [edge[0] for edge in getattr(model, "edges", ()) if edge[-1] is node]
+        if any(type(source).__name__ != "Input" for source in feeding):
+            raise InputError("the reservoir must be driven by the input alone, without feedback")
+        if np.ptp(node.lr):
+            raise InputError("lr: every unit must have the same leak rate")
+        probe = np.linspace(-3, 3, 7)
+        curves: dict[Activation, Any] = {"tanh": np.tanh(probe), "linear": probe}
+        for activation, curve in curves.items():
+            if np.allclose(node.activation(probe), curve):
+                leak = float(np.mean(node.lr))
+                return cls(node.W, node.Win, node.bias, leak=leak, activation=activation)
+        raise InputError("activation: the reservoir's must be tanh or the identity")
+
+    def to_parts(self) -> dict[str, Any]:
+        """The constructor's arguments."""
+        names = ("weights", "input_weights", "bias", "leak", "activation", "noise")
+        return {**{name: getattr(self, name) for name in names}, "precision": self.dtype.name}
+
     def initial_state(self, trials: int) -> Variables:
         return {"x": np.zeros((self.n_units, trials), self.dtype)}
 

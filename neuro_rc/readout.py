@@ -73,13 +73,16 @@ class Ridge:
             self._waiting[fold] = rows[len(rows) - len(rows) % size :].copy()
         self._multiply(blocks)
 
-    def solve(self, alpha: float | None = None) -> Readout:
-        """With no `alpha`, take the one whose error on held-out folds is least."""
+    def solve(self, alpha: float | None = None, without: int | None = None) -> Readout:
+        """With no `alpha`, take the one whose error on held-out folds is least.
+
+        The fold `without` is left out of the fit.
+        """
         if self._origin is None:
             raise InputError("there are no trials to train the readout on")
         self._multiply(sorted(self._waiting.items()))
         self._waiting.clear()
-        parts = [self._sums[fold] for fold in sorted(self._sums)]
+        parts = [self._sums[fold] for fold in sorted(self._sums) if fold != without]
         total, size = sum(parts[1:], parts[0]), len(self._origin)
         with serial_blas():
             if alpha is None:

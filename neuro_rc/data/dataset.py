@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
 from transfer.sequences import DEFAULT_DT, Sequences
+
+TaskKind = Literal["beats", "rhythm", "sequences"]
 
 
 @dataclass(frozen=True, eq=False)

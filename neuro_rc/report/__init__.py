@@ -1,0 +1,1 @@
+"""Presenting results: JSON, terminal tables and self-contained pages."""

@@ -1,0 +1,116 @@
+"""Condensing a report's rows over chips, and putting the answer in words."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hw_profiles import InputError
+from hw_profiles.documents import suggestion
+
+Row = dict[str, Any]
+
+_CLASS_SCORES = {"se": "Se", "ppv": "PPV", "sp": "Sp", "f1": "F1", "auc": "AUC"}
+_SHOWN_CLASSES = 4
+
+
+def metric_of(row: Row, metric: str) -> float | None:
+    """`accuracy`, `macro_f1`, or one class's score, such as `V.f1`."""
+    name, _, key = metric.rpartition(".")
+    value = row["classes"][name][key] if name else row[metric]
+    return None if value is None else float(value)
+
+
+def metric_title(metric: str) -> str:
+    name, _, key = metric.rpartition(".")
+    return f"{name} {_CLASS_SCORES[key]}" if name else metric.replace("_f1", " F1")
+
+
+def metrics(classes: Iterable[str], keys: Iterable[str] = _CLASS_SCORES) -> list[str]:
+    return ["accuracy", "macro_f1", *(f"{name}.{key}" for name in classes for key in keys)]
+
+
+def find_metric(text: str, classes: list[str]) -> str:
+    """The metric that a user means by, say, `V F1` or `macro_f1`."""
+    known = metrics(classes)
+    for plain in (str, str.lower):
+        for metric in known:
+            if plain(text.strip()) in map(plain, (metric, metric_title(metric), metric.replace(".", "_"))):
+                return metric
+    raise InputError(f"no score is called {text!r}; {suggestion(text, known)}")
+
+
+def main_metric(classes: list[str]) -> str:
+    """For heartbeats, the ventricular class's F1."""
+    return next((f"{name}.f1" for name in ("V", "VEB") if name in classes), "macro_f1")
+
+
+def shown_metrics(classes: list[str]) -> list[str]:
+    return metrics(classes if len(classes) <= _SHOWN_CLASSES else [], ["f1"])
+
+
+def summarise(rows: list[Row]) -> list[Row]:
+    """For each substrate and readout: the nominal device, then the median and range over chips."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["substrate"], row["chip"] is not None, row["readout"]].append(row)
+    return [
+        {
+            "substrate": substrate,
+            "readout": readout,
+            "chips": len(members) if on_chips else None,
+            "scores": {
+                metric: _spread([metric_of(row, metric) for row in members])
+                for metric in metrics(members[0]["classes"], ["f1"])
+            },
+        }
+        for (substrate, on_chips, readout), members in groups.items()
+    ]
+
+
+def _spread(values: list[float | None]) -> dict[str, float] | None:
+    known = [value for value in values if value is not None]
+    if not known:
+        return None
+    return {"median": float(np.median(known)), "min": min(known), "max": max(known)}
+
+
+def spread_text(spread: dict[str, float] | None) -> str:
+    if spread is None:
+        return "-"
+    span = f" ({spread['min']:.3f}-{spread['max']:.3f})" if spread["min"] < spread["max"] else ""
+    return f"{spread['median']:.3f}{span}"
+
+
+def answer(report: dict[str, Any]) -> list[str]:
+    """What the ESN scores, and what each device loses of it: one sentence each."""
+    metric = main_metric(report["classes"])
+    found = {
+        (entry["substrate"], entry["readout"], bool(entry["chips"])): entry["scores"]
+        for entry in report["summary"]
+    }
+    if any(scores[metric] is None for scores in found.values()):
+        metric = "accuracy"
+    esn, bare = (found[name, "refit", False][metric]["median"] for name in ("esn", "input"))
+    sentences = [
+        f"The ESN reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} for a linear "
+        "readout on the bare input."
+    ]
+    for name in report["networks"]:
+        if not report["chips"]:
+            nominal = found[name, "frozen", False][metric]["median"]
+            sentences.append(f"The nominal {name} device reaches {_against(nominal, esn)}.")
+            continue
+        refit, robust, frozen = (found[name, k, True][metric] for k in ("refit", "robust", "frozen"))
+        sentences.append(
+            f"On {name}, the median chip reaches {_against(refit['median'], esn)} with a readout "
+            f"of its own. One robust readout for all chips gives {robust['median']:.3f} (worst "
+            f"chip {robust['min']:.3f}), and the nominal device's gives {frozen['median']:.3f} "
+            f"(worst chip {frozen['min']:.3f})."
+        )
+    return sentences
+
+
+def _against(value: float, esn: float) -> str:
+    return f"{value:.3f} ({value - esn:+.3f})"

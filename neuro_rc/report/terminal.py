@@ -1,0 +1,51 @@
+"""Results as the terminal shows them. Users' text is never read as markup."""
+
+import io
+from typing import Any
+
+from rich import box, table
+from rich.console import Console
+from rich.text import Text
+
+from neuro_rc.report.summary import answer
+from neuro_rc.report.tables import Table, data_sentence, summary_table
+
+Display = list[str | Table]
+
+_FILE_WIDTH = 160
+
+
+def study_display(report: dict[str, Any]) -> Display:
+    return [data_sentence(report), summary_table(report), *answer(report)]
+
+
+def show(display: Display, console: Console | None = None) -> None:
+    console = console or Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _FILE_WIDTH
+    for part in display:
+        if isinstance(part, Table):
+            console.print(_rich_table(part))
+        else:
+            console.print(_plain(part), soft_wrap=True)
+
+
+def as_text(display: Display) -> str:
+    buffer = io.StringIO()
+    show(display, Console(file=buffer, force_terminal=False, force_jupyter=False))
+    return buffer.getvalue()
+
+
+def _plain(text: str) -> Text:
+    return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+
+
+def _rich_table(content: Table) -> table.Table:
+    drawn = table.Table(box=box.SIMPLE_HEAD, caption=_plain(content.caption), pad_edge=False)
+    drawn.caption_justify, drawn.collapse_padding = "left", True
+    for index, title in enumerate(content.columns):
+        unbroken = index < content.text_columns and all(len(r[index]) < 32 for r in content.rows)
+        drawn.add_column(_plain(title), overflow="fold", no_wrap=unbroken)
+    for row in content.rows:
+        drawn.add_row(*map(_plain, row))
+    return drawn

@@ -1,0 +1,229 @@
+"""The main study: the bare input, the ESN, and each device's chips, on one task."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hw_profiles import Chip, InputError, Profile, load_profile
+from hw_profiles.loading import ProfileLike
+from neuro_rc.config import Config
+from neuro_rc.data.dataset import Split
+from neuro_rc.data.loading import Data, load_data
+from neuro_rc.esn import ESN
+from neuro_rc.files import AnyPath, output_folder, write_json, write_text
+from neuro_rc.model import Model
+from neuro_rc.notes import noting_warnings
+from neuro_rc.progress import track
+from neuro_rc.readout import Readout
+from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.report.summary import summarise
+from neuro_rc.study.deployment import Deployment
+from neuro_rc.study.fidelity import Decoding, Illustration
+from neuro_rc.study.software import TrainedESN, bare_input_rows
+from neuro_rc.study.task import Task
+from neuro_rc.study.tuning import tune as tune_config
+from transfer import Network, random_control, transfer_reservoir
+from transfer.substrate import Engine, check_choice
+
+DEFAULT_PROFILES = ("dynapse1", "mackey-glass")
+MAX_CHIPS = 100_000
+
+_DECODING_STEPS = 1 << 13
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    report: dict[str, Any]
+    """What `report.json` holds."""
+    model: Model
+    illustrations: dict[str, Illustration]
+
+    @property
+    def results(self) -> list[dict[str, Any]]:
+        """One row for each substrate, chip and readout."""
+        return list(self.report["results"])
+
+    def __str__(self) -> str:
+        from neuro_rc.report.terminal import as_text, study_display
+
+        return as_text(study_display(self.report))
+
+    def save(self, folder: AnyPath) -> Path:
+        """Write `report.json`, `report.html` and `model.nrc`. Returns the page's path."""
+        from neuro_rc.report.study_page import study_page
+
+        folder, page = output_folder(folder), study_page(self.report, self.illustrations)
+        self.model.save(folder / "model.nrc")
+        write_json(folder / "report.json", self.report)
+        write_text(folder / "report.html", page)
+        return folder / "report.html"
+
+
+def run_study(
+    data: Data,
+    profiles: ProfileLike | Sequence[ProfileLike] = DEFAULT_PROFILES,
+    *,
+    test: Data | None = None,
+    chips: int = 8,
+    seed: int = 0,
+    config: Config | None = None,
+    esn: ESN | None = None,
+    engine: Engine = "fast",
+    limit: int | None = None,
+    controls: bool = False,
+    tune: bool = False,
+) -> Study:
+    """Train an ESN on `data`, transfer it to each profile, and score `chips` chips of each.
+
+    `data` is whatever `load_data` takes. `esn` is a teacher of your own. `controls` adds, for each
+    profile, a network without recurrence and one with random recurrence.
+    """
+    check_choice("engine", engine, Engine)
+    check_counts(chips, seed)
+    if tune and esn is not None:
+        raise InputError("an ESN that is given can't be tuned")
+    devices, config = load_profiles(profiles), config or Config()
+    with noting_warnings() as notes:
+        split = load_data(data, test, config=config.data, seed=seed).limited(limit, seed)
+        facts, task = describe_data(split), prepare_task(split, config, seed, esn)
+        del split  # the task holds a scaled copy
+        tuning = None
+        if tune:
+            tuned, tuning = tune_config(task)
+            task = replace(task, config=tuned)
+        (teacher,) = (TrainedESN.of(task, esn) for _ in track([esn], "Training the ESN"))
+        # Every transfer goes first, so that a network that doesn't fit is refused early.
+        networks = {
+            profile.name: transfer_reservoir(
+                teacher.esn, task.sample(), profile, config.transfer, seed=seed
+            )
+            for profile in track(devices, "Transferring it")
+        }
+        rows = bare_input_rows(task) + teacher.rows(task)
+        readouts: dict[tuple[str, int | None, str], Readout] = {("esn", None, "refit"): teacher.readout}
+        summaries, illustrations = {}, {}
+        for name, network in networks.items():
+            rows += _score_chips(task, teacher, network, chips, engine, readouts)
+            if controls:
+                rows += _score_controls(task, teacher.esn, network, chips, engine)
+            fidelity, illustrations[name] = _illustrate(task, teacher.esn, network, chips, engine)
+            summaries[name] = {**network.summary(), "state_fidelity": fidelity}
+
+    settings = {"chips": chips, "seed": seed, "engine": engine, "limit": limit}
+    settings |= {"controls": controls, "tune": tune, "own_esn": esn is not None}
+    report = {
+        **report_header("run", settings, task.config, devices),
+        "data": facts,
+        "classes": task.classes,
+        "warnings": notes,
+        "networks": summaries,
+        **({"tuning": tuning} if tuning else {}),
+        "summary": summarise(rows),
+        "results": rows,
+    }
+    model = Model(
+        task=facts["task"],
+        classes=task.classes[: len(task.counts)],
+        dt=task.train.sequences.dt,
+        scaler=task.scaler,
+        reduction=task.config.readout.reduction,
+        esn=teacher.esn,
+        networks=networks,
+        readouts=readouts,
+        seed=seed,
+        lead=config.data.lead,
+        channels=facts["train"].get("channel_names", []),
+    )
+    return Study(report, model, illustrations)
+
+
+def check_counts(chips: int, seed: int) -> None:
+    if not 0 <= chips <= MAX_CHIPS:
+        raise InputError(f"chips: must lie between 0 and {MAX_CHIPS}, not {chips}")
+    if seed < 0:
+        raise InputError(f"seed: must be 0 or more, not {seed}")
+
+
+def load_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[Profile]:
+    given = profiles if isinstance(profiles, list | tuple) else [profiles]
+    by_name: dict[str, Profile] = {}
+    for profile in map(load_profile, given):  # type: ignore[arg-type]
+        if by_name.setdefault(profile.name, profile) != profile:
+            raise InputError(f"two different profiles are called {profile.name!r}; rename one")
+    return list(by_name.values())
+
+
+def prepare_task(split: Split, config: Config, seed: int, esn: ESN | None) -> Task:
+    """A user's own ESN was made for the data as it is, so its input is not scaled unless asked."""
+    standardize = config.data.standardize
+    return Task.of(split, config, seed, esn is None if standardize is None else standardize)
+
+
+def _score_chips(
+    task: Task,
+    teacher: TrainedESN,
+    network: Network,
+    chips: int,
+    engine: Engine,
+    readouts: dict[tuple[str, int | None, str], Readout],
+) -> list[dict[str, Any]]:
+    """The rows of the nominal device and every chip. Their readouts are added to `readouts`."""
+    name, rows = network.profile.name, []
+    for number in track([None, *range(chips)], f"{name}: the nominal device and its chips"):
+        if number is None:
+            deployment = Deployment.of(task, network, engine)
+        result = deployment.score(task, teacher, number)
+        own = deployment.shared if number is None else result.readouts
+        readouts.update({(name, number, kind): readout for kind, readout in own.items()})
+        rows += result.rows
+    return rows
+
+
+def _score_controls(
+    task: Task, esn: ESN, network: Network, chips: int, engine: Engine
+) -> list[dict[str, Any]]:
+    """The random network's gains are tuned, on a virtual chip, to follow the teacher's state."""
+    profile, seed, sample = network.profile, task.seed, task.sample()
+
+    def fidelity(candidate: Network) -> float:
+        device = candidate.on(Chip(0, seed, virtual=True))
+        return Decoding.of(esn, device, *_two_samples(task)).fidelity
+
+    controls = {
+        "random": random_control(network, fidelity, seed),
+        "no_recurrence": transfer_reservoir(
+            esn, sample, profile, task.config.transfer, seed=seed, recurrent=False
+        ),
+    }
+    rows = []
+    for kind, control in controls.items():
+        name = f"{profile.name}/{kind}"
+        for number in track([*range(chips)] or [None], name):
+            device = control.on(None if number is None else Chip(number, seed), engine)
+            (row,) = task.rows(name, number, device, {"refit": task.fit(device)})
+            rows.append({**row, "control": kind})
+    return rows
+
+
+def _two_samples(task: Task) -> tuple[Any, Any]:
+    sample = task.sample().first_steps(_DECODING_STEPS // 16)
+    order = np.random.default_rng(task.seed).permutation(len(sample))
+    trials = min(_DECODING_STEPS // sample.values.shape[1], len(sample) // 2)
+    return sample[order[:trials]], sample[order[trials : 2 * trials]]
+
+
+def _illustrate(
+    task: Task, esn: ESN, network: Network, chips: int, engine: Engine
+) -> tuple[float, Illustration]:
+    """The first chip on test trials, of which one of the last class is shown."""
+    device = network.on(Chip(0, task.seed) if chips else None, engine)
+    fitting, _ = _two_samples(task)
+    shown = int(task.test.classes.argmax())
+    others = np.random.default_rng(task.seed).permutation(len(task.test.classes))[: len(fitting)]
+    unseen = task.test.sequences[np.r_[shown, others]].first_steps(_DECODING_STEPS // 16)
+    decoding = Decoding.of(esn, device, fitting, unseen)
+    label = task.classes[task.test.classes[shown]]
+    return decoding.fidelity, Illustration.of(device, decoding, unseen[:1], label)
