@@ -1,4 +1,4 @@
-"""One chip: a reproducible draw from a profile's mismatch."""
+"""One chip: a reproducible draw from a profile's mismatch and faults."""
 
 import math
 import zlib
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
-from hw_profiles.profile import Mismatch
+from hw_profiles.profile import Drift, Mismatch
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,37 @@ class Chip:
     def stream(self) -> tuple[int, ...]:
         return self.seed, self.number, 1 + self.virtual
 
+    def generator(self, purpose: str) -> np.random.Generator:
+        """Each purpose has its own stream, so changing one setting leaves other draws alone."""
+        return np.random.default_rng([*self.stream, zlib.crc32(purpose.encode())])
+
 
 def mismatch_factors(
     chip: Chip | None, mismatch: Mismatch, parameter: str, count: int, part: str = ""
 ) -> NDArray[np.float64]:
-    """Log-normal factors with mean 1 for `count` circuits; ones for the nominal device.
+    """Factors with mean 1 for `count` circuits; ones for the nominal device.
 
-    Each parameter (and `part` of it) has its own stream. Changing one spread, or the number of
-    circuits, therefore leaves every other draw as it was.
+    They are log-normal, unless the profile holds measurements. Then each circuit takes one row of
+    those, so that correlations between parameters survive.
     """
     if chip is None:
         return np.ones(count)
-    rng = np.random.default_rng([*chip.stream, zlib.crc32(f"{parameter}{part}".encode())])
-    sigma = math.sqrt(math.log1p(mismatch.of(parameter) ** 2))
+    if parameter in mismatch.measured:
+        logs = np.log(mismatch.measured[parameter])
+        factors = np.exp(mismatch.scale * (logs - logs.max()))
+        rows = (chip.generator("measured").random(count) * len(factors)).astype(int)
+        return factors[rows] / factors.mean()
+    return _log_normal(chip.generator(f"{parameter}{part}"), mismatch.of(parameter), count)
+
+
+def drift_factors(chip: Chip | None, drift: Drift, parameter: str, count: int) -> NDArray[np.float64]:
+    """How much each circuit's bias current has grown since its readout was trained."""
+    sensitivity = np.full(count, drift.per_kelvin)
+    if chip is not None and drift.temperature:
+        sensitivity *= _log_normal(chip.generator(f"drift {parameter}"), drift.spread, count)
+    return np.exp(np.clip(sensitivity * drift.temperature, -10, 10))
+
+
+def _log_normal(rng: np.random.Generator, variation: float, count: int) -> NDArray[np.float64]:
+    sigma = math.sqrt(math.log1p(variation**2))
     return np.exp(sigma * rng.standard_normal(count) - sigma**2 / 2)

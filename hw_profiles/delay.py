@@ -1,9 +1,13 @@
-"""The schema of a Mackey-Glass delay node. Signals are in the units of its equation."""
+"""The schema of a delay node. Signals are in the units of its equation."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from hw_profiles.documents import Settings
-from hw_profiles.profile import Mismatch, Profile, quantity, variation
+from hw_profiles.profile import Drift, Mismatch, Profile, quantity, variation
+
+JITTER_MARGIN = 3.5  # standard deviations; no draw of the emulation's noise is larger
 
 
 class DelayLimits(Settings):
@@ -13,14 +17,21 @@ class DelayLimits(Settings):
 
 
 class Node(Settings):
+    nonlinearity: Literal["mackey-glass", "sin2"] = quantity(
+        "", "eta z / (1 + z^p), or eta sin^2(p z) as in optoelectronic builds", "mackey-glass"
+    )
     eta: float = quantity("factor", "Gain of the nonlinearity", gt=0, le=100)
-    p: float = quantity("exponent", "Exponent of the nonlinearity", ge=1, le=20)
+    p: float = quantity("factor", "Exponent of the nonlinearity, or its phase gain", ge=1, le=20)
     theta: float = quantity("response times", "Length of one virtual node", ge=0.05, le=50)
+    saturation: float = quantity("signal", "Largest |z| before clipping; 0 for none", 0.0, ge=0)
 
 
 class Converters(Settings):
     input_bits: int = quantity("bits", "Input converter; 0 for none", 0, ge=0, le=24)
     output_bits: int = quantity("bits", "Output converter; 0 for none", 0, ge=0, le=24)
+    bandwidth: float = quantity(
+        "1 / response time", "Corner of a low-pass filter on the input; 0 for none", 0.0, ge=0
+    )
 
 
 class DelayMismatch(Mismatch):
@@ -36,6 +47,15 @@ class DelayNoise(Settings):
     output: float = quantity(
         "signal", "Standard deviation added before the output converter", 0.0, ge=0, le=10
     )
+    jitter: float = quantity(
+        "response times", "Standard deviation of the moment at which x is sampled", 0.0, ge=0
+    )
+
+
+class DelayEnergy(Settings):
+    response_time: float = quantity("s", "The node's response time", 1e-6, gt=0)
+    sample: float = quantity("J", "One virtual node through both converters", 0.0, ge=0)
+    idle_power: float = quantity("W", "Drawn while the node runs", 0.0, ge=0)
 
 
 class DelayProfile(Profile):
@@ -48,3 +68,11 @@ class DelayProfile(Profile):
     converters: Converters = Converters()
     mismatch: DelayMismatch = DelayMismatch()
     noise: DelayNoise = DelayNoise()
+    drift: Drift = Drift()
+    energy: DelayEnergy = DelayEnergy()
+
+    @model_validator(mode="after")
+    def _check_jitter(self) -> Self:
+        if self.noise.jitter > (most := self.node.theta / (2 * JITTER_MARGIN)):
+            raise ValueError(f"noise.jitter: above {most:.3g}, samples leave their virtual node")
+        return self

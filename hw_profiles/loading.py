@@ -4,16 +4,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hw_profiles.analog import AdExProfile, DPIProfile, LIFProfile
 from hw_profiles.delay import DelayProfile
+from hw_profiles.digital import LoihiProfile, XyloProfile
 from hw_profiles.documents import merged, read_toml, suggestion
 from hw_profiles.errors import InputError
 from hw_profiles.profile import Profile
-from hw_profiles.spiking import SpikingProfile
+from hw_profiles.tables import read_table
 
 ProfileLike = Profile | str | PathLike[str]
 
 _PRESETS = Path(__file__).with_name("presets")
-_KINDS: dict[str, type[Profile]] = {"spiking": SpikingProfile, "delay": DelayProfile}
+_KINDS: dict[str, type[Profile]] = {
+    "lif": LIFProfile,
+    "dpi": DPIProfile,
+    "adex": AdExProfile,
+    "xylo": XyloProfile,
+    "loihi": LoihiProfile,
+    "delay": DelayProfile,
+}
 
 
 def preset_names() -> list[str]:
@@ -29,7 +38,10 @@ def load_profile(profile: ProfileLike) -> Profile:
         raise InputError(
             f"{profile}: no such profile or file; {suggestion(str(profile), preset_names())}"
         )
-    table = {"name": path.stem, **read_toml(path)}
+    table = merged({"name": path.stem}, read_toml(path))
+    mismatch = table.get("mismatch")
+    if isinstance(mismatch, dict) and isinstance(mismatch.get("measured"), str):
+        mismatch["measured"] = _measurements(path.parent / mismatch["measured"])
     if "extends" not in table:
         return parse_profile(table, str(path))
     base = table.pop("extends")
@@ -44,7 +56,17 @@ def parse_profile(table: dict[str, Any], origin: str) -> Profile:
     kind = table.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise InputError(
-            f"{origin}: kind: expected {' or '.join(map(repr, _KINDS))}, found {kind!r}; "
+            f"{origin}: kind: expected one of {', '.join(_KINDS)}, found {kind!r}; "
             "or start from a preset with the key 'extends'"
         )
     return _KINDS[kind].parse(merged({}, table), origin)
+
+
+def _measurements(path: Path) -> dict[str, list[float]]:
+    """One column a parameter and one row a circuit. A column that numbers the rows is ignored."""
+    table = read_table(path)
+    return {
+        key: table.numbers(index, complete=True).tolist()
+        for index, key in enumerate(table.keys)
+        if key not in ("neuron", "index", "id", "core", "chip", "")
+    }

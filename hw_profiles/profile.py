@@ -1,6 +1,7 @@
 """What every device profile has in common."""
 
 from collections.abc import Mapping
+from statistics import fmean, pstdev
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -24,9 +25,35 @@ class Mismatch(Settings):
     """Coefficients of variation of log-normal factors with mean 1."""
 
     scale: float = quantity("factor", "Multiplies every coefficient of variation", 1.0, ge=0, le=50)
+    measured: dict[str, list[float]] = quantity(
+        "any", "A table of measured values, one column for each parameter that it replaces", {}
+    )
+
+    @model_validator(mode="after")
+    def _check_measurements(self) -> Self:
+        for name, values in self.measured.items():
+            if name not in (known := self.parameters()):
+                raise ValueError(f"measured: unknown column {name!r}; {suggestion(name, known)}")
+            if len(values) < 2 or min(values) <= 0:
+                raise ValueError(f"measured: column {name!r} needs two or more values, all positive")
+        return self
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        return [name for name in cls.model_fields if name not in Mismatch.model_fields]
 
     def of(self, parameter: str) -> float:
+        if values := self.measured.get(parameter):
+            return self.scale * pstdev(values) / fmean(values)
         return self.scale * float(getattr(self, parameter))
+
+
+class Drift(Settings):
+    """Bias currents follow the temperature, which has moved since the readout was trained."""
+
+    temperature: float = quantity("K", "Rise since training", 0.0, ge=-200, le=200)
+    per_kelvin: float = quantity("1 / K", "Relative change of a bias current", 0.005, ge=-1, le=1)
+    spread: float = quantity("CV", "Spread of that sensitivity among circuits", 0.3, ge=0, le=2)
 
 
 class Profile(Settings):
@@ -64,7 +91,7 @@ class Profile(Settings):
         kept = {
             key: source
             for key, source in self.sources.items()
-            if after.get(key, before[key]) == before[key]
+            if after.get(key, before.get(key)) == before.get(key)
         }
         table["sources"] = merged({}, kept)
         return self.parse(merged(table, changes), origin or f"profile {self.name}")
@@ -72,13 +99,19 @@ class Profile(Settings):
     def describe(self) -> list[dict[str, Any]]:
         """Every value with its key, unit, meaning and source."""
         values = flattened(self.model_dump())
+        sources = dict(self.sources)
+        if isinstance(mismatch := getattr(self, "mismatch", None), Mismatch):
+            values["mismatch.measured"] = ", ".join(mismatch.measured) or "none"
+            for name, column in mismatch.measured.items():
+                values[f"mismatch.{name}"] = pstdev(column) / fmean(column)
+                sources[f"mismatch.{name}"] = f"a table of {len(column)} measured values"
         return [
             {
                 "key": key,
                 "value": values[key],
                 "unit": field.json_schema_extra["unit"],
                 "meaning": field.description,
-                "source": self.sources.get(key, ASSUMPTION),
+                "source": sources.get(key, ASSUMPTION),
             }
             for key, field in self.quantities().items()
         ]

@@ -1,36 +1,41 @@
-"""The schema of a spiking chip. Voltages and currents are in units of the firing threshold."""
+"""What every spiking chip's schema shares: limits, synapses, faults and energy."""
 
-from typing import Literal, Self
+from typing import ClassVar, Self
 
 from pydantic import model_validator
 
 from hw_profiles.documents import Settings
-from hw_profiles.profile import Mismatch, Profile, quantity, variation
+from hw_profiles.profile import Profile, quantity
 
 SYNAPSE_TYPES = ("fast_excitatory", "fast_inhibitory", "slow_excitatory", "slow_inhibitory")
-MAX_FAN_IN = 32767  # the fast engine sums a neuron's events in 16 bits
+MAX_WEIGHT = 32767  # weights are stored in 16 bits
 
 
 class SpikingLimits(Settings):
+    chips: int = quantity("count", "Chips on a board", 1, ge=1, le=64)
     cores: int = quantity("count", "Cores on a chip", ge=1, le=4096)
     neurons_per_core: int = quantity("count", "Neurons on a core", ge=1, le=65536)
     fan_in: int = quantity(
-        "entries",
-        "Synapse entries of a neuron, shared by inputs, bias lines and recurrence; "
-        "weight k takes k entries",
-        ge=1,
-        le=MAX_FAN_IN,
+        "entries", "Entries of a neuron, shared by inputs, bias lines and recurrence", ge=1, le=32767
     )
+    entry_weight: int = quantity("steps", "Largest weight that one entry holds", 1, ge=1, le=1023)
+    parallel_entries: bool = quantity("", "Several entries may add up to one weight", True)
     input_rate: float = quantity("Hz", "Highest rate of an input line", gt=0)
+    input_lines: int = quantity("count", "Input lines; 0 for no limit", 0, ge=0)
+    fan_out: int = quantity("count", "Neurons that one neuron reaches; 0 for no limit", 0, ge=0)
+    axons_per_core: int = quantity("count", "Sources that a core hears; 0 for no limit", 0, ge=0)
+    routes: int = quantity("count", "Chips that one neuron reaches; 0 for no limit", 0, ge=0)
+    shared_addresses: bool = quantity(
+        "", "An entry omits its source's chip, so equal addresses collide", False
+    )
 
-
-class Neuron(Settings):
-    tau_mem: float = quantity("s", "Membrane time constant", gt=0, le=10)
-    refractory: float = quantity("s", "Refractory period", ge=0, le=1)
+    @property
+    def largest_weight(self) -> int:
+        return min(self.entry_weight * (self.fan_in if self.parallel_entries else 1), MAX_WEIGHT)
 
 
 class Synapses(Settings):
-    tau_fast: float = quantity("s", "Time constant of the fast types", gt=0, le=10)
+    tau_fast: float = quantity("s", "Time constant of the fast types; 0 for none", ge=0, le=10)
     tau_slow_min: float = quantity("s", "Shortest setting of the slow types", gt=0, le=10)
     tau_slow_max: float = quantity("s", "Longest setting of the slow types", gt=0, le=10)
 
@@ -41,33 +46,41 @@ class Synapses(Settings):
         return self
 
 
-class SpikingMismatch(Mismatch):
-    tau_mem: float = variation("the membrane time constant")
-    refractory: float = variation("the refractory period")
-    dc: float = variation("the constant current")
-    tau_synapse: float = variation("each synapse type's time constant")
-    fast_excitatory: float = variation("the fast excitatory strength")
-    fast_inhibitory: float = variation("the fast inhibitory strength")
-    slow_excitatory: float = variation("the slow excitatory strength")
-    slow_inhibitory: float = variation("the slow inhibitory strength")
-
-
-class SpikingNoise(Settings):
-    membrane: float = quantity(
-        "threshold", "Standard deviation of a free membrane's voltage", 0.0, ge=0, le=10
+class Faults(Settings):
+    dead: float = quantity("share", "Neurons that never send a spike", 0.0, ge=0, le=1)
+    stuck: float = quantity("share", "Neurons that fire whatever their input", 0.0, ge=0, le=1)
+    stuck_rate: float = quantity("Hz", "Rate of a stuck neuron", 200.0, ge=1e-3)
+    lost_spikes: float = quantity(
+        "share", "Spikes that reach neither a synapse nor the host", 0.0, ge=0, le=1
     )
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if self.dead + self.stuck > 1:
+            raise ValueError("dead and stuck add up to more than 1")
+        return self
+
+
+class SpikingEnergy(Settings):
+    spike: float = quantity("J", "Making and encoding a spike", 0.0, ge=0)
+    broadcast: float = quantity("J", "A spike, for each core that it reaches", 0.0, ge=0)
+    route: float = quantity("J", "A spike, for each other core that it is sent to", 0.0, ge=0)
+    synaptic_event: float = quantity("J", "A spike, for each entry that it reaches", 0.0, ge=0)
+    idle_power: float = quantity("W", "Drawn by a chip whatever it does", 0.0, ge=0)
+    speedup: float = quantity("factor", "Emulated seconds in one real second", 1.0, gt=0)
 
 
 class SpikingProfile(Profile):
-    """Leaky integrate-and-fire neurons with four types of exponential current synapse."""
+    """Neurons with fast and slow, excitatory and inhibitory, exponential current synapses."""
 
-    kind: Literal["spiking"] = "spiking"
-    dt: float = quantity("s", "Time step of the emulation", 0.001, ge=1e-6, le=0.01)
+    own_bias: ClassVar[bool] = False
+    """Each neuron has a constant current of its own. Otherwise a core shares one."""
+
+    dt: float = quantity("s", "Time step", 0.001, ge=1e-6, le=0.01)
     limits: SpikingLimits
-    neuron: Neuron
     synapses: Synapses
-    mismatch: SpikingMismatch = SpikingMismatch()
-    noise: SpikingNoise = SpikingNoise()
+    faults: Faults = Faults()
+    energy: SpikingEnergy = SpikingEnergy()
 
     @model_validator(mode="after")
     def _check_input_rate(self) -> Self:

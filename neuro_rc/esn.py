@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hw_profiles.errors import InputError
 from transfer.lane_math import tanh
-from transfer.lanes import absolute, full, kernel, load, store, where
+from transfer.lanes import absolute, aligned, full, kernel, load, store, where
 from transfer.noise import normal
 from transfer.substrate import Block, Precision, Run, Substrate, Variables, check_choice
 from transfer.teacher import Activation
@@ -131,7 +131,7 @@ class ESN(Substrate):
         return {**{name: getattr(self, name) for name in names}, "precision": self.dtype.name}
 
     def initial_state(self, trials: int) -> Variables:
-        return {"x": np.zeros((self.n_units, trials), self.dtype)}
+        return {"x": aligned((self.n_units, trials), self.dtype)}
 
     def advance(
         self,
@@ -142,7 +142,7 @@ class ESN(Substrate):
         raster: bool,
     ) -> Block:
         steps, _, trials = inputs.shape
-        states = np.empty((steps, self.n_units, trials), self.dtype)
+        states = aligned((steps, self.n_units, trials), self.dtype, None)
         saturated = np.empty((steps, trials), self.dtype)
         rows = self._rows
         _advance(

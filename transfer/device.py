@@ -20,11 +20,24 @@ class Network(ABC):
     __dataclass_fields__: ClassVar[dict[str, Any]]
     profile: Profile
 
-    @abstractmethod
     def on(
-        self, chip: Chip | None = None, engine: Engine = "fast", precision: Precision = "float32"
+        self,
+        chip: Chip | None = None,
+        engine: Engine = "fast",
+        precision: Precision = "float32",
+        *,
+        drifted: bool = False,
     ) -> Substrate:
-        """This network on one chip, or on the nominal device (noise, but no mismatch)."""
+        """This network on one chip, or on the nominal device (noise, but no mismatch or faults).
+
+        `drifted` gives it as it is in use, after the profile's change of temperature.
+        """
+        check_choice("engine", engine, Engine)
+        return self._engine(engine)(self, chip, precision, drifted)
+
+    @abstractmethod
+    def _engine(self, engine: Engine) -> "type[Device[Any]]":
+        """The class that simulates this network. Imported here, as Brian2 is slow to load."""
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
@@ -53,8 +66,15 @@ NetworkType = TypeVar("NetworkType", bound=Network)
 class Device(Substrate, Generic[NetworkType]):
     """A network on one chip. Each device model has one subclass for each engine."""
 
-    def __init__(self, network: NetworkType, chip: Chip | None, precision: Precision) -> None:
+    def __init__(
+        self, network: NetworkType, chip: Chip | None, precision: Precision, drifted: bool = False
+    ) -> None:
         check_choice("precision", precision, Precision)
-        self.network, self.chip = network, chip
+        self.network, self.chip, self.drifted = network, chip, drifted
         self.dtype = np.dtype(precision if self.engine == "fast" else "float64")
         self.noise_stream = chip.stream if chip else ()
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Derive this chip's parameters."""

@@ -12,6 +12,7 @@ from numba.extending import overload
 from transfer.lanes import absolute, convert, full, inlined, reinterpret, rint, where
 
 _LN2 = math.log(2.0)
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
 def _float_format(value: Any) -> Any:
@@ -66,6 +67,14 @@ def log_abs(x: Any) -> Any:
     near_one = reinterpret(bits - (octaves << mantissa))
     ratio = (near_one - 1.0) / (near_one + 1.0)
     return convert(octaves, x) * _LN2 + (ratio + ratio) * _horner(series, ratio * ratio)
+
+
+@inlined
+def sin_squared(x: Any) -> Any:
+    turns = x * (1 / math.pi)
+    angle = (turns - rint(turns)) * math.pi
+    sine = angle * _horner(_SINE_SERIES, angle * angle)
+    return sine * sine
 
 
 @inlined

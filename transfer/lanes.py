@@ -6,11 +6,13 @@ axis of `LANES`; `load` and `store` address their rows as if the other axes were
 Arithmetic between lanes and a scalar keeps the lanes' type.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,8 +20,21 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32
 
+_CACHE_LINE = 64
+
 kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
 inlined = numba.njit(forceinline=True, error_model="numpy")
+
+
+def aligned(shape: tuple[int, ...], dtype: Any, fill: float | None = 0) -> Any:
+    """A new array that starts on a cache line. NumPy's own would split every other vector."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    array = buffer[start : start + size].view(dtype).reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
 
 
 class Lanes(types.Type):
@@ -82,11 +97,12 @@ def full(_: Any, scalar: Any, like: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, value: Any, like: Any) -> Any:
-    """Integer lanes, read as signed, as floats with the element type of `like`."""
+    """Integer lanes, read as signed, as floats or no narrower integers of the type of `like`."""
     result = Lanes(like.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(args[0], context.get_value_type(result))
+        widen = builder.sitofp if isinstance(like.dtype, types.Float) else builder.sext
+        return widen(args[0], context.get_value_type(result))
 
     return result(value, like), emit
 
@@ -186,6 +202,7 @@ _define([operator.mul], _arithmetic("mul"))
 _define([operator.truediv], _arithmetic("div"))
 _define([operator.xor], lambda builder, _, a, b: builder.xor(a, b))
 _define([operator.and_], lambda builder, _, a, b: builder.and_(a, b))
+_define([operator.or_], lambda builder, _, a, b: builder.or_(a, b))
 _define([operator.lshift], lambda builder, _, a, b: builder.shl(a, b))
 _define(
     [operator.rshift],

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from transfer.lanes import LANES, convert, inlined, kernel, load, store
 
+BITS_TO_UNIT_VARIANCE = math.sqrt(3) / 2**31  # for a word that is read as signed
+
+_MULTIPLIER = 741103597  # L'Ecuyer 1999, for the modulus 2**32
 _BYTE_SUM_MEAN = 4 * 127.5
 _BYTE_SUM_DEVIATION = math.sqrt(4 * (256**2 - 1) / 12)
 
@@ -25,11 +28,33 @@ def _scramble(counter: Any) -> Any:
 
 
 @inlined
-def normal(keys: Any, counter: Any, like: Any) -> Any:
-    """One draw a lane, mean 0 and variance 1: the sum of four hashed bytes, so within +-3.45."""
+def _hashed(keys: Any, counter: Any) -> Any:
     x = (keys ^ _scramble(counter)) * 0x85EBCA6B
     x = (x ^ (x >> 15)) * 0xC2B2AE35
-    x = x ^ (x >> 16)
+    return x ^ (x >> 16)
+
+
+@inlined
+def first_bits(keys: Any, counter: Any) -> Any:
+    """The start of a short run of random 32-bit words, one a neuron. See `next_bits`."""
+    return _hashed(keys, counter) | 1
+
+
+@inlined
+def next_bits(bits: Any) -> Any:
+    """A multiplicative generator: one instruction a draw, and sound in its high bits."""
+    return bits * _MULTIPLIER
+
+
+def bit_multipliers(count: int) -> NDArray[np.uint32]:
+    """The first word times the nth of these is the word that n calls of `next_bits` give."""
+    return np.cumprod(np.full(count, _MULTIPLIER, np.uint32), dtype=np.uint32)
+
+
+@inlined
+def normal(keys: Any, counter: Any, like: Any) -> Any:
+    """One draw a lane, mean 0 and variance 1: the sum of four hashed bytes, so within +-3.45."""
+    x = _hashed(keys, counter)
     pairs = (x & 0x00FF00FF) + ((x >> 8) & 0x00FF00FF)
     total = (pairs & 0xFFFF) + (pairs >> 16)
     return (convert(total, like) - _BYTE_SUM_MEAN) * (1 / _BYTE_SUM_DEVIATION)
@@ -54,10 +79,31 @@ def _fill_normal(out: Any, keys: Any, first_counter: int) -> None:
         store(out, row, normal(load(keys, 0), first_counter + row, out))
 
 
+@kernel
+def _fill_bits(out: Any, keys: Any, counters: Any) -> None:
+    units = out.shape[1]
+    for row in range(len(out)):
+        bits = first_bits(load(keys, 0), counters[row])
+        for unit in range(units):
+            bits = next_bits(bits)
+            store(out, row * units + unit, bits)
+
+
 def normal_table(keys: NDArray[np.uint32], first_counter: int, count: int) -> NDArray[np.float64]:
     """The draws that the kernels see, as (count, trials), for the reference engines."""
+    return _table(_fill_normal, keys, first_counter, (count,), np.float64)
+
+
+def bits_table(keys: NDArray[np.uint32], counters: NDArray[np.int64], units: int) -> NDArray[Any]:
+    """The words that the kernels see, as (counters, units, trials)."""
+    return _table(_fill_bits, keys, counters, (len(counters), units), np.uint32)
+
+
+def _table(
+    fill: Any, keys: NDArray[np.uint32], counters: Any, shape: tuple[int, ...], dtype: Any
+) -> NDArray[Any]:
     padded = np.resize(keys, (-(-len(keys) // LANES), LANES))
-    table = np.empty((len(padded), count, LANES))
+    table = np.empty((len(padded), *shape, LANES), dtype)
     for group, out in zip(padded, table, strict=True):
-        _fill_normal(out, group, first_counter)
-    return np.hstack(list(table))[:, : len(keys)]
+        fill(out, group, counters)
+    return np.concatenate(list(table), axis=-1)[..., : len(keys)]

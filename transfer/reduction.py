@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
-from transfer.lanes import kernel
+from transfer.lanes import LANES, full, kernel, load, store
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,27 @@ class Reduction:
         return starts, stops
 
 
-@kernel
-def add_to_windows(sums: Any, states: Any, first_step: int, starts: Any, stops: Any) -> None:
+def add_to_windows(
+    sums: NDArray[np.float64], states: NDArray[np.floating], first_step: int, starts: Any, stops: Any
+) -> None:
     """Add `states` (steps, units, trials) into `sums` (windows, units, trials)."""
-    inside = np.empty(states.shape[2], states.dtype)
-    for window in range(len(sums)):
-        first = max(starts[window].min(), first_step)
-        stop = min(stops[window].max(), first_step + len(states))
-        for step in range(first, stop):
-            for trial in range(len(inside)):
-                inside[trial] = starts[window, trial] <= step < stops[window, trial]
-            for unit in range(states.shape[1]):
-                total, state = sums[window, unit], states[step - first_step, unit]
-                for trial in range(len(inside)):
-                    total[trial] += state[trial] if inside[trial] else 0.0
+    steps = first_step + np.arange(len(states))[:, None]
+    for window in np.flatnonzero((starts.min(1) <= steps[-1]) & (stops.max(1) > steps[0])):
+        span = slice(max(starts[window].min() - first_step, 0), stops[window].max() - first_step)
+        inside = ((starts[window] <= steps[span]) & (steps[span] < stops[window])).astype(states.dtype)
+        if states.shape[2] == LANES:
+            total = np.empty(states.shape[1:], states.dtype)
+            _masked_sum(np.ascontiguousarray(states[span]), inside, total)
+            sums[window] += total
+        else:
+            sums[window] += np.einsum("sut,st->ut", states[span], inside)
+
+
+@kernel
+def _masked_sum(states: Any, inside: Any, totals: Any) -> None:
+    for unit in range(len(totals)):
+        store(totals, unit, full(0, totals))
+    for step in range(len(states)):
+        mask = load(inside, step)
+        for unit in range(len(totals)):
+            store(totals, unit, load(totals, unit) + load(states, step * len(totals) + unit) * mask)

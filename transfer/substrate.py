@@ -63,7 +63,7 @@ class Block:
     tallies: dict[str, NDArray[Any]] = field(default_factory=dict)
     """Steps x trials."""
     raster: NDArray[Any] | None = None
-    """Steps x device steps x units x trials, true at a spike."""
+    """Steps x device steps x units x trials: the number of spikes."""
 
 
 class Substrate(ABC):
@@ -211,9 +211,9 @@ class Substrate(ABC):
                 states = np.where(valid[:, None], block.states, 0)
                 kept_traces[:, steps] = states.transpose(2, 0, 1)[:count]
             if block.raster is not None:
-                step, substep, unit, trial = np.nonzero(block.raster * valid[:, None, None])
+                step, substep, unit, trial = where = np.nonzero(block.raster * valid[:, None, None])
                 tick = (offset + first + step) * block.raster.shape[1] + substep
-                events.append(np.column_stack([trial, tick, unit]))
+                events.append(np.column_stack([trial, tick, unit]).repeat(block.raster[where], 0))
 
         means = (sums / (stops - starts)[:, None]).transpose(2, 0, 1)[:count]
         final = {name: array[..., :count] for name, array in variables.items()}

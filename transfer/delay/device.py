@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hw_profiles.chip import Chip, mismatch_factors
+from hw_profiles.chip import drift_factors, mismatch_factors
+from hw_profiles.delay import Node
 from transfer.delay.network import DelayNetwork
 from transfer.device import Device
-from transfer.substrate import Precision, Run
+from transfer.substrate import Run
 
 _NOTABLE_SHARE = 0.001
 
@@ -22,17 +24,27 @@ class Converter(NamedTuple):
     intervals: float
 
 
-def needs_positive_z(p: float) -> bool:
+def needs_positive_z(node: Node) -> bool:
     """Odd p has a pole at z = -1, and a fractional power of a negative z is undefined."""
-    return p % 2 != 0
+    return node.nonlinearity == "mackey-glass" and node.p % 2 != 0
+
+
+def node_curve(z: NDArray[np.float64], node: Node, p: float | None = None) -> NDArray[np.float64]:
+    """The nonlinearity over eta, with the nominal exponent unless `p` is given."""
+    p = node.p if p is None else p
+    z = np.clip(z, -node.saturation, node.saturation) if node.saturation else z
+    return np.sin(p * z) ** 2 if node.nonlinearity == "sin2" else z / (1 + np.abs(z) ** p)
 
 
 class DelayDevice(Device[DelayNetwork]):
-    def __init__(self, network: DelayNetwork, chip: Chip | None, precision: Precision) -> None:
-        super().__init__(network, chip, precision)
+    def prepare(self) -> None:
+        network, chip = self.network, self.chip
         profile, node, bits = network.profile, network.profile.node, network.profile.converters
         self.n_units, self.n_channels = network.mask.shape
         self.eta = node.eta * mismatch_factors(chip, profile.mismatch, "eta", 1).item()
+        if self.drifted:
+            self.eta *= drift_factors(chip, profile.drift, "eta", 1).item()
+        self.rail = node.saturation or math.inf
         self.p = node.p * mismatch_factors(chip, profile.mismatch, "p", 1).item()
         spread = mismatch_factors(chip, profile.mismatch, "delay", len(network.delays))
         # In virtual nodes. The method of steps needs a delay of at least one.
@@ -47,7 +59,7 @@ class DelayDevice(Device[DelayNetwork]):
     def concerns(self, run: Run, steps: int) -> Iterator[str]:
         profile = self.network.profile
         shares = {name: n.sum() / (steps * self.n_units) for name, n in run.tallies.items()}
-        if needs_positive_z(profile.node.p) and shares["negative_z"] > _NOTABLE_SHARE:
+        if needs_positive_z(profile.node) and shares["negative_z"] > _NOTABLE_SHARE:
             yield (
                 f"the input drives {profile.name} out of its domain: z is negative, where the "
                 "emulation takes |z|^p, for over 0.1% of the virtual nodes"

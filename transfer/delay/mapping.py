@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from hw_profiles import DelayProfile
 from hw_profiles.limits import check_limit
+from transfer.delay.device import node_curve
 from transfer.delay.network import DelayNetwork
-from transfer.delay.operating_point import HEADROOM, fit_operating_point, node_curve
+from transfer.delay.operating_point import HEADROOM, fit_operating_point
 from transfer.delay.taps import TapLayout, choose_taps
 from transfer.sequences import Sequences
 from transfer.teacher import Teacher
@@ -51,7 +52,7 @@ def transfer_to_delay_node(
     # The taps carry the resting level too, so the offsets take it back out.
     base = point.centre - point.rest * tap_gains.sum(axis=0)
     gamma = HEADROOM * float(np.abs(base + point.gain * external).max()) or 1.0
-    x = node_curve(point.centre + point.gain * drives, profile.node.eta, profile.node.p)
+    x = profile.node.eta * node_curve(point.centre + point.gain * drives, profile.node)
     margin = (HEADROOM - 1) / 2 * (np.ptp(x) or 1.0)
     return DelayNetwork(
         profile=profile,

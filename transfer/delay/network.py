@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hw_profiles import Chip, DelayProfile, InputError
+from hw_profiles import DelayProfile, InputError
 from hw_profiles.limits import check_limit
-from transfer.device import Network
-from transfer.substrate import Engine, Precision, Substrate, check_choice
+from transfer.device import Device, Network
+from transfer.substrate import Engine
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +55,14 @@ class DelayNetwork(Network):
     def n_nodes(self) -> int:
         return len(self.offsets)
 
-    def on(
-        self, chip: Chip | None = None, engine: Engine = "fast", precision: Precision = "float32"
-    ) -> Substrate:
-        check_choice("engine", engine, Engine)
+    def _engine(self, engine: Engine) -> type[Device[Any]]:
         if engine == "reference":
             from transfer.delay.reference import SciPyNode
 
-            return SciPyNode(self, chip, precision)
+            return SciPyNode
         from transfer.delay.fast import FastNode
 
-        return FastNode(self, chip, precision)
+        return FastNode
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         """A delay of exactly one input step is the leak, and stays."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hw_profiles import DelayProfile
 from hw_profiles.limits import check_limit
-from transfer.delay.device import needs_positive_z
+from transfer.delay.device import needs_positive_z, node_curve
 
 HEADROOM = 1.5  # converter range over the range seen while fitting
 
@@ -28,10 +28,6 @@ class OperatingPoint:
     """Root mean square of the misfit and the noise, over the deviation of g."""
 
 
-def node_curve(z: NDArray[np.float64], eta: float, p: float) -> NDArray[np.float64]:
-    return eta * z / (1 + np.abs(z) ** p)
-
-
 def fit_operating_point(
     profile: DelayProfile,
     drives: NDArray[np.float64],
@@ -45,9 +41,11 @@ def fit_operating_point(
     """
     node, noise, bits, mismatch = profile.node, profile.noise, profile.converters, profile.mismatch
     centre, gain = (a.reshape(-1, 1) for a in np.meshgrid(_CENTRES, _SPREADS))
+    if node.nonlinearity == "sin2":
+        centre, gain = centre / node.p, gain / node.p
     gain = gain / (drives.std() or 1.0)
     z = centre + gain * drives
-    x = node_curve(z, node.eta, node.p)
+    x = node.eta * node_curve(z, node)
 
     variance = targets.var() or 1.0
     swing = (x * (targets - targets.mean())).mean(axis=1) / variance
@@ -57,7 +55,7 @@ def fit_operating_point(
 
     slope_squared = (swing / gain[:, 0]) ** 2
     input_range = 2 * HEADROOM * np.abs(z).max(axis=1)
-    p_shift = node_curve(z, node.eta, node.p * (1 + mismatch.of("p"))) - x
+    p_shift = node.eta * node_curve(z, node, node.p * (1 + mismatch.of("p"))) - x
     disturbance = (
         slope_squared * (noise.loop**2 + _rounding_variance(input_range, bits.input_bits))
         + noise.output**2
@@ -67,7 +65,7 @@ def fit_operating_point(
     error = np.sqrt((misfit + disturbance) / (swing**2 * variance))
 
     tap_gain = largest_weight * gain[:, 0] / np.abs(swing)
-    if needs_positive_z(node.p):
+    if needs_positive_z(node):
         tap_gain[(centre + _DOMAIN_MARGIN * gain * drives.min())[:, 0] <= 0] = np.inf
     check_limit(profile, tap_gain.min(), profile.limits.tap_gain, "of tap gain")
     best = np.argmin(np.where(tap_gain <= profile.limits.tap_gain, error, np.inf))

@@ -14,7 +14,8 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from hw_profiles import NeuroRCError
-from transfer.delay.device import Converter, DelayDevice
+from hw_profiles.delay import JITTER_MARGIN
+from transfer.delay.device import Converter, DelayDevice, node_curve
 from transfer.noise import normal_table
 from transfer.substrate import Block, Variables
 
@@ -37,7 +38,8 @@ class SciPyNode(DelayDevice):
     def initial_state(self, trials: int) -> Variables:
         # Points within a slot x slots, oldest first.
         shape = (self._intervals + 1, self.line_length, trials)
-        return {"slots": np.full(shape, self.network.rest)}
+        drive = np.full((1, trials), self.network.gamma * self.network.offsets[-1])
+        return {"slots": np.full(shape, self.network.rest), "drive": drive}
 
     def advance(
         self,
@@ -48,26 +50,39 @@ class SciPyNode(DelayDevice):
         raster: bool,
     ) -> Block:
         network, noise, nodes = self.network, self.network.profile.noise, self.n_units
-        draws = normal_table(keys, 2 * first_step * nodes, 2 * len(inputs) * nodes)
-        draws = draws.reshape(len(inputs), nodes, 2, -1)
+        draws = normal_table(keys, 3 * first_step * nodes, 3 * len(inputs) * nodes)
+        draws = draws.reshape(len(inputs), nodes, 3, -1)
         masked = np.einsum("nc,sct->snt", network.mask, inputs) + network.offsets[:, None]
         masked, input_clipped = _converted(masked, self.input_converter)
+        lag = self._filter_lag(state, network.gamma * masked)
         held = network.gamma * masked + noise.loop * draws[:, :, 0]
+        phases = 1 + (draws[:, :, 2] - JITTER_MARGIN) * noise.jitter / network.profile.node.theta
 
         ends, final_z = np.empty((2, *held.shape))
         stretches = [(stretch, self._feedback(stretch)) for stretch in self._stretches()]
         for step in range(len(inputs)):
             for stretch, feedback in stretches:
                 solved, final_z[step, stretch] = self._solve(
-                    state["slots"], held[step, stretch], feedback
+                    state["slots"], held[step, stretch], lag[step, stretch], feedback
                 )
-                ends[step, stretch] = solved[-1]
+                ends[step, stretch] = _sampled(solved, phases[step, stretch]) if noise.jitter else solved[-1]
                 joined = np.concatenate([state["slots"], solved], axis=1)
                 state["slots"] = joined[:, -self.line_length :]
 
         x, output_clipped = _converted(ends + noise.output * draws[:, :, 1], self.output_converter)
         tallies = {"negative_z": (final_z < 0).sum(1), "clipped": input_clipped + output_clipped}
         return Block((x - network.rest) / network.swing, tallies)
+
+    def _filter_lag(self, state: Variables, wanted: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How far the filtered input is from its wanted value as each slot begins."""
+        profile = self.network.profile
+        if not profile.converters.bandwidth:
+            return np.zeros_like(wanted)
+        left = np.exp(-profile.converters.bandwidth * profile.node.theta)
+        slots = wanted.reshape(-1, wanted.shape[2])
+        ends, _ = lfilter([1 - left], [1, -left], slots, axis=0, zi=left * state["drive"])
+        starts, state["drive"] = np.vstack([state["drive"], ends[:-1]]), ends[-1:]
+        return starts.reshape(wanted.shape) - wanted
 
     def _stretches(self) -> list[slice]:
         """Runs of nodes that read only slots from before the run."""
@@ -94,14 +109,14 @@ class SciPyNode(DelayDevice):
         return groups
 
     def _solve(
-        self, slots: NDArray[np.float64], held: NDArray[np.float64], feedback: list[Any]
+        self, slots: NDArray[np.float64], held: NDArray[np.float64], lag: NDArray[np.float64], feedback: list[Any]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """x through each slot of a stretch, and z at each slot's end."""
         profile = self.network.profile
         theta = profile.node.theta
 
         def z_at(time: float) -> NDArray[np.float64]:
-            z = held.copy()
+            z = held + lag * np.exp(-profile.converters.bandwidth * time)
             for fraction, first, matrix in feedback:
                 phase = time / theta - fraction
                 start = first - (phase < 0)
@@ -110,8 +125,7 @@ class SciPyNode(DelayDevice):
             return z
 
         def slope(time: float, x: NDArray[np.float64]) -> NDArray[np.float64]:
-            z = z_at(time).ravel()
-            return self.eta * z / (1 + np.abs(z) ** self.p) - x
+            return self.eta * node_curve(z_at(time).ravel(), profile.node, self.p) - x
 
         times = np.linspace(0, theta, self._intervals + 1)
         tolerance = 1e-4 * profile.dt**2
@@ -133,6 +147,12 @@ def _interpolated(samples: NDArray[np.float64], phase: float) -> NDArray[np.floa
     powers = np.arange(_STENCIL)
     weights = np.linalg.solve(powers ** powers[:, None], (position - first) ** powers)
     return np.einsum("p,pst->st", weights, samples[first : first + _STENCIL])
+
+
+def _sampled(samples: NDArray[np.float64], phases: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Like `_interpolated`, but linear, and with a phase for each slot and trial."""
+    places = np.arange(len(samples))[:, None, None]
+    return (samples * np.maximum(1 - np.abs(phases * (len(samples) - 1) - places), 0)).sum(axis=0)
 
 
 def _converted(

@@ -14,7 +14,12 @@ from transfer.substrate import Variables, check_choice
 Encoding = Literal["rate", "delta"]
 
 _BIAS_RATES = (1.0, 0.25)  # as shares of the top rate
-_FINE_GAIN = 3.0
+# A channel's lines, by their number: each one's gain at full scale, and its offset.
+_RATE_LINES = {
+    4: ((1.0, 0.0), (-1.0, 0.0), (3.0, 0.0), (-3.0, 0.0)),
+    2: ((1.5, 0.0), (-1.5, 0.0)),
+    1: ((0.75, 0.5),),
+}
 _FULL_SCALE_QUANTILE = 0.999
 
 
@@ -40,14 +45,25 @@ class Encoder:
             raise InputError("encoder: delta lines come in pairs, and channels count from 0")
 
     @classmethod
-    def fit(cls, sequences: Sequences, encoding: Encoding, spikes_per_step: float) -> "Encoder":
+    def fit(
+        cls,
+        sequences: Sequences,
+        encoding: Encoding,
+        spikes_per_step: float,
+        most_lines: int = 0,
+        bias_lines: bool = True,
+    ) -> "Encoder":
         """Scale the lines to the data. `spikes_per_step` is the most that fit in an input step.
 
         Rate coding gives each sign of a channel a coarse and a fine line. Delta coding gives it a
         pair, except that a channel which never changes within a trial is rate-coded: it would
-        send nothing. Constant lines follow, to carry each neuron's bias.
+        send nothing. Constant lines follow, to carry each neuron's bias. To stay within
+        `most_lines`, rate coding drops the fine lines, and then gives both signs one line.
         """
         check_choice("encoding", encoding, Encoding)
+        bias_rates = _BIAS_RATES if bias_lines else ()
+        room = (most_lines - len(bias_rates)) // sequences.n_channels if most_lines else 4
+        shapes = _RATE_LINES[4 if room >= 4 else 2 if room >= 2 else 1]
         lines: list[tuple[int, float, float, bool]] = []
         for channel in range(sequences.n_channels):
             values = sequences.values[:, :, channel]
@@ -57,8 +73,8 @@ class Encoder:
                 lines += [(channel, gain, 0.0, True), (channel, -gain, 0.0, True)]
                 continue
             gain = 1 / _full_scale(values[sequences.valid])
-            lines += [(channel, gain * k, 0.0, False) for k in (1, -1, _FINE_GAIN, -_FINE_GAIN)]
-        lines += [(0, 0.0, rate, False) for rate in _BIAS_RATES]
+            lines += [(channel, gain * factor, offset, False) for factor, offset in shapes]
+        lines += [(0, 0.0, rate, False) for rate in bias_rates]
         return cls(*(np.array(column) for column in zip(*lines, strict=True)))
 
     def __len__(self) -> int:
@@ -73,9 +89,9 @@ class Encoder:
 
     def encode(
         self, state: Variables, inputs: NDArray[np.floating], substeps: int, top_share: float
-    ) -> NDArray[np.int16]:
+    ) -> NDArray[np.int8]:
         """Spikes as (device steps, lines, trials). `top_share` is the top rate times dt."""
-        spikes = np.zeros((len(inputs) * substeps, len(self), inputs.shape[2]), np.int16)
+        spikes = np.zeros((len(inputs) * substeps, len(self), inputs.shape[2]), np.int8)
         watched = inputs[:, self.channels] * self.gains[:, None] + self.offsets[:, None]
         _encode(
             np.ascontiguousarray(watched), self.tracking, top_share,

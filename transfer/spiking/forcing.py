@@ -1,6 +1,5 @@
 """Teacher forcing: what every source's synaptic trace looks like while the neurons are on target."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,15 @@ from hw_profiles import Chip
 from transfer.lanes import LANES, convert, full, kernel, load, store
 from transfer.noise import trial_keys
 from transfer.sequences import Sequences
+from transfer.spiking.circuits import circuits_of
 from transfer.spiking.fast import FastChip
+from transfer.spiking.fitting import Moments
 from transfer.spiking.network import SpikingNetwork
 from transfer.threads import map_in_threads
 
 # An error in a neuron's mean current only shifts its rate, so it counts for less.
 _MEAN_WEIGHT = 0.1
 _CHIPS_AT_ONCE = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """Second moments of the traces (the fast ones of all sources, then the slow) and targets."""
-
-    gram: NDArray[np.float64]
-    cross: NDArray[np.float64]
-    """Neurons x traces."""
-    power: NDArray[np.float64]
-    """Of each neuron's target."""
 
 
 def forced_moments(
@@ -41,6 +31,8 @@ def forced_moments(
     lines, neurons = len(unconnected.encoder), unconnected.n_neurons
     used = np.r_[:lines, lines + neurons : 2 * (lines + neurons)]
 
+    mean_weight = 0.0 if unconnected.profile.own_bias else _MEAN_WEIGHT
+
     def moments_on_chip(number: int) -> NDArray[np.float32]:
         trials = np.arange(number * LANES, (number + 1) * LANES) % len(sample)
         chip = FastChip(unconnected, Chip(number, seed, virtual=True), "float32")
@@ -50,17 +42,19 @@ def forced_moments(
         rows = rows[sample[trials].valid]
         mean = rows.mean(axis=0)
         rows -= mean
-        return rows.T @ rows / len(rows) + _MEAN_WEIGHT * np.outer(mean, mean)
+        return np.vstack([rows.T @ rows / len(rows) + mean_weight * np.outer(mean, mean), mean])
 
     chips = range(max(-(-len(sample) // LANES), 2 * _CHIPS_AT_ONCE))
-    total = np.zeros((len(used) + neurons,) * 2)
+    total = np.zeros((len(used) + neurons + 1, len(used) + neurons))
     for first in chips[::_CHIPS_AT_ONCE]:
         for moments in map_in_threads(moments_on_chip, chips[first : first + _CHIPS_AT_ONCE]):
             total += moments / len(chips)
     gram, cross = np.zeros((2 * (lines + neurons),) * 2), np.zeros((neurons, 2 * (lines + neurons)))
     gram[np.ix_(used, used)] = total[: len(used), : len(used)]
-    cross[:, used] = total[len(used) :, : len(used)]
-    return Moments(gram, cross, np.diag(total)[len(used) :])
+    cross[:, used] = total[len(used) : -1, : len(used)]
+    means = np.zeros(len(gram))
+    means[used] = total[-1, : len(used)]
+    return Moments(gram, cross, np.diag(total)[len(used) :], means, total[-1, len(used) :])
 
 
 def _forced_traces(
@@ -69,7 +63,7 @@ def _forced_traces(
     """Steps x traces x lanes: each source's filtered rate in Hz, averaged over the step."""
     network, profile = chip.network, chip.network.profile
     state, keys = chip.initial_state(LANES), trial_keys(trials.ids, *chip.noise_stream)
-    decays = np.exp(-profile.dt / np.array([profile.synapses.tau_fast, network.tau_slow[0]]))
+    decays = circuits_of(network, None)["decay"][0, ::2].copy()
     filters = np.zeros((2 * network.weights.shape[2], LANES), np.float32)
     traces = np.empty((len(injected), *filters.shape), np.float32)
     inputs, stride = trials.values.transpose(1, 2, 0), chip.block_shape()[0]
@@ -78,7 +72,7 @@ def _forced_traces(
         lines = chip.input_spikes(state, inputs[steps])
         raster = chip.drive(state, lines, keys, first, True, injected[steps]).raster
         assert raster is not None
-        spikes = np.concatenate([lines, raster.reshape(len(lines), -1, LANES)], axis=1)
+        spikes = np.concatenate([lines, raster.reshape(len(lines), -1, LANES)], 1, dtype=np.int8)
         _filter(spikes, filters, decays, traces[steps])
     return traces / np.float32(profile.dt)
 

@@ -1,6 +1,6 @@
-"""Least squares over integer weights with a budget on their absolute sum."""
+"""Least squares over integer weights, with a budget on the entries that they take."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 from transfer.lanes import kernel
 from transfer.threads import map_in_threads
 
-_NEURONS_PER_TASK = 16
+_NEURONS_PER_TASK = 8
+_PASSES = 8
+
+
+class Budget(NamedTuple):
+    entries: int
+    entry_weight: int
+    """The most that one entry adds to a weight."""
+    largest_weight: int
 
 
 def fit_integer_weights(
@@ -16,28 +24,29 @@ def fit_integer_weights(
     cross: NDArray[np.float64],
     strengths: NDArray[np.float64],
     spreads: NDArray[np.float64],
-    budget: int,
-    largest: int,
+    budget: Budget,
     allowed: NDArray[np.bool_],
 ) -> tuple[NDArray[np.int16], NDArray[np.float64]]:
     """Weights (neurons, 2, sources), and how much each neuron's mean squared error falls.
 
     `gram` is the second moment of the fast and then the slow traces of all sources, and `cross`
-    (neurons, traces) their mean product with each neuron's target current. The error is the one
-    expected over chips: a type whose strength spreads by `spreads[type]` adds that share of its
-    own current, squared. That steers the fit away from large currents that cancel.
+    (neurons, traces) their mean product with each neuron's target current. `allowed` has the
+    weights' shape. The error is the one expected over chips: a type whose strength spreads by
+    `spreads[type]` adds that share of its own current, squared. That steers the fit away from large
+    currents that cancel.
 
-    Entries are added greedily; then each is offered a better place, until none moves.
+    Entries are added greedily; then each is offered a better place, until that gains nothing.
     """
-    sources = len(gram) // 2
-    weights = np.zeros((len(cross), 2, sources), np.int16)
-    gains = np.zeros(len(cross))
+    weights, gains = np.zeros(allowed.shape, np.int16), np.zeros(len(cross))
+    signed = strengths * np.array([1.0, -1.0, 1.0, -1.0])
+    own_cost = (signed**2 * (1 + spreads**2))[:, None] * np.diag(gram).reshape(2, -1).repeat(2, 0)
+    coupling = 2 * np.outer(signed, signed) * (1 + np.diag(spreads**2))
 
     def fit_some(first: int) -> None:
         for neuron in range(first, min(first + _NEURONS_PER_TASK, len(cross))):
-            gains[neuron] = _fit_neuron(
-                gram, cross[neuron], strengths, spreads, budget, largest, allowed, weights[neuron]
-            )
+            slopes = 2 * signed[:, None] * cross[neuron].reshape(2, -1).repeat(2, axis=0)
+            slopes[~allowed[neuron].repeat(2, axis=0) | (own_cost <= 0)] = -np.inf
+            gains[neuron] = _fit_neuron(gram, coupling, own_cost, slopes, *budget, weights[neuron])
 
     map_in_threads(fit_some, range(0, len(cross), _NEURONS_PER_TASK))
     return weights, gains
@@ -45,68 +54,62 @@ def fit_integer_weights(
 
 @kernel
 def _change(
-    gain: Any, gram: Any, signed: Any, spreads: Any, kind: int, source: int, amount: int
+    slopes: Any, gram: Any, coupling: Any, weights: Any, kind: int, source: int, amount: int
 ) -> None:
-    """Update every candidate's `gain` for `amount` more entries of one type from one source."""
-    sources = gain.shape[1]
+    """Add `amount` to one weight's magnitude, and update the error's slopes."""
+    sources = slopes.shape[1]
+    weights[kind // 2, source] += amount * (1 - 2 * (kind % 2))
     row = gram[kind // 2 * sources + source]
     for other in range(4):
-        factor = 2 * amount * signed[kind] * signed[other]
-        if other == kind:
-            factor *= 1 + spreads[kind] ** 2
-        target, part = gain[other], row[other // 2 * sources :]
+        factor = amount * coupling[kind, other]
+        target, part = slopes[other], row[other // 2 * sources :]
         for index in range(sources):
             target[index] -= factor * part[index]
 
 
 @kernel
-def _best_entry(gain: Any, weights: Any, largest: int) -> tuple[int, int, float]:
-    best_kind, best_source, best = -1, -1, 0.0
+def _best_entry(
+    slopes: Any, own_cost: Any, weights: Any, entry_weight: int, largest: int
+) -> tuple[int, int, int, float]:
+    """An amount a lowers the error by a * slope - a^2 * own_cost."""
+    best = (-1, -1, 0, 0.0)
     for kind in range(4):
-        row, sign = gain[kind], 1 - 2 * (kind % 2)
-        for source in range(len(row)):
-            if row[source] > best and 0 <= sign * weights[kind // 2, source] < largest:
-                best_kind, best_source, best = kind, source, row[source]
-    return best_kind, best_source, best
+        for source in range(slopes.shape[1]):
+            slope, cost = slopes[kind, source], own_cost[kind, source]
+            if slope > cost and slope * slope > 4 * cost * best[3]:
+                held = (1 - 2 * (kind % 2)) * weights[kind // 2, source]
+                amount = int(min(slope / (2 * cost) + 0.5, entry_weight, largest - held))
+                gain = amount * (slope - amount * cost)
+                if held >= 0 and held % entry_weight == 0 and gain > best[3]:
+                    best = (kind, source, amount, gain)
+    return best
 
 
 @kernel
 def _fit_neuron(
-    gram: Any, cross: Any, strengths: Any, spreads: Any, budget: int, largest: int,
-    allowed: Any, weights: Any,
+    gram: Any, coupling: Any, own_cost: Any, slopes: Any, entries: int, entry_weight: int,
+    largest: int, weights: Any,
 ) -> float:  # fmt: skip
-    sources = weights.shape[1]
-    signed = strengths * np.array([1.0, -1.0, 1.0, -1.0])
-    own_cost = np.empty((4, sources))
-    gain = np.full((4, sources), -np.inf)  # the fall in error from one more entry
-    for kind in range(4):
-        for source in range(sources):
-            trace = kind // 2 * sources + source
-            power = signed[kind] ** 2 * gram[trace, trace]
-            own_cost[kind, source] = power * (1 + spreads[kind] ** 2)
-            if allowed[kind // 2, source]:
-                gain[kind, source] = 2 * signed[kind] * cross[trace] - own_cost[kind, source]
-
     total, used = 0.0, 0
-    for _ in range(4):
+    for _ in range(_PASSES):
         before = total
-        while used < budget:
-            kind, source, best = _best_entry(gain, weights, largest)
+        while used < entries:
+            kind, source, amount, gain = _best_entry(slopes, own_cost, weights, entry_weight, largest)
             if kind < 0:
                 break
-            weights[kind // 2, source] += 1 - 2 * (kind % 2)
-            _change(gain, gram, signed, spreads, kind, source, 1)
-            total, used = total + best, used + 1
+            _change(slopes, gram, coupling, weights, kind, source, amount)
+            total, used = total + gain, used + 1
         for speed, source in np.argwhere(weights):
             kind = 2 * speed + (weights[speed, source] < 0)
-            weights[speed, source] -= 1 - 2 * (kind % 2)
-            _change(gain, gram, signed, spreads, kind, source, -1)
-            total, used = total - gain[kind, source], used - 1
-            kind, place, best = _best_entry(gain, weights, largest)
-            if kind >= 0:
-                weights[kind // 2, place] += 1 - 2 * (kind % 2)
-                _change(gain, gram, signed, spreads, kind, place, 1)
-                total, used = total + best, used + 1
-        if total - before <= 1e-4 * total:
+            amount = (abs(weights[speed, source]) - 1) % entry_weight + 1
+            _change(slopes, gram, coupling, weights, kind, source, -amount)
+            total -= amount * (slopes[kind, source] - amount * own_cost[kind, source])
+            kind, place, amount, gain = _best_entry(slopes, own_cost, weights, entry_weight, largest)
+            if kind < 0:
+                used -= 1
+            else:
+                _change(slopes, gram, coupling, weights, kind, place, amount)
+                total += gain
+        if total - before <= 1e-3 * total:
             break
     return total

@@ -1,28 +1,24 @@
 """Transferring an ESN onto a spiking chip: teacher forcing, then an integer fit."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hw_profiles import InputError, SpikingProfile
-from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.options import TransferOptions
-from transfer.search import climb
 from transfer.sequences import Sequences
 from transfer.spiking.encoders import Encoder
+from transfer.spiking.fitting import fit_network
 from transfer.spiking.forcing import forced_moments
-from transfer.spiking.integer_fit import fit_integer_weights
 from transfer.spiking.network import MAX_SUBSTEPS, SpikingNetwork, check_neuron_count
+from transfer.spiking.placement import fill_cores
+from transfer.spiking.registers import realisable_strengths
 from transfer.spiking.targets import DC, target_currents
 from transfer.teacher import Teacher
 
-_SHORTEST_TRIAL = 0.5  # s; about 40 spikes a neuron
+_SHORTEST_TRIAL = 0.5  # s; about 25 spikes a neuron
 _LONGEST_STEP = 0.1  # s
-_FIRST_STRENGTHS = (1e-3, 2e-3)  # fast and slow, in threshold seconds
-_NEURONS_IN_SEARCH = 32
-_SPREAD_WEIGHT = 0.5  # a readout absorbs part of a neuron's gain error
+_FIRST_STRENGTHS = np.array([1e-3, 1e-3, 2e-3, 2e-3])  # in threshold seconds, for one entry
 
 
 def transfer_to_spiking(
@@ -33,55 +29,38 @@ def transfer_to_spiking(
     seed: int,
     recurrent: bool,
 ) -> SpikingNetwork:
-    network = _unconnected(teacher, sample, profile, options)
-    targets = target_currents(teacher, sample, options.neurons_per_unit)
-    moments = forced_moments(network, sample, targets, seed)
-
-    allowed = np.ones(network.weights.shape[1:], bool)
-    allowed[:, len(network.encoder) :] = [[False], [recurrent]]
-    spreads = _SPREAD_WEIGHT * np.array([profile.mismatch.of(kind) for kind in SYNAPSE_TYPES])
-    budget = profile.limits.fan_in
-
-    def fit(strengths: NDArray[np.float64], every: int) -> tuple[NDArray[np.int16], float]:
-        weights, gains = fit_integer_weights(
-            moments.gram,
-            moments.cross[::every],
-            strengths.repeat(2),
-            spreads,
-            budget,
-            1 if options.ternary else budget,
-            allowed,
-        )
-        return weights, float(gains.sum())
-
-    every = max(1, network.n_neurons // _NEURONS_IN_SEARCH)
-    strengths = climb(lambda candidate: fit(candidate, every)[1], _FIRST_STRENGTHS)
-    weights, explained = fit(strengths, 1)
-    return replace(
-        network,
-        weights=weights,
-        strengths=np.tile(strengths.repeat(2), (len(network.dc), 1)),
-        fit={
-            "current_error": math.sqrt(max(1 - explained / (moments.power.sum() or 1.0), 0)),
-            "time_dilation": network.step_duration / sample.dt,
-        },
-    )
-
-
-def _unconnected(
-    teacher: Teacher, sample: Sequences, profile: SpikingProfile, options: TransferOptions
-) -> SpikingNetwork:
-    """The neurons, input lines and time scales, with no synapse yet."""
     neurons = len(teacher.bias) * options.neurons_per_unit
     check_neuron_count(profile, neurons)
     substeps = _substeps(sample, profile, options.time_dilation)
-    step = substeps * profile.dt
-    encoder = Encoder.fit(sample, options.encoding, profile.limits.input_rate * step)
+    step, limits = substeps * profile.dt, profile.limits
+    encoder = Encoder.fit(
+        sample, options.encoding, limits.input_rate * step, limits.input_lines, not profile.own_bias
+    )
     # The slow synapses play the part of the teacher's leak.
     tau_slow = step / -math.log(max(1 - teacher.leak, 0.1))
-    tau_slow = min(max(tau_slow, profile.synapses.tau_slow_min), profile.synapses.tau_slow_max)
-    cores = np.arange(neurons) // profile.limits.neurons_per_core
-    n_cores = int(cores[-1]) + 1
+    network = unconnected(profile, encoder, sample, substeps, neurons, tau_slow, DC)
+    targets = target_currents(teacher, sample, options.neurons_per_unit)
+    moments = forced_moments(network, sample, targets, seed)
+
+    allowed = np.ones(network.weights.shape, bool)
+    allowed[:, 0] = bool(profile.synapses.tau_fast)
+    allowed[:, :, len(encoder) :] = [[False], [recurrent]]
+    return fit_network(network, moments, allowed, options.ternary, seed)
+
+
+def unconnected(
+    profile: SpikingProfile,
+    encoder: Encoder,
+    sample: Sequences,
+    substeps: int,
+    neurons: int,
+    tau_slow: float,
+    dc: float,
+) -> SpikingNetwork:
+    """The neurons, input lines and time scales, with no synapse yet."""
+    cores, synapses = fill_cores(neurons, profile.limits), profile.synapses
+    taus = np.full(cores[-1] + 1, np.clip(tau_slow, synapses.tau_slow_min, synapses.tau_slow_max))
+    strengths = np.tile(_FIRST_STRENGTHS / profile.limits.entry_weight**0.7, (len(taus), 1))
     return SpikingNetwork(
         profile=profile,
         encoder=encoder,
@@ -89,9 +68,10 @@ def _unconnected(
         substeps=substeps,
         weights=np.zeros((neurons, 2, len(encoder) + neurons), np.int16),
         cores=cores,
-        strengths=np.zeros((n_cores, len(SYNAPSE_TYPES))),
-        tau_slow=np.full(n_cores, tau_slow),
-        dc=np.full(n_cores, DC),
+        strengths=realisable_strengths(profile, strengths, taus),
+        tau_slow=taus,
+        dc=np.full(neurons, dc),
+        fit={"time_dilation": substeps * profile.dt / sample.dt},
     )
 
 
@@ -99,7 +79,7 @@ def _substeps(sample: Sequences, profile: SpikingProfile, dilation: float | None
     """Real time, unless a trial would hold too few spikes or a step would outlast the synapses."""
     if dilation is None:
         step = min(max(sample.dt, _SHORTEST_TRIAL / sample.lengths.mean()), _LONGEST_STEP)
-        return max(1, round(step / profile.dt))
+        return min(max(1, round(step / profile.dt)), MAX_SUBSTEPS)
     substeps = round(sample.dt * dilation / profile.dt)
     if not 1 <= substeps <= MAX_SUBSTEPS:
         raise InputError(

@@ -6,25 +6,29 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from hw_profiles import Chip, InputError, Profile, SpikingProfile
+from hw_profiles import InputError, Profile, SpikingProfile
+from hw_profiles.digital import DigitalProfile
 from hw_profiles.limits import check_limit
 from hw_profiles.spiking import SYNAPSE_TYPES
-from transfer.device import Network
+from transfer.device import Device, Network
 from transfer.spiking.encoders import Encoder
-from transfer.substrate import Engine, Precision, Substrate, check_choice
+from transfer.spiking.registers import realisable_strengths
+from transfer.spiking.routing import Routing
+from transfer.spiking.wiring import Wiring
+from transfer.substrate import Engine
 
-TYPE_SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
+TYPE_SIGNS = np.array([1, -1, 1, -1], np.int16)
 MAX_SUBSTEPS = 10_000
+MAX_NEURONS = 8192
 
 
 @dataclass(frozen=True, eq=False)
 class SpikingNetwork(Network):
-    """Integer weights, and the few analog settings that a core shares.
+    """Integer weights, and the few settings that a core shares.
 
-    tau_mem dv/dt = -v + dc + the four synaptic currents; at v > 1 a neuron spikes and v resets to
-    0. An entry of strength s that is driven at rate r adds a mean current of s r.
+    Currents are in thresholds: a steady current above 1 makes a neuron fire. A weight w of strength
+    s that is driven at rate r adds a mean current of w s r.
     """
 
     profile: SpikingProfile
@@ -34,47 +38,54 @@ class SpikingNetwork(Network):
     """Device steps for which each input sample is held."""
     weights: NDArray[np.integer]
     """Neurons x 2 (fast, slow) x sources, the input lines first. The sign picks excitation or
-    inhibition, and the magnitude is the number of entries."""
+    inhibition."""
     cores: NDArray[np.integer]
-    """Each neuron's core."""
+    """Each neuron's core, counted through the chips of a board."""
     strengths: NDArray[np.float64]
     """Cores x the four synapse types, in threshold seconds."""
     tau_slow: NDArray[np.float64]
     """Each core's slow time constant."""
     dc: NDArray[np.float64]
-    """Each core's constant current."""
+    """Each neuron's constant current. On most devices a core shares one."""
     fit: dict[str, Any] = field(default_factory=dict)
     """What the transfer measured."""
 
     def __post_init__(self) -> None:
         self._check_shapes()
-        profile, limits = self.profile, self.profile.limits
+        profile, limits, synapses = self.profile, self.profile.limits, self.profile.synapses
         check_neuron_count(profile, self.n_neurons)
-        check_limit(profile, len(self.dc), limits.cores, "cores")
-        check_limit(profile, np.bincount(self.cores), limits.neurons_per_core, "neurons", "core")
-        check_limit(profile, self.fan_in, limits.fan_in, "fan-in entries", "neuron")
-        shortest, longest = profile.synapses.tau_slow_min, profile.synapses.tau_slow_max
-        check_limit(profile, self.tau_slow, longest, "s of slow time constant", "core")
-        check_limit(profile, 1 / self.tau_slow, 1 / shortest, "Hz of slow decay rate", "core")
+        check_limit(profile, self.n_cores, limits.chips * limits.cores, "cores")
+        for resource, amounts, limit, owner in self.resources():
+            check_limit(profile, amounts, limit, resource, owner)
+        if not synapses.tau_fast:
+            fast = np.count_nonzero(self.weights[:, 0], axis=1)
+            check_limit(profile, fast, 0, "fast synapses", "neuron")
+        check_limit(profile, self.tau_slow, synapses.tau_slow_max, "s of slow decay time", "core")
+        check_limit(profile, 1 / self.tau_slow, 1 / synapses.tau_slow_min, "Hz of slow decay", "core")
+        if not profile.own_bias:
+            currents = [len(set(self.dc[self.cores == core])) for core in range(self.n_cores)]
+            check_limit(profile, currents, 1, "different constant currents", "core")
 
     def _check_shapes(self) -> None:
-        neurons, cores = len(self.cores), len(self.dc)
+        neurons = len(self.cores)
         shapes = {
             "weights": (neurons, 2, len(self.encoder) + neurons),
-            "strengths": (cores, len(SYNAPSE_TYPES)),
-            "tau_slow": (cores,),
+            "strengths": (self.n_cores, len(SYNAPSE_TYPES)),
+            "tau_slow": (self.n_cores,),
+            "cores": (neurons,),
+            "dc": (neurons,),
         }
         for name, shape in shapes.items():
             if getattr(self, name).shape != shape:
                 raise InputError(f"{name}: expected shape {shape}, not {getattr(self, name).shape}")
-        if self.weights.dtype.kind != "i":
-            raise InputError(f"weights: expected signed integers, not {self.weights.dtype}")
-        if self.cores.min() < 0 or self.cores.max() >= cores:
-            raise InputError(f"cores: each must lie between 0 and {cores - 1}")
+        if self.weights.dtype.kind != "i" or self.cores.dtype.kind != "i":
+            raise InputError("weights and cores: expected signed integers")
+        if self.cores.min() < 0 or self.cores.max() >= self.n_cores:
+            raise InputError(f"cores: each must lie between 0 and {self.n_cores - 1}")
         if self.encoder.channels.max() >= self.n_channels:
             raise InputError(f"encoder: a line reads past the {self.n_channels} input channels")
-        if not 1 <= self.substeps <= MAX_SUBSTEPS:
-            raise InputError(f"substeps: must lie between 1 and {MAX_SUBSTEPS}")
+        if not (isinstance(self.substeps, int) and 1 <= self.substeps <= MAX_SUBSTEPS):
+            raise InputError(f"substeps: must be a whole number between 1 and {MAX_SUBSTEPS}")
         if np.any(self.strengths < 0) or np.any(self.tau_slow <= 0):
             raise InputError("tau_slow must be positive, and strengths not negative")
 
@@ -83,55 +94,87 @@ class SpikingNetwork(Network):
         return len(self.weights)
 
     @property
-    def fan_in(self) -> NDArray[np.int64]:
-        """The entries that each neuron uses."""
-        return np.abs(self.weights.astype(np.int64)).sum(axis=(1, 2))
+    def n_cores(self) -> int:
+        return len(self.tau_slow)
 
     @property
     def step_duration(self) -> float:
         """Seconds of device time for one input step."""
         return self.substeps * self.profile.dt
 
-    def entries(self) -> NDArray[np.int16]:
-        """Neurons x the four synapse types x sources: how many entries join each."""
-        signed = np.repeat(self.weights, 2, axis=1) * TYPE_SIGNS.astype(np.int16)[:, None]
-        return np.maximum(signed, 0).astype(np.int16)
+    @property
+    def entries(self) -> NDArray[np.int32]:
+        """Neurons x sources: the entries that each link takes."""
+        magnitudes = np.abs(self.weights.astype(np.int32))
+        return -(-magnitudes // self.profile.limits.entry_weight).sum(axis=1, dtype=np.int32)
+
+    @property
+    def fan_in(self) -> NDArray[np.int64]:
+        return self.entries.sum(axis=1)
+
+    @property
+    def routing(self) -> Routing:
+        return Routing(self.profile.limits, self.cores, self.weights.any(axis=1))
 
     @cached_property
-    def entry_rows(self) -> sparse.csr_array:
-        """`entries` with one row for each neuron and type."""
-        return sparse.csr_array(self.entries().reshape(-1, self.weights.shape[2]))
+    def wiring(self) -> Wiring:
+        """The weights as the fast engine reads them, which all chips share."""
+        return Wiring.of(self.by_type(), isinstance(self.profile, DigitalProfile))
+
+    def by_type(self) -> NDArray[np.int16]:
+        """Neurons x the four synapse types x sources: the weights' magnitudes."""
+        return np.maximum(np.repeat(self.weights, 2, axis=1) * TYPE_SIGNS[:, None], 0)
+
+    def resources(self) -> list[tuple[str, Any, int, str]]:
+        """Each limited resource: its name, the amount for each owner, the limit, and the owner."""
+        limits = self.profile.limits
+        largest = np.abs(self.weights.astype(np.int32)).max(axis=(1, 2))
+        lines = [("input lines", len(self.encoder), limits.input_lines, "the network")]
+        return [
+            ("neurons", np.bincount(self.cores), limits.neurons_per_core, "core"),
+            ("fan-in entries", self.fan_in, limits.fan_in, "neuron"),
+            ("steps in one weight", largest, limits.largest_weight, "neuron"),
+            *(lines if limits.input_lines else []),
+            *self.routing.resources(),
+        ]
 
     def shuffled(self, rng: np.random.Generator) -> Self:
+        """Sources change places only where routing can't tell: among those that a core hears.
+
+        Under a limit on fan-out, every neuron's sources are relabelled alike.
+        """
         weights, lines = self.weights.copy(), len(self.encoder)
-        weights[:, :, lines:] = rng.permuted(weights[:, :, lines:], axis=2)
+        recurrent = weights[:, :, lines:]
+        if self.profile.limits.fan_out:
+            recurrent[:] = recurrent[:, :, rng.permutation(self.n_neurons)]
+            return replace(self, weights=weights, fit={})
+        for core, heard in enumerate(self.routing.heard[:, lines:]):
+            block = np.ix_(self.cores == core, [0, 1], heard)
+            recurrent[block] = rng.permuted(recurrent[block], axis=2)
         return replace(self, weights=weights, fit={})
 
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
         """The slow types carry all the recurrence, and the fast ones input alone."""
-        return replace(self, strengths=self.strengths * np.repeat([input_gain, recurrent_gain], 2))
+        wanted = self.strengths * np.repeat([input_gain, recurrent_gain], 2)
+        return replace(self, strengths=realisable_strengths(self.profile, wanted, self.tau_slow))
 
-    def on(
-        self, chip: Chip | None = None, engine: Engine = "fast", precision: Precision = "float32"
-    ) -> Substrate:
-        check_choice("engine", engine, Engine)
+    def _engine(self, engine: Engine) -> type[Device[Any]]:
         if engine == "reference":
             from transfer.spiking.reference import Brian2Chip
 
-            return Brian2Chip(self, chip, precision)
+            return Brian2Chip
         from transfer.spiking.fast import FastChip
 
-        return FastChip(self, chip, precision)
+        return FastChip
 
     def summary(self) -> dict[str, Any]:
-        recurrent = np.abs(self.weights[:, :, len(self.encoder) :]).sum(axis=(1, 2))
         return {
             "neurons": self.n_neurons,
-            "cores": len(self.dc),
+            "cores": self.n_cores,
             "input_lines": len(self.encoder),
             "largest_fan_in": int(self.fan_in.max()),
             "fan_in_limit": self.profile.limits.fan_in,
-            "mean_recurrent_entries": float(recurrent.mean()),
+            "mean_recurrent_entries": float(self.entries[:, len(self.encoder) :].sum(1).mean()),
             "largest_weight": int(np.abs(self.weights).max()),
             "step_duration": self.step_duration,
             **self.fit,
@@ -147,4 +190,6 @@ class SpikingNetwork(Network):
 
 def check_neuron_count(profile: SpikingProfile, neurons: int) -> None:
     limits = profile.limits
-    check_limit(profile, neurons, limits.cores * limits.neurons_per_core, "neurons")
+    check_limit(profile, neurons, limits.chips * limits.cores * limits.neurons_per_core, "neurons")
+    if neurons > MAX_NEURONS:
+        raise InputError(f"the network has {neurons} neurons; at most {MAX_NEURONS} can be emulated")

@@ -1,0 +1,117 @@
+"""The schemas of analog spiking chips: LIF, DPI and AdEx neurons, with mismatch and noise."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from hw_profiles.documents import Settings
+from hw_profiles.profile import Drift, Mismatch, quantity, variation
+from hw_profiles.spiking import SpikingProfile
+
+
+class SpikingMismatch(Mismatch):
+    tau_mem: float = variation("the membrane time constant")
+    refractory: float = variation("the refractory period")
+    dc: float = variation("the constant current")
+    tau_synapse: float = variation("each synapse type's time constant")
+    fast_excitatory: float = variation("the fast excitatory strength")
+    fast_inhibitory: float = variation("the fast inhibitory strength")
+    slow_excitatory: float = variation("the slow excitatory strength")
+    slow_inhibitory: float = variation("the slow inhibitory strength")
+
+
+class SpikingNoise(Settings):
+    membrane: float = quantity(
+        "threshold", "Standard deviation of a free membrane's state", 0.0, ge=0, le=10
+    )
+
+
+class Biases(Settings):
+    bits: int = quantity(
+        "bits", "Fine bits of a core's strengths, current and slow decay; 0 for exact", 0, ge=0, le=24
+    )
+
+
+class Neuron(Settings):
+    refractory: float = quantity("s", "Refractory period", ge=0, le=1)
+
+
+class AnalogProfile(SpikingProfile):
+    neuron: Neuron
+    biases: Biases = Biases()
+    mismatch: SpikingMismatch = SpikingMismatch()
+    noise: SpikingNoise = SpikingNoise()
+    drift: Drift = Drift()
+
+
+class LIFNeuron(Neuron):
+    tau_mem: float = quantity("s", "Membrane time constant", ge=1e-6, le=10)
+
+
+class LIFProfile(AnalogProfile):
+    """tau_mem dv/dt = -v + input. Above v = 1 the neuron spikes and resets to 0."""
+
+    kind: Literal["lif"] = "lif"
+    neuron: LIFNeuron
+
+
+class AdExNeuron(LIFNeuron):
+    slope: float = quantity("threshold", "Sharpness of the spike's onset", ge=0.001, le=1)
+    tau_adaptation: float = quantity("s", "Time constant of the adaptation", gt=0, le=100)
+    coupling: float = quantity("factor", "Adaptation below threshold, a", ge=0, le=100)
+    adaptation: float = quantity("threshold", "Step of the adaptation at a spike, b", ge=0, le=100)
+
+
+class DPINeuron(Neuron):
+    capacitance: float = quantity("F", "Membrane capacitance", gt=0)
+    thermal_voltage: float = quantity("V", "U_T", gt=0)
+    kappa: float = quantity("factor", "Subthreshold slope factor", gt=0, le=1)
+    leak_current: float = quantity("A", "I_tau", gt=0)
+    gain: float = quantity("factor", "I_g over I_tau", gt=0)
+    dark_current: float = quantity("A", "I_0, the floor of the input and the membrane", gt=0)
+    feedback_height: float = quantity("A", "Height of the positive feedback", ge=0)
+    feedback_midpoint: float = quantity("A", "Membrane current at half the feedback", gt=0)
+    feedback_width: float = quantity("A", "Width of the feedback's onset", gt=0)
+    threshold: float = quantity("A", "Membrane current at a spike", gt=0)
+    reset: float = quantity("A", "Membrane current after a spike", gt=0)
+    tau_adaptation: float = quantity("s", "Time constant of the adaptation", gt=0, le=100)
+    adaptation: float = quantity("A", "Step of the adaptation current at a spike", ge=0)
+
+    @property
+    def tau_mem(self) -> float:
+        return self.capacitance * self.thermal_voltage / (self.kappa * self.leak_current)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if not self.dark_current <= self.reset < self.threshold:
+            raise ValueError("reset must lie between dark_current and threshold")
+        return self
+
+
+class EulerProfile(AnalogProfile):
+    """A neuron with no closed-form step, which is integrated by Euler's rule."""
+
+    neuron: AdExNeuron | DPINeuron
+
+    @model_validator(mode="after")
+    def _check_step(self) -> Self:
+        neuron, synapses = self.neuron, self.synapses
+        fast = synapses.tau_fast or synapses.tau_slow_min
+        shortest = min(neuron.tau_mem, neuron.tau_adaptation, fast, synapses.tau_slow_min)
+        if self.dt > shortest / 2:
+            raise ValueError(f"dt: must be at most half the shortest time constant, {shortest:g} s")
+        return self
+
+
+class AdExProfile(EulerProfile):
+    """The adaptive exponential neuron, with rest at 0 and the exponential's knee at 1."""
+
+    kind: Literal["adex"] = "adex"
+    neuron: AdExNeuron
+
+
+class DPIProfile(EulerProfile):
+    """The current-mode differential-pair integrator of DYNAP chips. Fast inhibition shunts."""
+
+    kind: Literal["dpi"] = "dpi"
+    neuron: DPINeuron

@@ -1,0 +1,195 @@
+"""A spiking network in Brian2, with one copy for each trial. It needs only Brian2 and NumPy.
+
+`circuits` maps names to constants, to arrays with one value a neuron, and to arrays of neurons x
+synapse types. Neuron n of trial k has the index n * trials + k.
+"""
+
+from typing import Any
+
+import brian2 as b2
+import numpy as np
+
+TYPES = ("fast_excitatory", "fast_inhibitory", "slow_excitatory", "slow_inhibitory")
+
+_SYNAPSES = "".join(f"d{kind}/dt = -{kind} / tau_{kind} : 1\n" for kind in TYPES)
+_INPUT = f"dc + {' + '.join(TYPES)}"
+
+ANALOG_EQUATIONS = {
+    "lif": f"""
+        dv/dt = ({_INPUT} - v) / tau_mem : 1 (unless refractory)
+    """,
+    "adex": f"""
+        dv/dt = ({_INPUT} - v - w + onset) / tau_mem : 1 (unless refractory)
+        onset = slope * exp((v - 1) / slope) : 1
+        dw/dt = (coupling * v - w) / tau_adaptation : 1
+    """,
+    # v is the membrane current. All currents are in picoamperes.
+    "dpi": f"""
+        dv/dt = pushed / (tau_mem * (1 + gain * leak_current / v)) : 1 (unless refractory)
+        pushed = gain * (drive - drain) - drain * v / leak_current : 1
+        drive = clip({_INPUT} - fast_inhibitory, dark_current, inf) : 1
+        drain = leak_current + w - fast_inhibitory - feedback : 1
+        feedback = feedback_height / (1 + exp((feedback_midpoint - v) / feedback_width)) : 1
+        dw/dt = -w / tau_adaptation : 1
+    """,
+}
+
+
+def _shift_decay(x: str, shift: str) -> str:
+    return f"{x} -= floor({x} / 2.0**{shift}) + int({x} > 0 and {x} < 2.0**{shift})"
+
+
+def _fixed_point_decay(x: str, numerator: str) -> str:
+    return f"{x} = sign({x}) * floor(abs({x}) * (1 - {numerator} / 2.0**decay_bits))"
+
+
+# Doubles hold these integers exactly.
+DIGITAL_STEPS = {
+    "xylo": f"""
+        fast = clip(fast + fast_excitatory + fast_inhibitory, -top, top - 1)
+        slow = clip(slow + slow_excitatory + slow_inhibitory, -top, top - 1)
+        {_shift_decay("fast", "fast_register")}
+        {_shift_decay("slow", "slow_register")}
+        {_shift_decay("v", "membrane_register")}
+        v = clip(v + fast + slow + bias, -top, top - 1)
+        fired = clip(floor(v / threshold), 0, most_spikes)
+        v -= fired * threshold
+    """,
+    "loihi": f"""
+        {_fixed_point_decay("slow", "slow_register")}
+        slow += (slow_excitatory + slow_inhibitory) * 2.0**weight_shift
+        slow = (slow + top - 1) % (2 * top) - (top - 1)
+        {_fixed_point_decay("v", "membrane_register")}
+        v = clip(v + slow + bias, 1 - top, top - 1)
+        fired = int(v > threshold)
+        v *= 1 - fired
+    """,
+}
+
+
+def resting_state(circuits: dict[str, Any], trials: int) -> dict[str, Any]:
+    """Every variable as neurons x trials. `waiting` counts the refractory steps still to come."""
+    model = circuits["model"]
+    own = {"lif": ["waiting"], "adex": ["w", "waiting"], "dpi": ["w", "waiting"]}
+    names = ["v", *TYPES, *own.get(model, ["fast", "slow"])]
+    state = {name: np.zeros((len(circuits["jump"]), trials)) for name in names}
+    state["v"] += circuits.get("reset", 0.0)
+    return state
+
+
+def simulate(
+    circuits: dict[str, Any],
+    weights: Any,
+    lines: Any,
+    state: dict[str, Any] | None = None,
+    draws: Any = None,
+    gates: Any = None,
+) -> Any:
+    """The spike counts as (steps, neurons, trials). `state` is updated in place.
+
+    `weights` is neurons x types x sources, the input lines first, and `lines` holds their spikes as
+    (steps, lines, trials). A spike reaches its synapses one step later. `draws` is membrane noise
+    of variance 1, and `gates` says whether a spike is lost (0), sent (1) or forced (2); both have
+    the shape of the result.
+    """
+    (steps, n_lines, trials), neurons = lines.shape, len(weights)
+    state = resting_state(circuits, trials) if state is None else state
+    # Objects have fixed names so that Brian2 reuses their compiled code.
+    clock = b2.Clock(circuits["dt"] * b2.second, name="chip_clock")
+    group = _neurons(circuits, state, clock, trials, draws, gates)
+    step, line = np.nonzero(lines.reshape(steps, -1))
+    generator = b2.SpikeGeneratorGroup(
+        n_lines * trials, line, step * clock.dt, clock=clock, sorted=True, name="lines"
+    )
+    monitor = b2.EventMonitor(group, "sends", variables=["sent"], name="spikes")
+    b2.Network(
+        group,
+        generator,
+        monitor,
+        *_synapses(generator, group, weights[:, :, :n_lines], circuits["jump"], trials),
+        *_synapses(group, group, weights[:, :, n_lines:], circuits["jump"], trials),
+    ).run(steps * clock.dt, namespace={})
+
+    for name in set(state) & set(group.variables):
+        state[name][:] = getattr(group, name)[:].reshape(neurons, trials)
+    if "waiting" in state:
+        ready = np.rint(group.lastspike_[:] / clock.dt_) + group.refractory_steps[:]
+        state["waiting"][:] = np.maximum(ready - steps, 0).reshape(neurons, trials)
+    spikes = np.zeros((steps, neurons * trials), np.int8)
+    spikes[np.rint(monitor.t_[:] / clock.dt_).astype(int), monitor.i[:]] = monitor.sent[:]
+    return spikes.reshape(steps, neurons, trials)
+
+
+def _neurons(
+    circuits: dict[str, Any], state: dict[str, Any], clock: Any, trials: int, draws: Any, gates: Any
+) -> Any:
+    model, analog = circuits["model"], circuits["model"] in ANALOG_EQUATIONS
+    values = {name: value for name, value in circuits.items() if name not in ("model", "dt")}
+    if analog:
+        values |= {f"tau_{kind}": values["tau_synapse"][:, k] for k, kind in enumerate(TYPES)}
+    # Constants are variables too, so that one compiled model serves every chip and profile.
+    values = {name: value for name, value in values.items() if np.ndim(value) < 2}
+    declarations = "sent : 1\n" + "".join(
+        f"{name} : {'second' if name.startswith('tau_') else 1} "
+        f"(constant{'' if np.ndim(value) else ', shared'})\n"
+        for name, value in sorted(values.items())
+    )
+    settings: dict[str, Any] = {"clock": clock, "events": {"sends": "sent > 0"}, "name": "neurons"}
+    size = len(circuits["jump"]) * trials
+    if analog:
+        group = b2.NeuronGroup(
+            size,
+            ANALOG_EQUATIONS[model] + _SYNAPSES + declarations,
+            threshold="v > threshold",
+            reset="v = reset" + ("; w += adaptation" if "w" in state else ""),
+            refractory="refractory_steps * dt",
+            method="exact" if model == "lif" else "euler",
+            namespace={},
+            **settings,
+        )
+        group.lastspike = (state["waiting"] - values["refractory_steps"][:, None]).ravel() * clock.dt
+        code = "" if draws is None else "v += noise * draws(t, i)\n"
+        code += "v = clip(v, dark_current, inf)\n" if model == "dpi" else ""
+        code += "fired = int(v > threshold)\n"
+    else:
+        variables = "".join(f"{name} : 1\n" for name in ("v", "fast", "slow", *TYPES))
+        group = b2.NeuronGroup(size, variables + declarations, namespace={}, **settings)
+        code = "\n".join(map(str.strip, DIGITAL_STEPS[model].splitlines())) + "\n"
+        code += "".join(f"{kind} = 0\n" for kind in TYPES)
+    gated = "fired * int(gates(t, i) == 1) + int(gates(t, i) == 2)"
+    code += f"sent = {'fired' if gates is None else gated}"
+    group.run_regularly(code, when="before_thresholds", name="firing")
+
+    for name, table in (("draws", draws), ("gates", gates)):
+        if table is not None:
+            group.namespace[name] = b2.TimedArray(table.reshape(len(table), -1), clock.dt, name=name)
+    for name, value in values.items():
+        setattr(group, f"{name}_", np.repeat(value, trials) if np.ndim(value) else float(value))
+    for name in set(state) & set(group.variables):
+        setattr(group, name, state[name].ravel())
+    return group
+
+
+def _synapses(source: Any, target: Any, weights: Any, jumps: Any, trials: int) -> list[Any]:
+    pathways, copies, recurrent = [], np.arange(trials), source is target
+    for index, kind in enumerate(TYPES):
+        post, pre = np.nonzero(weights[:, index])
+        if not len(post):
+            continue
+        synapses = b2.Synapses(
+            source,
+            target,
+            "jump : 1 (constant)",
+            on_pre=f"{kind}_post += jump" + (" * sent_pre" if recurrent else ""),
+            on_event="sends" if recurrent else "spike",
+            clock=target.clock,
+            name=f"{source.name}_{kind}",
+        )
+        synapses.connect(
+            i=(pre[:, None] * trials + copies).ravel(),
+            j=(post[:, None] * trials + copies).ravel(),
+            namespace={},
+        )
+        synapses.jump = (weights[post, index, pre] * jumps[post, index]).repeat(trials)
+        pathways.append(synapses)
+    return pathways

@@ -1,0 +1,95 @@
+"""How the fast engine moves spikes: gathering them at synapses, and sending them out.
+
+Each synapse type of each neuron gathers its sources' spikes as narrow integers, so the sums are
+exact and the cost doesn't depend on the firing rate. Links are laid out in one flat list of equal
+bundles, which leaves the processor no branch to mispredict.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transfer.lanes import convert, full, inlined, load, store, where
+from transfer.noise import first_bits, next_bits
+
+TILE = 16  # neurons whose events are gathered at a time, so that they stay in the first cache
+LOTTERY_SIZE = 1 << 24
+
+_LINKS = 6  # in a bundle
+
+
+class Wiring(NamedTuple):
+    tile_starts: NDArray[np.int64]
+    bundles: NDArray[np.int16]
+    """Each holds its links' sources, its row of events, and 0 if it opens that row or else -1.
+    Spare links name the silent source, which follows the last neuron."""
+    weights: NDArray[np.integer]
+    """Bundles x links, in the narrowest type that holds every sum. x86 can't multiply bytes, so for
+    those it is empty, and a weight of k is k links."""
+
+    @classmethod
+    def of(cls, by_type: NDArray[np.integer], digital: bool) -> "Wiring":
+        matrix = by_type.reshape(-1, by_type.shape[2])
+        largest = 1 << 30 if digital else matrix.sum(axis=1).max()
+        dtype = np.int8 if largest < 1 << 7 else np.int16 if largest < 1 << 15 else np.int32
+        row, source = np.nonzero(matrix)
+        if dtype is np.int8:
+            row, source = (index.repeat(matrix[row, source]) for index in (row, source))
+        sizes = -(-np.bincount(row, minlength=len(matrix)) // _LINKS)
+        starts = np.r_[0, np.cumsum(sizes)]
+        bundle, link = np.divmod(np.arange(len(row)) - np.searchsorted(row, row), _LINKS)
+        bundles = np.full((starts[-1], _LINKS + 2), matrix.shape[1], np.int16)
+        bundles[starts[row] + bundle, link] = source
+        bundles[:, _LINKS] = (np.arange(len(matrix)) % (4 * TILE)).repeat(sizes)
+        bundles[:, _LINKS + 1] = np.where(np.arange(starts[-1]) == starts[:-1].repeat(sizes), 0, -1)
+        weights = np.zeros((0 if dtype is np.int8 else starts[-1], _LINKS), dtype)
+        if len(weights):
+            weights[starts[row] + bundle, link] = matrix[row, source]
+        return cls(np.r_[starts[: -1 : 4 * TILE], starts[-1]], bundles, weights)
+
+
+@inlined
+def gather(wiring: Any, tile: int, in_flight: Any, events: Any) -> None:
+    tile_starts, bundles, weights = wiring
+    total = full(0, events)
+    for row in range(4 * TILE):
+        store(events, row, total)
+    for bundle in range(np.uint64(tile_starts[tile]), np.uint64(tile_starts[tile + 1])):
+        arrived = full(0, events)
+        if len(weights):
+            for link in range(_LINKS):
+                arrived += load(in_flight, bundles[bundle, link]) * weights[bundle, link]
+        else:
+            for link in range(_LINKS):
+                arrived += load(in_flight, bundles[bundle, link])
+        total = (total & bundles[bundle, _LINKS + 1]) + arrived
+        store(events, bundles[bundle, _LINKS], total)
+
+
+@inlined
+def apply_faults(fired: Any, loss: Any, stuck_period: Any, keys: Any, tick: int) -> None:
+    bits = first_bits(load(keys, 0), 2 * tick + 1)
+    for neuron in range(len(fired)):
+        bits = next_bits(bits)
+        sent = where((bits >> 8) < loss[neuron], 0, load(fired, neuron))
+        if stuck_period[neuron] and (tick + neuron) % stuck_period[neuron] == 0:
+            sent = full(1, fired)
+        store(fired, neuron, sent)
+
+
+@inlined
+def send(
+    fired: Any, lines: Any, tick: int, step: int, in_flight: Any, counts: Any, raster: Any
+) -> None:
+    """Put this tick's spikes on their way to the synapses, and count them for the host."""
+    neurons, n_lines = len(fired), lines.shape[1]
+    for line in range(n_lines):
+        store(in_flight, line, convert(load(lines, tick * n_lines + line), in_flight))
+    for neuron in range(neurons):
+        spikes, row = load(fired, neuron), step * neurons + neuron
+        store(in_flight, n_lines + neuron, spikes)
+        store(counts, row, load(counts, row) + convert(spikes, counts))
+    if len(raster):
+        for neuron in range(neurons):
+            store(raster, tick * neurons + neuron, load(fired, neuron))
