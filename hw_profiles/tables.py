@@ -91,11 +91,12 @@ class Table:
         raise self.error(row, column, f"{text!r:.40} is not a number{mark}")
 
 
-def read_table(path: Path, text: bool = False) -> Table:
+def read_table(path: Path, text: bool = False, ragged: bool = False) -> Table:
     """A table of measurements, whose header is found by where the numbers start.
 
     With `text`, cells stay as they were typed and the first full row is left among them: only the
-    caller can tell whether it is a header. See `with_header`.
+    caller can tell whether it is a header. See `with_header`. With `ragged`, rows may be of any
+    length.
     """
     import pandas as pd
 
@@ -107,12 +108,17 @@ def read_table(path: Path, text: bool = False) -> Table:
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table ({error})") from error
     full = _full_rows(rows)
+    if ragged:
+        full = sorted({*full, *(n for n, row in enumerate(rows) if len(row) > 2 and _is_data(row))})
     if not full:
         raise InputError(f"{path}: the table is empty")
     first = full[0] if text else next((n for n in full if _is_data(rows[n])), None)
     if first is None:
         raise InputError(f"{path}: no row of numbers is among its first {_OPENING_LINES} lines")
     width = max(len(rows[line]) for line in full)
+    if ragged:
+        split = (line.split(delimiter.strip(" ") or None) for line in content.split("\n"))
+        width = max(width, *map(len, split))
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: {width} columns; the limit is {MAX_COLUMNS}")
     comma = _has_decimal_comma([cell for row in rows[first:] for cell in row], delimiter)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hw_profiles.documents import Settings, merged, read_toml
+from neuro_rc.data.dataset import TaskKind
 from neuro_rc.esn import MAX_UNITS, Topology
 from transfer.options import TransferOptions
 from transfer.reduction import Reduction
@@ -23,8 +24,26 @@ class DataConfig(Settings):
     test_folds: int = Field(
         3, ge=2, description="One part in this many is held out, where the data has no split"
     )
-    dt: float | None = Field(
-        None, gt=0, description="Seconds between samples, for files that don't say; else 0.01"
+    fs: float | None = Field(
+        None,
+        ge=1e-9,
+        le=1e7,
+        description="Sampling rate in Hz. By default the file's; sequences without one get 100",
+    )
+    labels: str | None = Field(None, description="A table of labels, patients or beats")
+    task: TaskKind | None = Field(
+        None, description="beats, rhythm or sequences. By default it is told from the data"
+    )
+    noise: str | None = Field(
+        None, description="A record of noise for `snr`. By default nstdb/em beside the data"
+    )
+    snr: float | None = Field(
+        None, ge=-60, le=200, description="Add that noise to the test recordings, at this ratio in dB"
+    )
+    strict: bool | None = Field(
+        None,
+        description="Stop at a broken record, and don't skip it. By default only for the whole "
+        "MIT-BIH database, whose split names its records",
     )
     standardize: bool | None = Field(
         None,
@@ -59,6 +78,12 @@ class ReadoutConfig(Settings):
     )
     bins: int = Field(2, ge=0, le=1024, description="Time bins whose mean states are features")
     last: bool = Field(False, description="Add the last state to the features")
+    trials_per_class: int = Field(
+        8000,
+        ge=1,
+        description="Most training trials of one class that a readout is fitted on. A larger class "
+        "is sampled and keeps its weight. The robust readout sees all",
+    )
     calibration_trials: int = Field(
         2000, ge=2, description="Most unlabelled trials that a calibrated readout is fitted on"
     )
@@ -77,6 +102,9 @@ class ReadoutConfig(Settings):
 class Config(Settings):
     batch_size: int = Field(
         4096, ge=1, description="Trials simulated at a time. It sets memory use, never a result"
+    )
+    saved_examples: int = Field(
+        300, ge=0, description="Training trials kept in the model file, for exports and the page"
     )
     tuning_candidates: int = Field(24, ge=1, le=10_000, description="Settings that `--tune` tries")
     data: DataConfig = DataConfig()

@@ -52,7 +52,8 @@ def write_text(path: AnyPath, text: str) -> None:
 
 
 def write_json(path: AnyPath, content: Any) -> None:
-    write_text(path, json.dumps(content, indent=1, allow_nan=False, default=_plain) + "\n")
+    with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
+        json.dump(content, file, indent=1, allow_nan=False, default=_plain)
 
 
 def write_csv(path: AnyPath, columns: Any) -> None:

@@ -1,6 +1,7 @@
 """A trained classifier, with its networks and readouts for every device."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -28,6 +29,22 @@ _BATCH = 4096
 
 
 @dataclass(frozen=True, eq=False)
+class SavedTrials:
+    """Some training trials, already scaled, with their class indices."""
+
+    sequences: Sequences
+    classes: NDArray[np.int64]
+
+    def to_parts(self) -> dict[str, Any]:
+        return {**vars(self.sequences), "classes": self.classes}
+
+    @classmethod
+    def from_parts(cls, parts: dict[str, Any]) -> "SavedTrials":
+        sequences = Sequences.of(*(parts[name] for name in ("values", "dt", "lengths", "ids")))
+        return cls(sequences, parts["classes"].reshape(len(sequences)))
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     task: TaskKind
     """How a file becomes sequences."""
@@ -45,6 +62,7 @@ class Model:
     lead: Lead | None = None
     channels: list[str] = field(default_factory=list)
     """The input channels' names, if the training data had any."""
+    examples: SavedTrials | None = None
 
     def __post_init__(self) -> None:
         check_choice("task", self.task, TaskKind)
@@ -71,14 +89,23 @@ class Model:
         engine: Engine = "fast",
     ) -> NDArray[np.float64]:
         """Trials x classes, from the ESN or a profile's device: the nominal one, or a chip."""
+        return self.scorer(on, chip, readout, engine)(Sequences.of(sequences, self.dt))
+
+    def scorer(
+        self, on: str, chip: int | None, readout: ReadoutKind | None, engine: Engine = "fast"
+    ) -> Callable[[Sequences], NDArray[np.float64]]:
+        """`scores`, with the device and the readout looked up once."""
         substrate, trained = self.substrate(on, chip, engine), self.readout(on, chip, readout)
-        sequences = Sequences.of(sequences, self.dt)
-        parts = []
-        for first in range(0, len(sequences), _BATCH):
-            batch = self.scaler.apply(sequences[first : first + _BATCH])
-            run = substrate.run(batch, self.reduction, noise_seed=self.seed, warn=not first)
-            parts.append(trained.scores(run.features))
-        return np.concatenate(parts)
+
+        def scores(sequences: Sequences) -> NDArray[np.float64]:
+            parts = []
+            for first in range(0, len(sequences), _BATCH):
+                batch = self.scaler.apply(sequences[first : first + _BATCH])
+                run = substrate.run(batch, self.reduction, noise_seed=self.seed, warn=not first)
+                parts.append(trained.scores(run.features))
+            return np.concatenate(parts)
+
+        return scores
 
     def predict(
         self,
@@ -100,7 +127,7 @@ class Model:
 
     def substrate(self, on: str, chip: int | None = None, engine: Engine = "fast") -> Substrate:
         if on != "esn":
-            return self.network(on).on(None if chip is None else Chip(chip, self.seed), engine)
+            return self.network(on).on(None if chip is None else Chip(chip, self.seed), engine, drifted=True)
         if chip is not None:
             raise InputError("the ESN has no chips; name a profile to run on")
         return self.esn
@@ -137,6 +164,7 @@ class Model:
             "scaler": vars(self.scaler),
             "reduction": vars(self.reduction),
             "esn": self.esn.to_parts(),
+            "examples": self.examples and self.examples.to_parts(),
             "networks": [
                 {"profile": network.profile.model_dump(), "parts": network.to_parts()}
                 for network in self.networks.values()
@@ -158,6 +186,7 @@ class Model:
             scaler=Scaler(**parts["scaler"]),
             reduction=Reduction(**parts["reduction"]),
             esn=ESN(**parts["esn"]),
+            examples=parts["examples"] and SavedTrials.from_parts(parts["examples"]),
             networks={network.profile.name: network for network in networks},
             readouts={
                 (entry["substrate"], entry["chip"], entry["kind"]): Readout(**entry["parts"])

@@ -147,20 +147,25 @@ class Examples:
     folds: NDArray[np.int64]
 
 
-def class_weights(counts: NDArray[np.int64], power: float) -> NDArray[np.float64]:
-    """count ** -power, scaled to a mean of 1 over trials. Power 1 balances the classes."""
-    weights = np.maximum(counts, 1.0) ** -power
-    return weights * counts.sum() / (weights * counts).sum()
+def class_weights(
+    counts: NDArray[np.int64], power: float, sampled: NDArray[np.int64] | None = None
+) -> NDArray[np.float64]:
+    """count ** -power, scaled to a mean of 1 over trials. Power 1 balances the classes.
+
+    If only `sampled` trials of each class are used, they stand in for the rest.
+    """
+    sampled = counts if sampled is None else sampled
+    totals = np.maximum(counts, 1.0) ** (1 - power)
+    return totals / totals.sum() * sampled.sum() / np.maximum(sampled, 1)
 
 
 def train_readout(
-    chunks: Iterable[Examples], counts: NDArray[np.int64], config: ReadoutConfig
+    chunks: Iterable[Examples], weights: NDArray[np.float64], config: ReadoutConfig
 ) -> Readout:
-    """Train a classifier. `counts` holds the number of trials in each class, over all chunks."""
-    weights = class_weights(counts, config.class_weight_power)
+    """Train a classifier. `weights` holds what a trial of each class weighs."""
     if config.method == "logistic":
         return _logistic(iter(chunks), weights, config.alpha)
-    ridge, one_hot = Ridge(), np.eye(len(counts))
+    ridge, one_hot = Ridge(), np.eye(len(weights))
     for chunk in chunks:
         ridge.add(chunk.features, one_hot[chunk.classes], weights[chunk.classes], chunk.folds)
     return ridge.solve(config.alpha)

@@ -2,6 +2,7 @@
 
 from transfer.delay.network import DelayNetwork
 from transfer.device import Network
+from transfer.energy import estimate_energy
 from transfer.mapping import random_control, transfer_reservoir
 from transfer.options import TransferOptions
 from transfer.reduction import Reduction
@@ -19,6 +20,7 @@ __all__ = [
     "State",
     "Substrate",
     "TransferOptions",
+    "estimate_energy",
     "random_control",
     "transfer_reservoir",
 ]

@@ -51,6 +51,14 @@ class Sequences:
         ids = np.arange(len(values)) if ids is None else _one_per_trial(ids, "ids", len(values))
         return cls(values, float(dt), lengths, ids)
 
+    @classmethod
+    def joined(cls, parts: "list[Sequences]") -> "Sequences":
+        """Batches that share their sampling interval and padded length, one after another."""
+        values, lengths, ids = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("values", "lengths", "ids")
+        )
+        return cls(values, parts[0].dt, lengths, ids)
+
     def __len__(self) -> int:
         return len(self.values)
 

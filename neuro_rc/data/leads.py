@@ -7,29 +7,46 @@ from hw_profiles import InputError, NeuroRCWarning
 
 Lead = str | int
 
+TWELVE_LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+
 
 def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
-    """By name in any case, or by index. By default: lead II, or else the first."""
+    """By name in any case, or by index. By default: lead II, or else the first ECG lead.
+
+    Twelve leads without names are taken to be in the standard order.
+    """
     if not names:
         raise InputError(f"{origin}: it holds no signal")
-    plain = [_plain(name) for name in names]
+    if len(names) == len(TWELVE_LEADS) and not any(names):
+        names = TWELVE_LEADS
+    plain = [plain_name(name) for name in names]
     if wanted is None:
-        if "ii" not in plain and len(set(plain)) > 1:
+        if "ii" in plain:
+            return plain.index("ii")
+        leads = [index for index, name in enumerate(names) if is_ecg_lead(name)] or range(len(names))
+        if len({plain[index] or index for index in leads}) > 1:
             warnings.warn(
-                f"{origin}: there is no lead II, so {names[0]} is used", NeuroRCWarning, stacklevel=2
+                f"{origin}: there is no lead II, so {names[leads[0]] or 'the first'} is used; "
+                "choose another with --lead",
+                NeuroRCWarning,
+                stacklevel=2,
             )
-        return plain.index("ii") if "ii" in plain else 0
+        return leads[0]
     if isinstance(wanted, str):
         if wanted in names:
             return names.index(wanted)
-        if _plain(wanted) in plain:
-            return plain.index(_plain(wanted))
+        if plain_name(wanted) in plain:
+            return plain.index(plain_name(wanted))
     if str(wanted).isdecimal() and int(wanted) < len(names):
         return int(wanted)
     listed = ", ".join(f"{index} ({name})" for index, name in enumerate(names))
     raise InputError(f"{origin}: no lead {wanted!r}; it has {listed}")
 
 
-def _plain(name: str) -> str:
+def is_ecg_lead(name: str) -> bool:
+    return bool(re.fullmatch(r"i{2,3}|av[rlf]|mcl\d|e[ck]g.*", plain_name(name)) or re.fullmatch(r"(ML|Lead )I|I|V\d?", name))
+
+
+def plain_name(name: str) -> str:
     """`II`, `MLII`, `Lead II` and `ECG II` all name the same lead."""
     return re.sub(r"^(ecg|lead|ml)+(?=[iva])", "", re.sub(r"[\W_]", "", name.lower()))

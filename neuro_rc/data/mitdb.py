@@ -16,10 +16,6 @@ DS2 = (
 )  # fmt: skip
 PACED = ("102", "104", "107", "217")
 RECORDS = tuple(sorted(DS1 + DS2 + PACED))
-CREDIT = (
-    "MIT-BIH Arrhythmia Database, annotated by its authors' cardiologists: Moody and Mark 2001; "
-    "Goldberger et al. 2000, Circulation 101(23):e215. ODC-By 1.0."
-)
 
 _URL = "https://physionet.org/files/mitdb/1.0.0/"
 _CHECKSUMS = "SHA256SUMS.txt"

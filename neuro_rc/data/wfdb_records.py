@@ -1,6 +1,7 @@
-"""Reading WFDB records and their beat annotations."""
+"""Reading WFDB records and their beat annotations, and writing annotations."""
 
-import math
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,82 +12,96 @@ import wfdb
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from hw_profiles.documents import decode_text
-from neuro_rc.data.leads import Lead, choose_lead
-from neuro_rc.ecg.recording import BEAT_CLASS, Recording
-
-MAX_SAMPLES = 200_000_000  # a lead; 48 hours at 1 kHz fit
+from neuro_rc.data.signals import Signals
+from neuro_rc.ecg.recording import BEAT_CLASS
+from neuro_rc.files import replacing
 
 _SUFFIXES = (".hea", ".dat", ".atr", ".mat")
+_MAX_HEADER_BYTES = 1 << 22
+_MAX_ANNOTATION_BYTES = 1 << 25
 _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4,
     "212": 3 / 2, "310": 4 / 3, "311": 4 / 3,
 }  # fmt: skip
 
 
-def record_path(path: Path) -> Path:
-    """A record's path without a suffix, given any of its files."""
-    return path.with_suffix("") if path.suffix.lower() in _SUFFIXES else path
-
-
-def file_of(record: Path, suffix: str) -> Path:
+def file_of(path: Path, suffix: str) -> Path:
+    """One file of a record, given its name or any of its files."""
+    record = path.with_suffix("") if path.suffix.lower() in _SUFFIXES else path
     return record.with_name(record.name + suffix)
 
 
-def find_records(folder: Path) -> list[Path]:
-    """Every record of which `folder` holds or lists a part, so that none goes missing unseen."""
-    names = {path.stem for suffix in ("hea", "atr") for path in folder.glob(f"[!.]*.{suffix}")}
-    for listing in (folder / "RECORDS", folder / "SHA256SUMS.txt"):
-        if listing.is_file():
-            entries = [Path(word) for word in decode_text(listing.read_bytes()).split()]
-            wanted = "" if listing.name == "RECORDS" else ".hea"
-            names |= {e.stem for e in entries if e.suffix == wanted and len(e.parts) == 1}
-            break
-    return [folder / name for name in sorted(names)]
+def is_wfdb(path: Path) -> bool:
+    return file_of(path, ".hea").is_file() or path.suffix.lower() in (".hea", ".atr", ".mat")
 
 
-def read_record(path: Path, lead: Lead | None = None) -> Recording:
-    """One lead of a record, with its annotated beats."""
-    record = record_path(path)
-    samples, fs, lead_name = read_lead(record, lead)
-    peaks, labels = _read_beats(record, fs, len(samples))
-    return Recording(record.name, samples, fs, peaks, labels, lead_name)
-
-
-def read_lead(record: Path, lead: Lead | None) -> tuple[NDArray[np.float64], float, str]:
-    """A lead's samples, the sampling rate, and the lead's name."""
-    header_file = file_of(record, ".hea")
+def open_wfdb(path: Path) -> Signals:
+    header_file = file_of(path, ".hea")
     if not header_file.is_file():
-        raise InputError(f"{header_file}: the header of record {record.name} is missing")
+        raise InputError(f"{header_file}: the header of record {header_file.stem} is missing")
+    _check_size(header_file, _MAX_HEADER_BYTES)
     with _blaming(header_file, "not a readable WFDB header"):
-        header = wfdb.rdheader(_local(record), rd_segments=True)
+        header = wfdb.rdheader(_local(path), rd_segments=True)
+        segments = [part for part in getattr(header, "segments", None) or [header] if part]
         names = [name or f"signal {index}" for index, name in enumerate(header.sig_name)]
-    if not header.fs or not 0 < header.fs < math.inf:
-        raise InputError(f"{header_file}: the sampling rate is {header.fs}")
-    if (header.sig_len or 0) > MAX_SAMPLES:
-        raise InputError(f"{header_file}: {header.sig_len} samples; the limit is {MAX_SAMPLES}")
-    for segment in getattr(header, "segments", None) or [header]:
-        if segment is not None:
-            _check_signal_files(record.parent, segment)
-    index = choose_lead(names, lead, str(header_file))
-    with _blaming(header_file, "its signal can't be read"):
-        samples = wfdb.rdrecord(_local(record), channels=[index]).p_signal[:, 0]
-    return samples, float(header.fs), names[index]
+        for segment in segments:
+            _check_signal_files(path.parent, segment)
+        # Differences can only be summed from the start, and an unknown length must be measured.
+        seekable = bool(header.sig_len) and all("8" not in (part.fmt or ()) for part in segments)
+        whole = None if seekable else wfdb.rdrecord(_local(path)).p_signal
+    units = list(segments[0].units)
+    if whole is not None:
+        reader: Any = lambda channels, start, stop: whole[start:stop, channels]  # noqa: E731
+    else:
+
+        def reader(channels: list[int], start: int, stop: int) -> Any:
+            with _blaming(header_file, "its signal can't be read"):
+                return wfdb.rdrecord(_local(path), start, stop, channels=channels).p_signal
+
+    length = header.sig_len if whole is None else len(whole)
+    return Signals(header_file, names, units, float(header.fs), length, reader, header.comments or [])
 
 
-def _local(record: Path) -> str:
+def read_annotations(path: Path, fs: float) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
+    """The sample and AAMI class of each beat in a record's `.atr` file."""
+    path = file_of(path, ".atr")
+    _check_size(path, _MAX_ANNOTATION_BYTES)
+    with _blaming(path, "not readable as WFDB annotations"):
+        if not path.read_bytes().endswith(b"\0\0"):
+            raise InputError(f"{path}: the file is cut off: it lacks an annotation file's end mark")
+        annotations = wfdb.rdann(_local(path), "atr")
+    labels = np.array([BEAT_CLASS.get(symbol, "") for symbol in annotations.symbol], str)
+    samples = annotations.sample * (fs / (annotations.fs or fs))
+    return samples[labels != ""], labels[labels != ""]
+
+
+def write_annotations(path: Path, samples: NDArray[np.integer], labels: Any, fs: float) -> None:
+    """Each class is written as its own WFDB symbol, or as Q if it has none."""
+    known = {"VEB": "V", **{name: name for name in "NSVFQ"}}
+    with replacing(path) as draft, tempfile.TemporaryDirectory() as folder:
+        symbols = [known.get(label, "Q") for label in labels]
+        wfdb.wrann("beats", "ann", np.asarray(samples), symbols, fs=fs, write_dir=folder)
+        shutil.copyfile(Path(folder, "beats.ann"), draft)
+
+
+def _local(path: Path) -> str:
     """wfdb opens what looks like a URL, which an absolute path never does."""
-    return str(record.absolute())
+    return str(file_of(path, "").absolute())
 
 
 @contextmanager
 def _blaming(path: Path, what: str) -> Iterator[None]:
     try:
         yield
-    except MemoryError:
+    except InputError:
         raise
     except Exception as error:  # wfdb reports a malformed file with whatever its parser hits
-        raise InputError(f"{path}: {what} ({error or type(error).__name__})") from error
+        raise InputError(f"{path}: {what} ({str(error) or type(error).__name__})") from error
+
+
+def _check_size(path: Path, limit: int) -> None:
+    if (size := path.stat().st_size) > limit:
+        raise InputError(f"{path}: {size} bytes; the limit for such a file is {limit}")
 
 
 def _check_signal_files(folder: Path, header: Any) -> None:
@@ -103,24 +118,3 @@ def _check_signal_files(folder: Path, header: Any) -> None:
                 f"{path}: the file is cut off: it has {path.stat().st_size} bytes, "
                 f"but the header's {header.sig_len} samples need {expected}"
             )
-
-
-def _read_beats(record: Path, fs: float, length: int) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
-    path = file_of(record, ".atr")
-    if not path.is_file():
-        raise InputError(f"{path}: the beat annotations of record {record.name} are missing")
-    with _blaming(path, "not readable as WFDB annotations"):
-        complete = path.read_bytes().endswith(b"\0\0")
-        annotations = wfdb.rdann(_local(record), "atr") if complete else None
-    if annotations is None:
-        raise InputError(f"{path}: the file is cut off: it lacks the end mark of an annotation file")
-    labels = np.array([BEAT_CLASS.get(symbol, "") for symbol in annotations.symbol], str)
-    samples = np.rint(annotations.sample * (fs / (annotations.fs or fs))).astype(np.int64)
-    peaks, first = np.unique(samples[labels != ""], return_index=True)
-    if len(peaks) and (peaks[0] < 0 or peaks[-1] > length + fs):
-        raise InputError(
-            f"{path}: beats are annotated from sample {peaks[0]} to {peaks[-1]}, but the signal "
-            f"has {length} samples; is it cut off?"
-        )
-    inside = peaks < length
-    return peaks[inside], labels[labels != ""][first][inside]

@@ -5,16 +5,18 @@ next beat alone. The band-pass filter runs forwards and backwards, so it is not 
 """
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from hw_profiles import InputError
+from neuro_rc.ecg.filters import band_pass
 from neuro_rc.ecg.quality import beat_flags
-from neuro_rc.ecg.recording import Recording
+from neuro_rc.ecg.recording import Recording, check_rate
 from transfer.sequences import Sequences
 
 CHANNELS = (
@@ -29,15 +31,15 @@ CHANNELS = (
 )
 BEAT_RATE = 125.0  # Hz
 WARM_UP = 16
-MIN_FS = 50.0
 
 _OFFSETS = np.arange(-32, 32) / BEAT_RATE
 _QRS = slice(20, 47)
-_PASS_BAND = (0.5, 35.0)
 _RR_RANGE = (0.2, 3.0)
 _RR_RATIO_LIMIT = 0.7
 _ON_TIME = 0.95
 _RECENT_BEATS, _RHYTHM_BEATS, _REFERENCE_BEATS = 32, 128, 256
+_CHUNK_BEATS, _HISTORY_BEATS = 8192, 1536
+_SETTLING_SECONDS = 20.0
 _TINY = 1e-12
 
 
@@ -48,46 +50,51 @@ class Beats:
     """For each beat: empty, or what is wrong with the signal around it."""
 
 
-def extract_beats(recording: Recording) -> Beats:
-    """One sequence for every beat, with the channels in `CHANNELS`."""
-    if len(recording.peaks) < 3:
-        raise InputError(
-            f"{recording.name}: {len(recording.peaks)} beats are too few; RR intervals need 3"
-        )
-    if not recording.fs >= MIN_FS:
-        raise InputError(
-            f"{recording.name}: a sampling rate of {recording.fs:g} Hz is below the "
-            f"{MIN_FS:g} Hz that a QRS complex needs"
-        )
-    flags = beat_flags(recording, _OFFSETS[0], _OFFSETS[-1])
-    if np.isin(flags, ("gap", "flat")).all():
-        raise InputError(f"{recording.name}: lead {recording.lead} is flat or missing at every beat")
-    positions = recording.peaks[:, None] + _OFFSETS * recording.fs
-    windows = ndimage.map_coordinates(band_passed(recording), [positions], mode="nearest")
+def beat_chunks(recording: Recording) -> Iterator[Beats]:
+    """One sequence for every beat, with the channels in `CHANNELS`, some thousands at a time.
 
-    rr = np.clip(np.diff(recording.peaks) / recording.fs, *_RR_RANGE)
+    Each chunk is computed with enough earlier beats for its running statistics to have settled, so
+    memory doesn't grow with the recording's length.
+    """
+    peaks, margin = recording.peaks, round(_SETTLING_SECONDS * recording.fs)
+    if len(peaks) < 3:
+        raise InputError(f"{recording.name}: {len(peaks)} beats are too few; RR intervals need 3")
+    check_rate(recording.name, recording.fs)
+    ids, usable = _beat_ids(recording), False
+    for first in range(0, len(peaks), _CHUNK_BEATS):
+        history, stop = min(first, _HISTORY_BEATS), first + _CHUNK_BEATS
+        near = peaks[first - history : stop + 1]
+        start = max(near[0] - margin, 0)
+        samples = recording.signal[start : near[-1] + margin]
+        values, flags = _beat_channels(samples, recording.fs, near - start)
+        own = slice(history, history + _CHUNK_BEATS)
+        usable = usable or not np.isin(flags, ("gap", "flat")).all()
+        if not usable and stop >= len(peaks):
+            lead = f"lead {recording.lead}" if recording.lead else "the signal"
+            raise InputError(f"{recording.name}: {lead} is flat or missing at every beat")
+        yield Beats(Sequences.of(values[own], 1 / BEAT_RATE, ids=ids[first:stop]), flags[own])
+
+
+def _beat_channels(
+    samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64]
+) -> tuple[NDArray[np.float32], NDArray[np.str_]]:
+    flags = beat_flags(samples, fs, peaks, _OFFSETS[0], _OFFSETS[-1])
+    positions = peaks[:, None] + _OFFSETS * fs
+    windows = ndimage.map_coordinates(band_pass(samples, fs), [positions], mode="nearest")
+
+    rr = np.clip(np.diff(peaks) / fs, *_RR_RANGE)
     before, after = np.r_[rr[0], rr], np.r_[rr, rr[-1]]
     # Ectopic beats come early, so those on time show the patient's own shape, even in bigeminy.
     on_time = before >= _ON_TIME * _running(before, _RECENT_BEATS)
     typical = on_time & (flags == "")
     if not typical.any():
-        typical = ~np.isin(flags, ("gap", "flat"))
+        typical = np.ones(len(peaks), bool)
     channels = {**_shape_channels(windows, typical), **_rhythm_channels(before, after)}
 
     values = np.empty((*windows.shape, len(CHANNELS)), np.float32)
     for index, name in enumerate(CHANNELS):
         values[:, :, index] = channels[name].reshape(len(windows), -1)
-    return Beats(Sequences.of(values, 1 / BEAT_RATE, ids=_beat_ids(recording)), flags)
-
-
-def band_passed(recording: Recording) -> NDArray[np.float64]:
-    """The lead without baseline wander and hum. Gaps are bridged first, so they don't spread."""
-    samples, known = recording.signal, np.isfinite(recording.signal)
-    if not known.all():
-        samples = np.interp(np.arange(len(samples)), np.flatnonzero(known), samples[known])
-    band = _PASS_BAND[0], min(_PASS_BAND[1], 0.45 * recording.fs)
-    sections = signal.butter(2, band, "bandpass", fs=recording.fs, output="sos")
-    return signal.sosfiltfilt(sections, samples, padlen=min(len(samples) - 1, int(recording.fs)))
+    return values, flags
 
 
 def _running(

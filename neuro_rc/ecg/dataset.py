@@ -3,55 +3,61 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hw_profiles import InputError, NeuroRCWarning
 from neuro_rc.data.dataset import Dataset
-from neuro_rc.ecg.beats import BEAT_RATE, extract_beats
+from neuro_rc.data.gathering import MAX_VALUES
+from neuro_rc.ecg.beats import beat_chunks
 from neuro_rc.ecg.recording import Recording
 from transfer.sequences import Sequences
 
 DEFAULT_CLASSES = ("N", "S", "V")
 
-_NOTABLE_FLAGGED_SHARE = 0.01
+_NOTABLE_FLAGGED_SHARE = 0.002
 
 
-def beat_dataset(
-    recordings: Iterable[Recording], classes: Sequence[str] = DEFAULT_CLASSES, **info: Any
+def labelled_beats(
+    recording: Recording, classes: Sequence[str] = DEFAULT_CLASSES, group: str | None = None
 ) -> Dataset:
-    """The beats of `classes`, grouped by record. Other beats still count for RR intervals."""
-    parts, labels, groups = [], [], []
-    flagged: Counter[str] = Counter()
-    left_out: Counter[str] = Counter()
-    leads = set()
-    for recording in recordings:
-        beats = extract_beats(recording)
-        wanted = np.isin(recording.labels, classes)
-        parts.append(beats.sequences[wanted])
-        labels.append(recording.labels[wanted])
-        groups.append(np.full(wanted.sum(), recording.name))
-        flagged.update(beats.flags[wanted & (beats.flags != "")].tolist())
-        left_out.update(recording.labels[~wanted].tolist())
-        leads.add(recording.lead)
-    total = sum(map(len, parts))
-    if not total:
-        raise InputError(f"{info.get('source', 'the data')}: no beat is of {', '.join(classes)}")
-    if flagged.total() > _NOTABLE_FLAGGED_SHARE * total:
-        kinds = ", ".join(f"{count} {flag}" for flag, count in flagged.items())
-        warnings.warn(
-            f"{flagged.total()} of {total} beats have a faulty signal ({kinds})",
-            NeuroRCWarning,
-            stacklevel=2,
-        )
-    sequences = Sequences(
-        np.concatenate([part.values for part in parts]),
-        1 / BEAT_RATE,
-        np.concatenate([part.lengths for part in parts]),
-        np.concatenate([part.ids for part in parts]),
+    """The beats of `classes`. Other beats still count for RR intervals."""
+    chunks, wanted = list(beat_chunks(recording)), np.isin(recording.labels, classes)
+    flags = np.concatenate([chunk.flags for chunk in chunks])[wanted]
+    info = {
+        "leads": Counter([recording.lead]),
+        "flagged": Counter(flags[flags != ""].tolist()),
+        "left_out": Counter(recording.labels[~wanted].tolist()),
+    }
+    sequences = Sequences.joined([chunk.sequences for chunk in chunks])[wanted]
+    groups = np.full(len(sequences), group or recording.name)
+    return Dataset(sequences, recording.labels[wanted], groups, info)
+
+
+def beat_dataset(records: Iterable[Dataset], **info: Any) -> Dataset:
+    """Join what `labelled_beats` gave for each record."""
+    parts, size, source = [], 0, info.get("source", "the data")
+    for part in records:
+        parts.append(part)
+        if (size := size + part.sequences.values.size) > MAX_VALUES:
+            raise InputError(f"{source}: its beats take over {MAX_VALUES} values, which is the limit")
+    if not size:
+        raise InputError(f"{source}: no beat is of a class to be trained on")
+    tallies = {key: sum((part.info[key] for part in parts), Counter()) for key in parts[0].info}
+    joined = Dataset(
+        Sequences.joined([part.sequences for part in parts]),
+        np.concatenate([part.labels for part in parts]),
+        np.concatenate([part.groups for part in parts]),
     )
-    facts = {"leads": sorted(leads), "flagged": dict(flagged), "left_out": dict(left_out)}
-    return Dataset(
-        sequences, np.concatenate(labels), np.concatenate(groups), {"task": "beats", **facts, **info}
-    )
+    if tallies["flagged"].total() > _NOTABLE_FLAGGED_SHARE * len(joined):
+        warn_of_flags(source, tallies["flagged"], len(joined))
+    facts = {key: dict(tally) for key, tally in tallies.items()}
+    return replace(joined, info={"task": "beats", **facts, **info})
+
+
+def warn_of_flags(source: Any, flags: Counter[str], beats: int) -> None:
+    kinds = ", ".join(f"{count} {flag}" for flag, count in flags.items())
+    message = f"{source}: {flags.total()} of {beats} beats have a faulty signal ({kinds})"
+    warnings.warn(message, NeuroRCWarning, stacklevel=2)

@@ -3,16 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neuro_rc.ecg.recording import Recording
-
 _CLIPPED_SECONDS = 0.02
 
 
-def beat_flags(recording: Recording, start: float, end: float) -> NDArray[np.str_]:
+def beat_flags(samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64], start: float, end: float) -> NDArray[np.str_]:
     """`gap`, `flat`, `clipped` or nothing, for the window `start` to `end` seconds around a peak."""
-    samples, fs = recording.signal, recording.fs
     first, stop = (
-        np.clip(recording.peaks + round(edge * fs), 0, len(samples) - 1) for edge in (start, end)
+        np.clip(peaks + round(edge * fs), 0, len(samples) - 1) for edge in (start, end)
     )
 
     def count(marked: NDArray[np.bool_]) -> NDArray[np.int64]:

@@ -1,9 +1,14 @@
 """One lead of an ECG, with the positions of its beats."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hw_profiles import InputError
+
+MIN_FS = 50.0
 
 AAMI_CLASSES = {"N": "NLRej", "S": "AaJS", "V": "VE", "F": "F", "Q": "/fQ"}
 
@@ -16,10 +21,26 @@ BEAT_CLASS = {
 }
 
 
+class Samples(Protocol):
+    """An array, or something that reads a stretch of a file when it is sliced."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, samples: slice, /) -> NDArray[np.float64]: ...
+
+
+def check_rate(origin: str, fs: float) -> None:
+    if not fs >= MIN_FS:
+        raise InputError(
+            f"{origin}: a sampling rate of {fs:g} Hz is below the {MIN_FS:g} Hz that a QRS complex "
+            "needs; if the time column is not in seconds, give the rate with --fs HZ"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     name: str
-    signal: NDArray[np.float64]
+    signal: Samples
     """In any unit. NaN marks a gap."""
     fs: float
     peaks: NDArray[np.int64]

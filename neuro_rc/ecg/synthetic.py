@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuro_rc.data.dataset import Dataset
-from neuro_rc.ecg.dataset import beat_dataset
+from neuro_rc.ecg.dataset import beat_dataset, labelled_beats
 from neuro_rc.ecg.recording import Recording
 
 # P, Q, R, S and T: seconds from the R peak, width in seconds, height in millivolts.
@@ -24,7 +24,7 @@ _WHEN, _WIDTH, _HEIGHT = range(3)
 def synthetic_cohort(patients: int = 30, beats: int = 240, seed: int = 0) -> Dataset:
     """Labelled synthetic beats, grouped by patient."""
     recordings = (synthetic_recording(patient, beats, seed) for patient in range(patients))
-    return beat_dataset(recordings, source="the built-in cohort", synthetic=True)
+    return beat_dataset(map(labelled_beats, recordings), source="the built-in cohort", synthetic=True)
 
 
 def synthetic_recording(patient: int, beats: int = 240, seed: int = 0, fs: float = 250) -> Recording:

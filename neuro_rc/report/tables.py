@@ -1,5 +1,6 @@
 """Tables of text, built once for both the terminal and the page."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,15 @@ def number(value: Any, digits: int = 3) -> str:
     if value is None:
         return "-"
     return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
+
+
+def engineering(value: float | None, unit: str) -> str:
+    """Three digits and an SI prefix."""
+    if not value:
+        return "-"
+    rounded = float(f"{value:.3g}")
+    step = min(max(math.floor(math.log10(rounded) / 3), -4), 0)
+    return f"{rounded / 1000.0**step:.3g} {('', 'm', 'µ', 'n', 'p')[-step]}{unit}"
 
 
 def summary_table(report: dict[str, Any]) -> Table:

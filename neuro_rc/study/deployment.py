@@ -9,16 +9,17 @@ from numpy.typing import NDArray
 
 from hw_profiles import Chip, Profile
 from neuro_rc.progress import track
-from neuro_rc.readout import Examples, Features, Readout, Ridge, train_readout
+from neuro_rc.readout import Examples, Features, Readout, Ridge, class_weights, train_readout
 from neuro_rc.study.software import TrainedESN
 from neuro_rc.study.task import Task
-from transfer import Network, Substrate, transfer_reservoir
+from transfer import Network, Substrate, estimate_energy, transfer_reservoir
 from transfer.lanes import LANES
 from transfer.substrate import Engine
 from transfer.threads import map_in_threads
 
 _FEWEST_VIRTUAL_CHIPS = 128
 _VIRTUAL_CHIPS_PER_CHUNK = 128
+_ENERGY_TRIALS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,11 @@ class Deployment:
             task.check_health(self.network.on(chip))
             own["calibrated"] = fit_calibrated(task, teacher, device, self.shared["robust"])
             own["refit"] = task.fit(device)
-        rows = task.rows(self.network.profile.name, number, device, self.shared | own)
-        return ChipResult(rows, own)
+        in_use = self.network.on(chip, self.engine, drifted=True)
+        rows = task.rows(self.network.profile.name, number, in_use, self.shared | own)
+        tests = task.test.sequences
+        energy = estimate_energy(self.network, tests[:: -(-len(tests) // _ENERGY_TRIALS)], chip)
+        return ChipResult([{**row, "energy": energy} for row in rows], own)
 
 
 def fit_robust(task: Task, network: Network) -> Readout:
@@ -85,7 +89,8 @@ def fit_robust(task: Task, network: Network) -> Readout:
             features = np.concatenate(map_in_threads(features_on, numbers))
             yield Examples(features, train.classes[trials], task.folds[trials])
 
-    return train_readout(chunks(), task.counts, task.config.readout)
+    weights = class_weights(task.counts, task.config.readout.class_weight_power)
+    return train_readout(chunks(), weights, task.config.readout)
 
 
 def fit_calibrated(task: Task, teacher: TrainedESN, device: Substrate, robust: Readout) -> Readout:

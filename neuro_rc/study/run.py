@@ -10,16 +10,17 @@ import numpy as np
 from hw_profiles import Chip, InputError, Profile, load_profile
 from hw_profiles.loading import ProfileLike
 from neuro_rc.config import Config
-from neuro_rc.data.dataset import Split
+from neuro_rc.data.dataset import Split, spread_sample
 from neuro_rc.data.loading import Data, load_data
 from neuro_rc.esn import ESN
-from neuro_rc.files import AnyPath, output_folder, write_json, write_text
-from neuro_rc.model import Model
+from neuro_rc.model import Model, SavedTrials
 from neuro_rc.notes import noting_warnings
 from neuro_rc.progress import track
 from neuro_rc.readout import Readout
 from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.report.result import Result
 from neuro_rc.report.summary import summarise
+from neuro_rc.report.terminal import Display, study_display
 from neuro_rc.study.deployment import Deployment
 from neuro_rc.study.fidelity import Decoding, Illustration
 from neuro_rc.study.software import TrainedESN, bare_input_rows
@@ -32,34 +33,26 @@ DEFAULT_PROFILES = ("dynapse1", "mackey-glass")
 MAX_CHIPS = 100_000
 
 _DECODING_STEPS = 1 << 13
+_EXAMPLE_VALUES = 1 << 20
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    report: dict[str, Any]
-    """What `report.json` holds."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Result):
+    """Its rows are one for each substrate, chip and readout. `save` also writes `model.nrc`."""
+
     model: Model
     illustrations: dict[str, Illustration]
 
-    @property
-    def results(self) -> list[dict[str, Any]]:
-        """One row for each substrate, chip and readout."""
-        return list(self.report["results"])
+    def display(self) -> Display:
+        return study_display(self.report)
 
-    def __str__(self) -> str:
-        from neuro_rc.report.terminal import as_text, study_display
-
-        return as_text(study_display(self.report))
-
-    def save(self, folder: AnyPath) -> Path:
-        """Write `report.json`, `report.html` and `model.nrc`. Returns the page's path."""
+    def page(self) -> str:
         from neuro_rc.report.study_page import study_page
 
-        folder, page = output_folder(folder), study_page(self.report, self.illustrations)
+        return study_page(self.report, self.illustrations)
+
+    def _save_more(self, folder: Path) -> None:
         self.model.save(folder / "model.nrc")
-        write_json(folder / "report.json", self.report)
-        write_text(folder / "report.html", page)
-        return folder / "report.html"
 
 
 def run_study(
@@ -135,6 +128,7 @@ def run_study(
         readouts=readouts,
         seed=seed,
         lead=config.data.lead,
+        examples=_examples(task),
         channels=facts["train"].get("channel_names", []),
     )
     return Study(report, model, illustrations)
@@ -202,10 +196,20 @@ def _score_controls(
     for kind, control in controls.items():
         name = f"{profile.name}/{kind}"
         for number in track([*range(chips)] or [None], name):
-            device = control.on(None if number is None else Chip(number, seed), engine)
-            (row,) = task.rows(name, number, device, {"refit": task.fit(device)})
+            chip = None if number is None else Chip(number, seed)
+            readouts = {"refit": task.fit(control.on(chip, engine))}
+            (row,) = task.rows(name, number, control.on(chip, engine, drifted=True), readouts)
             rows.append({**row, "control": kind})
     return rows
+
+
+def _examples(task: Task) -> SavedTrials | None:
+    train, length = task.train, task.train.sequences.values[0].size
+    count = min(task.config.saved_examples, _EXAMPLE_VALUES // length + 1)
+    if not count:
+        return None
+    chosen = spread_sample(train.classes, train.groups, count, task.seed)
+    return SavedTrials(train.sequences[chosen], train.classes[chosen])
 
 
 def _two_samples(task: Task) -> tuple[Any, Any]:

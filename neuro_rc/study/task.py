@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hw_profiles import InputError, NeuroRCWarning
 from neuro_rc.config import Config
 from neuro_rc.data.dataset import Split, spread_sample
 from neuro_rc.progress import track
-from neuro_rc.readout import FOLDS, Examples, Features, Readout, train_readout
+from neuro_rc.readout import FOLDS, Examples, Features, Readout, class_weights, train_readout
 from neuro_rc.scaler import Scaler
 from neuro_rc.scores import score
 from transfer import Reduction, Sequences, Substrate
@@ -64,6 +65,21 @@ class Task:
         """Training trials in each class."""
         return np.bincount(self.train.classes)
 
+    @cached_property
+    def fitted(self) -> NDArray[np.int64] | slice:
+        """The training trials that every substrate's readout is fitted on."""
+        most, rng = self.config.readout.trials_per_class, np.random.default_rng(self.seed)
+        if self.counts.max() <= most:
+            return slice(None)
+        members = (np.flatnonzero(self.train.classes == index) for index in range(len(self.counts)))
+        return np.sort(np.concatenate([rng.permutation(trials)[:most] for trials in members]))
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """What a fitted trial of each class weighs."""
+        sampled = np.bincount(self.train.classes[self.fitted])
+        return class_weights(self.counts, self.config.readout.class_weight_power, sampled)
+
     def sample(self, count: int = 1024) -> Sequences:
         """Training sequences from every class and patient, for designing a network."""
         train = self.train
@@ -80,12 +96,13 @@ class Task:
             yield batch, run.features
 
     def fit(self, substrate: Substrate, reduction: Reduction | None = None) -> Readout:
-        """Train a readout with labels, on the whole training set."""
-        chunks = (
-            Examples(features, self.train.classes[batch], self.folds[batch])
-            for batch, features in self.features(substrate, self.train.sequences, reduction)
-        )
-        return train_readout(chunks, self.counts, self.config.readout)
+        """Train a readout with labels."""
+        return train_readout(self.examples(substrate, reduction), self.weights, self.config.readout)
+
+    def examples(self, substrate: Substrate, reduction: Reduction | None = None) -> Iterator[Examples]:
+        classes, folds = self.train.classes[self.fitted], self.folds[self.fitted]
+        for batch, features in self.features(substrate, self.train.sequences[self.fitted], reduction):
+            yield Examples(features, classes[batch], folds[batch])
 
     def outputs(
         self,

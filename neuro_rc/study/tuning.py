@@ -8,7 +8,7 @@ import numpy as np
 from neuro_rc.config import Config
 from neuro_rc.esn import ESN
 from neuro_rc.progress import track
-from neuro_rc.readout import Ridge, class_weights
+from neuro_rc.readout import Ridge
 from neuro_rc.scores import confusion_scores
 from neuro_rc.study.task import Task
 
@@ -52,20 +52,15 @@ def cross_validate(task: Task) -> dict[str, Any]:
     """Pooled scores of the ESN and a ridge readout, each fold predicted from the others."""
     train, config, size = task.train, task.config, len(task.counts)
     esn = ESN.generate(train.sequences.n_channels, seed=task.seed, **config.esn.model_dump())
-    weights = class_weights(task.counts, config.readout.class_weight_power)
-    ridge, batches = Ridge(), []
-    for batch, features in task.features(esn, train.sequences):
-        classes = train.classes[batch]
-        ridge.add(features, np.eye(size)[classes], weights[classes], task.folds[batch])
-        batches.append((batch, features.astype(np.float32)))
+    ridge, weights = Ridge(), task.weights
+    for chunk in task.examples(esn):
+        ridge.add(chunk.features, np.eye(size)[chunk.classes], weights[chunk.classes], chunk.folds)
     alpha = ridge.solve(config.readout.alpha).alpha
     confusion = np.zeros((size, size), np.int64)
     for fold in np.unique(task.folds).tolist():
-        readout = ridge.solve(alpha, without=fold)
-        for batch, features in batches:
-            held_out = task.folds[batch] == fold
-            predicted = readout.scores(features[held_out]).argmax(axis=1)
-            np.add.at(confusion, (train.classes[batch][held_out], predicted), 1)
+        held_out, readouts = task.folds == fold, {"": ridge.solve(alpha, without=fold)}
+        outputs = task.outputs(esn, readouts, train.sequences[held_out])[""]
+        np.add.at(confusion, (train.classes[held_out], outputs.argmax(axis=1)), 1)
     return confusion_scores(confusion, task.classes[:size])
 
 

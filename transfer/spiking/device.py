@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from transfer.device import Device
 from transfer.spiking.circuits import circuits_of
 from transfer.spiking.network import SpikingNetwork
-from transfer.substrate import Run, Variables
+from transfer.substrate import Run
 
 _SILENT_RATE = 0.1  # Hz
 _SATURATED_SHARE = 0.8  # of the rate that the refractory period allows
@@ -21,11 +20,6 @@ class SpikingDevice(Device[SpikingNetwork]):
         self.n_channels, self.n_units = self.network.n_channels, self.network.n_neurons
         self.spike_interval = self.network.profile.dt
         self.circuits = circuits_of(self.network, self.chip, self.drifted)
-
-    def input_spikes(self, state: Variables, inputs: NDArray[np.floating]) -> NDArray[np.int8]:
-        network, profile = self.network, self.network.profile
-        top_share = profile.limits.input_rate * profile.dt
-        return network.encoder.encode(state, inputs, network.substeps, top_share)
 
     def concerns(self, run: Run, steps: int) -> Iterator[str]:
         rates, profile = run.activity.mean(axis=0), self.network.profile

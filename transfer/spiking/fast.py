@@ -56,7 +56,7 @@ class FastChip(SpikingDevice):
         first_step: int,
         raster: bool,
     ) -> Block:
-        return self.drive(state, self.input_spikes(state, inputs), keys, first_step, raster)
+        return self.drive(state, self.network.encode(state, inputs), keys, first_step, raster)
 
     def drive(
         self,

@@ -69,7 +69,7 @@ def _forced_traces(
     inputs, stride = trials.values.transpose(1, 2, 0), chip.block_shape()[0]
     for first in range(0, len(injected), stride):
         steps = slice(first, first + stride)
-        lines = chip.input_spikes(state, inputs[steps])
+        lines = network.encode(state, inputs[steps])
         raster = chip.drive(state, lines, keys, first, True, injected[steps]).raster
         assert raster is not None
         spikes = np.concatenate([lines, raster.reshape(len(lines), -1, LANES)], 1, dtype=np.int8)

@@ -12,11 +12,12 @@ from hw_profiles.digital import DigitalProfile
 from hw_profiles.limits import check_limit
 from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.device import Device, Network
+from transfer.sequences import Sequences
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.registers import realisable_strengths
 from transfer.spiking.routing import Routing
 from transfer.spiking.wiring import Wiring
-from transfer.substrate import Engine
+from transfer.substrate import Engine, Variables
 
 TYPE_SIGNS = np.array([1, -1, 1, -1], np.int16)
 MAX_SUBSTEPS = 10_000
@@ -124,6 +125,19 @@ class SpikingNetwork(Network):
     def by_type(self) -> NDArray[np.int16]:
         """Neurons x the four synapse types x sources: the weights' magnitudes."""
         return np.maximum(np.repeat(self.weights, 2, axis=1) * TYPE_SIGNS[:, None], 0)
+
+    def encode(self, state: Variables, inputs: NDArray[np.floating]) -> NDArray[np.int8]:
+        """The input lines' spikes (device steps, lines, trials) for (steps, channels, trials)."""
+        top_share = self.profile.limits.input_rate * self.profile.dt
+        return self.encoder.encode(state, inputs, self.substeps, top_share)
+
+    def input_spike_counts(self, sequences: Sequences) -> NDArray[np.int64]:
+        """Trials x lines."""
+        state, valid = self.encoder.initial_state(len(sequences)), sequences.valid.T
+        counts = np.zeros((len(self.encoder), len(sequences)), np.int64)
+        for step, inputs in enumerate(sequences.values.transpose(1, 2, 0)):
+            counts += self.encode(state, inputs[None]).sum(axis=0) * valid[step]
+        return counts.T
 
     def resources(self) -> list[tuple[str, Any, int, str]]:
         """Each limited resource: its name, the amount for each owner, the limit, and the owner."""

@@ -38,7 +38,7 @@ class Brian2Chip(SpikingDevice):
         raster: bool,
     ) -> Block:
         network, circuits, neurons = self.network, self.circuits, self.n_units
-        lines = self.input_spikes(state, inputs)
+        lines = network.encode(state, inputs)
         ticks = first_step * network.substeps + np.arange(len(lines))
         draws = gates = None
         if np.any(circuits.get("noise", 0)):

@@ -8,7 +8,8 @@ from transfer.teacher import Teacher, teacher_drive
 
 DC = 3.0  # thresholds; a neuron with no other input sits on the straight part of its rate curve
 
-_WHITENING_FLOOR = 0.003  # of the largest variance
+_FLOORS = np.geomspace(100, 1e-3, 61)  # of the largest variance
+_DIRECTIONS_PER_ROOT_NEURON = 0.45
 _DEVIATIONS_TO_SILENCE = 1.2
 _TANH_KNEE = 1.3
 
@@ -23,24 +24,30 @@ def target_currents(teacher: Teacher, sample: Sequences, copies: int) -> NDArray
     drive = teacher_drive(teacher, sample)
     mean = drive[sample.valid].mean(axis=0)
     drive -= mean
-    mixing, deviation = _whitening(drive[sample.valid])
+    mixing, deviation = _whitening(drive[sample.valid], copies)
     reach = np.minimum(_TANH_KNEE, _DEVIATIONS_TO_SILENCE * deviation + np.abs(mean))
     gain = np.where(mean > 0, -1, 1) * (DC - 1) / np.where(reach > 0, reach, 1)
     currents = ((drive @ mixing + mean) * gain).astype(np.float32)
     return np.concatenate([currents * (-1) ** copy for copy in range(copies)], axis=2)
 
 
-def _whitening(centred: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
+def _whitening(centred: NDArray[np.float64], copies: int) -> tuple[NDArray[np.float64], float]:
     """A mixing matrix that evens out the drives' directions (ZCA), and the resulting deviation.
 
     An ESN keeps older inputs in directions of small variance, which spike noise would bury. The
-    mixed drives span the same space, so a linear readout loses nothing.
+    mixed drives span the same space, so a linear readout loses nothing. But the neurons can carry
+    only so many directions, so whitening stops at the participation ratio that they can afford.
     """
     covariance = centred.T @ centred / len(centred)
     variances, directions = np.linalg.eigh(covariance)
     if variances[-1] <= 0:
         return np.eye(len(covariance)), 0.0
-    weights = (np.maximum(variances, 0) + _WHITENING_FLOOR * variances[-1]) ** -0.5
+    variances = np.maximum(variances, 0)
+    shares = variances / (variances + _FLOORS[:, None] * variances[-1])
+    participation = shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
+    wanted = _DIRECTIONS_PER_ROOT_NEURON * np.sqrt(copies * len(variances))
+    floor = _FLOORS[np.argmin(np.abs(participation - wanted))]
+    weights = (variances + floor * variances[-1]) ** -0.5
     mixing = (directions * weights) @ directions.T
     mixed_variance = directions**2 @ (weights**2 * variances)
     deviation = float(np.sqrt(variances.mean()))

@@ -1,0 +1,89 @@
+"""The subcommands that use a saved model, or show a profile."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from neuro_rc.cli import options as o
+
+
+class BeatSource(StrEnum):
+    annotated = "annotated"
+    detect = "detect"
+
+
+class ReadoutKind(StrEnum):
+    frozen = "frozen"
+    robust = "robust"
+    calibrated = "calibrated"
+    refit = "refit"
+
+
+def predict(
+    model: o.ModelFile,
+    recording: Annotated[str, Argument(metavar="INPUT", help="A recording, or a folder of them.")],
+    out: Annotated[Path, Option(metavar="FILE.csv", help="Where the table goes.")],
+    on: Annotated[str, Option(metavar="esn|PROFILE", help="Where the model runs.")] = "esn",
+    chip: o.ChipNumber = None,
+    readout: Annotated[ReadoutKind | None, Option(help="Otherwise the chip's refit readout.")] = None,
+    lead: o.Lead = None,
+    fs: o.Fs = None,
+    beats: Annotated[
+        BeatSource | None, Option(help="Otherwise beats are detected only if none is annotated.")
+    ] = None,
+    labels: o.Labels = None,
+    annotations: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write WFDB annotations, such as 100.nrc.")
+    ] = None,
+    strict: o.Strict = None,
+) -> None:
+    """Classify beats, records or trials with a saved model."""
+    import neuro_rc
+    from neuro_rc.data.wfdb_records import write_annotations
+    from neuro_rc.files import write_csv
+    from neuro_rc.report.terminal import show
+
+    for output in filter(None, (out, annotations)):
+        inputs = [path for path in (model, Path(recording), labels) if path and path.exists()]
+        if output.exists() and any(map(output.samefile, inputs)):
+            raise neuro_rc.InputError(f"{output}: the output would overwrite an input")
+    table = neuro_rc.predict_file(
+        neuro_rc.load_model(model), recording, on, chip, readout=readout and readout.value,
+        lead=lead, fs=fs, beats=beats and beats.value, labels=labels, strict=bool(strict),
+    )  # fmt: skip
+    rates = table.attrs.get("fs", {})
+    if annotations and len(rates) != 1:
+        raise neuro_rc.InputError("--annotations needs a beat classifier and one recording")
+    write_csv(out, table)
+    if annotations:
+        write_annotations(annotations, table["sample"], table["label"], *rates.values())
+    counts = ", ".join(f"{count} {name}" for name, count in table["label"].value_counts().items())
+    found = " of detected beats" if rates and "annotated" not in table else ""
+    show([f"{out}: {len(table)} rows{found} ({counts})"])
+
+
+def profiles(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="A preset or a TOML file.")] = None,
+) -> None:
+    """List the presets, or show one profile's values with their units and sources."""
+    from hw_profiles import load_profile, preset_names
+    from neuro_rc.report.tables import Table
+    from neuro_rc.report.terminal import show
+
+    if name is None:
+        rows = [[preset, load_profile(preset).description] for preset in preset_names()]
+        show([Table(["profile", "device"], rows, text_columns=1)])
+        return
+    profile = load_profile(name)
+    rows = [
+        [entry["key"], _shown(entry["value"]), entry["unit"], entry["meaning"], entry["source"]]
+        for entry in profile.describe()
+    ]
+    table = Table(["key", "value", "unit", "meaning", "source"], rows)
+    show([f"{profile.name}: {profile.description}", table])
+
+
+def _shown(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()

@@ -1,0 +1,123 @@
+"""The subcommands that train and measure."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from neuro_rc.cli import options as o
+
+
+def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 0) -> None:
+    """Run the whole study offline, on a synthetic ECG cohort."""
+    import neuro_rc
+    from neuro_rc.files import output_folder
+
+    output_folder(out)
+    with neuro_rc.show_progress():
+        study = neuro_rc.run_study(neuro_rc.synthetic_cohort(), chips=chips, seed=seed)
+    o.finish(study, out)
+
+
+def run(
+    data: o.Data,
+    out: o.Out,
+    test: o.Test = None,
+    config: o.ConfigFile = None,
+    profiles: o.Profiles = None,
+    chips: o.Chips = 8,
+    seed: o.Seed = 0,
+    engine: o.Engine = o.EngineName.fast,
+    limit: o.Limit = None,
+    lead: o.Lead = None,
+    fs: o.Fs = None,
+    labels: o.Labels = None,
+    strict: o.Strict = None,
+    controls: Annotated[
+        bool, Option("--controls", help="Add networks with random recurrence and with none.")
+    ] = False,
+    tune: Annotated[
+        bool, Option("--tune", help="Search the ESN's settings on the training patients.")
+    ] = False,
+) -> None:
+    """Train an ESN, transfer it, and report what each device loses.
+
+    The default profiles are dynapse1 and mackey-glass.
+    """
+    import neuro_rc
+    from neuro_rc.files import output_folder
+    from neuro_rc.study.run import DEFAULT_PROFILES, load_profiles
+
+    settings = o.configured(config, lead=lead, fs=fs, labels=labels, strict=strict)
+    devices: list[Any] = load_profiles(profiles or DEFAULT_PROFILES)
+    output_folder(out)
+    with neuro_rc.show_progress():
+        study = neuro_rc.run_study(
+            data, devices, test=test, chips=chips, seed=seed, config=settings, engine=engine.value,
+            limit=limit, controls=controls, tune=tune,
+        )  # fmt: skip
+    o.finish(study, out)
+
+
+def dynamics(
+    profile: o.OneProfile, out: o.Out, chips: o.Chips = 4, seed: o.Seed = 0, config: o.ConfigFile = None
+) -> None:
+    """Measure how much of a teacher's memory a transfer keeps."""
+    import neuro_rc
+    from neuro_rc.files import output_folder
+
+    device, options = neuro_rc.load_profile(profile), o.configured(config).transfer
+    output_folder(out)
+    with neuro_rc.show_progress():
+        result = neuro_rc.measure_dynamics(device, chips=chips, seed=seed, options=options)
+    o.finish(result, out)
+
+
+def sweep(
+    data: o.Data,
+    profile: o.OneProfile,
+    out: o.Out,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2,...", help="A profile key, esn.units or snr; may be repeated."),
+    ] = None,
+    causes: Annotated[bool, Option("--causes", help="Split the loss by cause.")] = False,
+    spec: Annotated[
+        str | None, Option(metavar="TEXT", help="Such as 'V F1 >= 0.88'; otherwise 0.03 below the ESN.")
+    ] = None,
+    wanted_yield: Annotated[float, Option("--yield", metavar="SHARE", help="The yield wanted.")] = 0.9,
+    noise: Annotated[
+        Path | None, Option(metavar="RECORD", help="Recorded noise for snr; otherwise nstdb beside DATA.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Of a Dask cluster; otherwise the local cores.")
+    ] = None,
+    test: o.Test = None,
+    config: o.ConfigFile = None,
+    chips: o.Chips = 8,
+    seed: o.Seed = 0,
+    engine: o.Engine = o.EngineName.fast,
+    limit: o.Limit = None,
+    lead: o.Lead = None,
+    fs: o.Fs = None,
+    labels: o.Labels = None,
+    strict: o.Strict = None,
+) -> None:
+    """Study score, yield and energy against a device's settings.
+
+    Run the same command again to resume an interrupted sweep.
+    """
+    import neuro_rc
+    from neuro_rc.sweep.points import parse_variation
+
+    varied: dict[str, list[Any]] = {}
+    for key, values in map(parse_variation, vary or ()):
+        varied.setdefault(key, []).extend(values)
+    settings = o.configured(config, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise)
+    with neuro_rc.show_progress():
+        result = neuro_rc.run_sweep(
+            data, profile, varied, causes=causes, spec=spec, wanted_yield=wanted_yield, test=test,
+            chips=chips, seed=seed, config=settings, engine=engine.value, limit=limit,
+            scheduler=scheduler, store=out / "chips",
+        )  # fmt: skip
+    o.finish(result, out)

@@ -1,0 +1,87 @@
+"""What is known of public ECG databases: their labels, patients, splits and credits."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from neuro_rc.data import mitdb
+
+CHAPMAN_FS = 500.0
+
+_PHYSIONET = "Goldberger et al. 2000, Circulation 101(23):e215"
+_CREDITS = {
+    r"JS\d{5}|MUSE_\d+_\d+_\d+": (
+        f"Chapman-Shaoxing 12-lead ECGs, labelled by its authors' physicians: Zheng et al. 2020; "
+        f"{_PHYSIONET}. CC BY 4.0."
+    ),
+    r"A\d{5}": (
+        f"PhysioNet/CinC Challenge 2017, labelled by its organisers' experts: Clifford et al. 2017; "
+        f"{_PHYSIONET}. ODC-By 1.0."
+    ),
+    r"s\d{4}[_l]re": f"PTB Diagnostic ECG Database, with its authors' diagnoses; {_PHYSIONET}.",
+    "|".join(mitdb.RECORDS): (
+        "MIT-BIH Arrhythmia Database, annotated by its authors' cardiologists: Moody and Mark 2001; "
+        f"{_PHYSIONET}. ODC-By 1.0."
+    ),
+}
+# By SNOMED code. The first that a record has names its rhythm.
+_CHAPMAN_RHYTHMS = {
+    "164889003": "AFIB",
+    "164890007": "AF",
+    "426177001": "SB",
+    "427084000": "ST",
+    "426783006": "SR",
+    "426761007": "SVT",
+    "713422000": "AT",
+    "233896004": "AVNRT",
+    "233897008": "AVRT",
+    "195101003": "SAAWR",
+    "427393009": "SA",
+}
+
+
+def credit_for(names: Collection[str]) -> str | None:
+    for pattern, credit in _CREDITS.items():
+        if all(re.fullmatch(pattern, name) for name in names):
+            return credit
+    return None
+
+
+def is_chapman_table(path: Path) -> bool:
+    """Its figshare form: one CSV a patient, with no time column and perhaps no header."""
+    return bool(re.fullmatch(r"MUSE_\d+_\d+_\d+", path.stem))
+
+
+def label_in_header(comments: list[str]) -> str | None:
+    """Chapman's rhythm, or PTB's reason for admission."""
+    pairs = (comment.partition(":") for comment in comments)
+    fields = {key.strip("# ").lower(): value.strip() for key, _, value in pairs}
+    codes = re.findall(r"\d+", fields.get("dx", ""))
+    rhythm = next((name for code, name in _CHAPMAN_RHYTHMS.items() if code in codes), None)
+    reason = fields.get("reason for admission", "n/a")
+    return rhythm or (None if reason == "n/a" else reason)
+
+
+def patient_of(path: Path) -> str | None:
+    """PTB keeps each patient's records in one folder."""
+    return path.parent.name if re.fullmatch(r"patient[_ -]?\d+", path.parent.name, re.I) else None
+
+
+def is_whole_mitdb(names: Collection[str]) -> bool:
+    """So nearly whole that what is missing was surely meant to be there."""
+    return len(set(mitdb.DS1 + mitdb.DS2) - set(names)) <= 4 and set(names) <= set(mitdb.RECORDS)
+
+
+def customary_split(names: Collection[str]) -> tuple[list[str], list[str], str] | None:
+    """Training records, test records and the protocol's name, for MIT-BIH and AHA."""
+    if is_whole_mitdb(names):
+        return [*mitdb.DS1], [*mitdb.DS2], "inter-patient, DS1 to DS2"
+    if set(names) <= set(mitdb.RECORDS):
+        train, test = ([name for name in names if name in part] for part in (mitdb.DS1, mitdb.DS2))
+        protocol = "inter-patient, some records of DS1 to some of DS2"
+    elif all(re.fullmatch(r"[0-8][0-3]\d\d", name) for name in names):
+        train, test = ([name for name in names if name[1] in digits] for digits in ("02", "13"))
+        protocol = "inter-patient, by the AHA database's development and test records"
+    else:
+        return None
+    return (train, test, protocol) if train and test else None

@@ -1,0 +1,64 @@
+"""Turning trials, or whole records, into sequences of one sampling rate without gaps."""
+
+import warnings
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from hw_profiles import InputError, NeuroRCWarning
+from neuro_rc.data.leads import plain_name
+from neuro_rc.data.signals import Signals, bridged
+from transfer import Sequences
+
+MAX_VALUES = 500_000_000  # trials x longest length x channels
+
+
+def gapless(trials: Any, dt: float, origin: Any) -> Sequences:
+    """Trailing NaNs are padding. Others are bridged, and counted in a warning."""
+    size = len(trials) * max(map(len, trials)) * trials[0].shape[1]
+    if size > MAX_VALUES:
+        raise InputError(f"{origin}: the trials take {size} values, but the limit is {MAX_VALUES}")
+    if isinstance(trials, np.ndarray) and np.isfinite(trials).all():
+        return Sequences.of(trials, dt)
+    mended, gaps = [], 0
+    for index, trial in enumerate(trials):
+        known = np.isfinite(trial)
+        if not known.any(axis=0).all():
+            raise InputError(f"{origin}: a channel of trial {index} holds no value")
+        length = np.flatnonzero(known.any(axis=1))[-1] + 1
+        whole = known[:length].all()
+        mended.append(trial[:length] if whole else np.apply_along_axis(bridged, 0, trial[:length]))
+        gaps += not whole
+    if gaps:
+        message = f"{origin}: {gaps} of {len(trials)} trials have gaps, which were interpolated"
+        warnings.warn(message, NeuroRCWarning, stacklevel=2)
+    return Sequences.of(mended, dt)
+
+
+def as_trial(signals: Signals, names: list[str], fs: float | None) -> NDArray[np.float64]:
+    """The channels `names`, in that order if both sides have names, at the rate `fs`."""
+    own, wanted = ([*map(plain_name, row)] for row in (signals.names, names))
+    channels = None
+    if all(own) and all(wanted) and len(set(own)) == len(own):
+        if missing := [name for name, key in zip(names, wanted, strict=True) if key not in own]:
+            raise InputError(f"{signals.path}: no channel {missing[0]!r}; it has {', '.join(signals.names)}")
+        channels = [own.index(key) for key in wanted]
+    elif len(own) != len(names):
+        raise InputError(f"{signals.path}: {len(own)} channels, but {len(names)} are expected")
+    values = signals.read(channels)
+    if not np.isfinite(values).any(axis=0).all():
+        raise InputError(f"{signals.path}: a channel holds no value")
+    if fs is None or signals.fs is None or abs(signals.fs / fs - 1) < 1e-3:
+        return values
+    return resampled(values, signals.fs, fs, signals.path)
+
+
+def resampled(values: NDArray[np.float64], fs: float, wanted: float, origin: Any) -> NDArray[np.float64]:
+    if not 1e-2 <= wanted / fs <= 1e2:
+        raise InputError(f"{origin}: {fs:g} Hz is too far from {wanted:g} Hz to resample")
+    ratio = Fraction(wanted / fs).limit_denominator(1000)
+    whole = np.apply_along_axis(bridged, 0, values)
+    return signal.resample_poly(whole, ratio.numerator, ratio.denominator, padtype="edge")

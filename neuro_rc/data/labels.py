@@ -1,0 +1,102 @@
+"""Tables beside the signals, which give labels, patients or beats."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from hw_profiles.tables import Table, read_table, with_header
+from neuro_rc.data.signal_tables import seconds
+from neuro_rc.ecg.recording import BEAT_CLASS
+
+_RECORD = ("record", "file", "filename", "file_name", "recording", "record_name", "name", "trial", "id")
+_LABEL = ("label", "class", "rhythm", "diagnosis", "symbol", "type", "target", "y", "labels")
+_PATIENT = ("patient", "patient_id", "subject", "subject_id", "group", "speaker")
+_SAMPLE = ("sample", "sample_number", "sample_index", "peak", "r_peak")
+_TIME = ("time", "seconds", "t", "onset")
+
+_TABLE_NAME = re.compile(
+    r"(.*[._ -])?(labels?|annotations?|ann|beats|reference(-v\d+)?|diagnostics|patients|groups)"
+    r"\.(csv|tsv|txt|xlsx)",
+    re.IGNORECASE,
+)
+_BEAT_WORDS = {"NORMAL": "N", "SVEB": "S", "PAC": "S", "APC": "S", "VEB": "V", "PVC": "V"}
+_NOT_BEATS = tuple("+~|\"x![]()ptu`'^sT*D=@")
+
+
+@dataclass(frozen=True, eq=False)
+class LabelTable:
+    """Columns are found by their names. Without a header they are the record and the label."""
+
+    table: Table
+    record: int | None
+    label: int | None
+    patient: int | None
+
+    @classmethod
+    def read(cls, path: Path) -> "LabelTable":
+        keys = {*_RECORD, *_LABEL, *_PATIENT, *_SAMPLE, *_TIME}
+        table = with_header(read_table(path, text=True), keys)
+        if any(table.names):
+            found = cls(table, table.find(*_RECORD), table.find(*_LABEL), table.find(*_PATIENT))
+        elif len(table.names) <= 2:
+            found = cls(table, 0 if len(table.names) == 2 else None, len(table.names) - 1, None)
+        else:
+            found = cls(table, None, None, None)
+        if found.label is None and found.patient is None and not found.holds_beats:
+            raise InputError(
+                f"{path}: no column is called label; name the columns record, label and, if you "
+                "have them, patient and sample or time"
+            )
+        return found
+
+    @property
+    def holds_beats(self) -> bool:
+        return self.table.find(*_SAMPLE, *_TIME) is not None
+
+    def column(self, index: int | None) -> list[str] | None:
+        """Every cell must be filled. `1.0` is `1`, as spreadsheets blur the two."""
+        if index is None:
+            return None
+        cells = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in self.table.texts(index)]
+        if "" in cells:
+            raise self.table.error(cells.index(""), index, "the cell is empty")
+        return cells
+
+    def rows(self, rows: list[int]) -> "LabelTable":
+        table = Table(**{**vars(self.table), "cells": self.table.cells.iloc[rows]})
+        return LabelTable(table, self.record, self.label, self.patient)
+
+    def beats(self, fs: float) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
+        """Each beat's sample and AAMI class. Beats without a label column are of class Q."""
+        table, sample, time = self.table, self.table.find(*_SAMPLE), self.table.find(*_TIME)
+        if sample is not None:
+            samples = table.numbers(sample, complete=True)
+        elif time is not None:
+            samples = seconds(table, time) * fs
+        else:
+            raise InputError(f"{table.path}: beats need a column called sample or time")
+        if self.label is None:
+            return samples, np.full(len(samples), "Q")
+        classes = []
+        for row, symbol in enumerate(table.texts(self.label)):
+            name = BEAT_CLASS.get(symbol) or _BEAT_WORDS.get(symbol.upper(), "")
+            if not name and symbol not in (*_NOT_BEATS, ""):
+                cause = f"{symbol!r:.40} is neither an AAMI class (N, S, V, F, Q) nor a WFDB symbol"
+                raise table.error(row, self.label, cause)
+            classes.append(name)
+        labels = np.array(classes, str)
+        return samples[labels != ""], labels[labels != ""]
+
+
+def is_label_table(path: Path) -> bool:
+    return bool(_TABLE_NAME.fullmatch(path.name))
+
+
+def owner_of(path: Path) -> str:
+    """The record that a table such as `100.beats.csv` is named after; empty if there is none."""
+    found = _TABLE_NAME.fullmatch(path.name)
+    return found[1][:-1] if found and found[1] else ""

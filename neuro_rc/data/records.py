@@ -1,0 +1,214 @@
+"""The records in a folder, each with what the tables beside it say of it."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from hw_profiles import InputError, NeuroRCWarning
+from hw_profiles.documents import decode_text
+from neuro_rc.data import databases
+from neuro_rc.data.input_noise import RecordedNoise
+from neuro_rc.data.labels import LabelTable, is_label_table, owner_of
+from neuro_rc.data.leads import Lead, choose_lead
+from neuro_rc.data.opening import SIGNAL_SUFFIXES, open_signals
+from neuro_rc.data.signals import LazyChannel, Signals
+from neuro_rc.data.wfdb_records import file_of, is_wfdb, read_annotations
+from neuro_rc.ecg.recording import Recording
+from neuro_rc.progress import track
+
+MAX_RECORDS = 200_000
+
+_DEPTH = 3
+_NOT_SIGNALS = ("readme", "license", "licence", "sha256sums", "notes", "records", "attributes")
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    name: str
+    path: Path
+    patient: str | None = None
+    label: str | None = None
+    beat_table: LabelTable | None = None
+    noise: RecordedNoise | None = None
+
+    @property
+    def group(self) -> str:
+        return self.patient or databases.patient_of(self.path) or self.name
+
+    @property
+    def annotated(self) -> bool:
+        return self.beat_table is not None or self._annotation_file.is_file()
+
+    @property
+    def _annotation_file(self) -> Path:
+        return file_of(self.path, ".atr") if is_wfdb(self.path) else self.path.with_suffix(".atr")
+
+    def open(self, fs: float | None = None) -> Signals:
+        is_chapman = databases.is_chapman_table(self.path)
+        signals = open_signals(self.path, fs or (databases.CHAPMAN_FS if is_chapman else None))
+        if is_chapman:
+            signals = replace(signals, units=[unit or "uV" for unit in signals.units])
+        return self.noise.added_to(signals) if self.noise else signals
+
+    def recording(
+        self, lead: Lead | None = None, fs: float | None = None, detect: bool = False
+    ) -> Recording:
+        """One lead, with its annotated beats, or with detected ones of class Q."""
+        signals = self.open(fs)
+        index, fs = choose_lead(signals.names, lead, str(signals.path)), signals.known_fs()
+        samples = LazyChannel(signals, index)
+        if detect:
+            from neuro_rc.ecg.detection import detect_beats
+
+            peaks = detect_beats(samples, fs, str(signals.path))
+            labels = np.full(len(peaks), "Q")
+        else:
+            peaks, labels = self._beats(signals)
+        return Recording(self.name, samples, fs, peaks, labels, signals.names[index])
+
+    def _beats(self, signals: Signals) -> tuple[np.ndarray, np.ndarray]:
+        fs, origin = signals.known_fs(), self._annotation_file
+        if self.beat_table is not None:
+            (samples, labels), origin = self.beat_table.beats(fs), self.beat_table.table.path
+        elif origin.is_file():
+            samples, labels = read_annotations(origin, fs)
+        else:
+            raise InputError(
+                f"{origin}: the beat annotations of record {self.name} are missing; put them there "
+                f"or in {self.name}.beats.csv, or predict with --beats detect"
+            )
+        if len(samples) and (samples.min() < 0 or samples.max() > signals.length + fs):
+            raise InputError(
+                f"{origin}: beats are annotated from sample {samples.min():.0f} to "
+                f"{samples.max():.0f}, but the signal has {signals.length} samples; is it cut off?"
+            )
+        peaks, first = np.unique(np.rint(samples).astype(np.int64), return_index=True)
+        return peaks[peaks < signals.length], labels[first][peaks < signals.length]
+
+
+def find_records(path: Path, labels: Path | None = None) -> list[Record]:
+    """The one record that `path` names, or all in that folder. `labels` replaces tables found."""
+    folder = path if path.is_dir() else path.parent
+    files = _signal_files(folder, labels) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path}: it holds no WFDB, EDF, CSV, TSV, xlsx or NumPy signal")
+    if len(files) > MAX_RECORDS:
+        raise InputError(f"{path}: {len(files)} records; the limit is {MAX_RECORDS}")
+    stems = [file_of(file, "").name if is_wfdb(file) else file.stem for file in files]
+    if len(set(stems)) < len(stems):
+        stems = [file.relative_to(folder).as_posix().removesuffix(".hea") for file in files]
+    records = {stem.lower(): Record(stem, file) for stem, file in zip(stems, files, strict=True)}
+
+    places = sorted({folder, *(file.parent for file in files)})
+    tables = [labels] if labels else [t for p in places for t in sorted(p.iterdir()) if is_label_table(t)]
+    for table in tables:
+        owner = owner_of(table).lower()
+        if path.is_dir() or labels or owner in ("", *records):
+            _apply(LabelTable.read(table), records, owner, path.is_dir(), bool(labels))
+    return list(records.values())
+
+
+def each_readable(
+    records: list[Record], read: Callable[[Record], Result], strict: bool, skipped: list[str]
+) -> Iterator[Result]:
+    """`read` every record. Unless `strict`, a broken one is named in a warning and in `skipped`.
+
+    If most are broken, the fault lies in what they share, so that is an error.
+    """
+    errors: list[InputError] = []
+    for record in track(records, "Reading records"):
+        try:
+            yield read(record)
+        except InputError as error:
+            errors.append(error)
+            skipped.append(record.name)
+            if strict or 2 * len(errors) > len(records):
+                raise errors[0] from None
+    for name, cause in zip(skipped[-len(errors) :], errors, strict=False):
+        warnings.warn(f"record {name} was SKIPPED: {cause}", NeuroRCWarning, stacklevel=2)
+
+
+def _signal_files(folder: Path, labels: Path | None) -> list[Path]:
+    """Those of the shallowest level that has any. WFDB records win over other files."""
+    levels = [sorted(folder.glob("[!._~]*/" * depth + "[!.~]*")) for depth in range(_DEPTH + 1)]
+    for files in levels:
+        headers = {file_of(file, ".hea") for file in files if file.suffix in (".hea", ".atr") and is_wfdb(file)}
+        if any(header.is_file() for header in headers):
+            headers |= {folder / f"{name}.hea" for name in _listed(folder)} if files is levels[0] else set()
+            return sorted(headers - _segments(headers))
+    candidates = [
+        [
+            file
+            for file in files
+            if file.suffix.lower() in SIGNAL_SUFFIXES
+            and file.stem.lower() not in _NOT_SIGNALS
+            and not is_label_table(file)
+            and not (labels and labels.exists() and file.samefile(labels))
+        ]
+        for files in levels
+    ]
+    chapman = [files for files in candidates if any(map(databases.is_chapman_table, files))]
+    if chapman:  # it ships a denoised copy beside the raw one
+        return [file for file in chapman[0] if file.parent == chapman[0][0].parent]
+    return next(filter(None, candidates), [])
+
+
+def _listed(folder: Path) -> list[str]:
+    """The records that a folder says it has, so that none goes missing unseen."""
+    listing = folder / "RECORDS"
+    words = decode_text(listing.read_bytes()).split() if listing.is_file() else []
+    return [word for word in words if word.replace("_", "").isalnum()]
+
+
+def _segments(headers: set[Path]) -> set[Path]:
+    """The headers that are only parts of multi-segment records."""
+    parts = set()
+    for header in filter(Path.is_file, headers):
+        with header.open("rb") as file:
+            lines = [line.split() for line in decode_text(file.read(1 << 20)).splitlines()]
+        names = [words[0] for words in lines if words and not words[0].startswith("#")]
+        if names and "/" in names[0]:
+            parts |= {header.parent / f"{name}.hea" for name in names[1:]}
+    return parts
+
+
+def _apply(table: LabelTable, records: dict[str, Record], owner: str, whole: bool, asked: bool) -> None:
+    """Give each record the rows that name it. `whole` if every row should find its record."""
+    rows = defaultdict(list)
+    names = table.column(table.record)
+    if names is None or (owner in records and table.holds_beats):
+        only = owner if owner in records else next(iter(records)) if len(records) == 1 else None
+        if only is None and not owner:
+            raise InputError(f"{table.table.path}: no column is called record or file")
+        names = [only or owner] * len(table.table)
+    for row, name in enumerate(names):
+        plain = Path(name.replace("\\", "/").lower())
+        forms = [plain.as_posix(), plain.name, plain.stem]
+        rows[next((form for form in forms if form in records), name)].append(row)
+
+    for key in rows.keys() & records.keys():
+        own = table.rows(rows[key])
+        facts = {"patient": own.column(own.patient), "label": None if own.holds_beats else own.column(own.label)}
+        for what, cells in facts.items():
+            if cells and len(set(cells)) > 1:
+                raise InputError(f"{table.table.path}: record {records[key].name} has more than one {what}")
+            if cells:
+                records[key] = replace(records[key], **{what: cells[0]})  # type: ignore[arg-type]
+        if own.holds_beats:
+            records[key] = replace(records[key], beat_table=own)
+    absent = [name for name in rows if name not in records]
+    if asked and len(absent) == len(rows):
+        raise InputError(f"{table.table.path}: it names none of the records, such as {absent[0]!r}")
+    if whole and 0 < len(absent) < len(rows):
+        warnings.warn(
+            f"{table.table.path}: {len(absent)} of its records, such as {absent[0]}, have no signal file",
+            NeuroRCWarning,
+            stacklevel=2,
+        )

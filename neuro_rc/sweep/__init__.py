@@ -1,0 +1,1 @@
+"""Sweeps: many chips at many settings, and what a designer concludes from them."""

@@ -1,0 +1,64 @@
+"""An estimate of the energy that one classification takes, from counted events."""
+
+from typing import Any
+
+import numpy as np
+
+from hw_profiles import Chip
+from transfer.delay.network import DelayNetwork
+from transfer.device import Network
+from transfer.reduction import Reduction
+from transfer.sequences import Sequences
+from transfer.spiking.network import SpikingNetwork
+
+
+def estimate_energy(network: Network, sequences: Any, chip: Chip | None = None) -> dict[str, Any]:
+    """Mean events a trial, times the profile's cost of each. The encoder and readout are left out.
+
+    `joules` and `watts` are None if the profile gives no costs.
+    """
+    sequences = Sequences.of(sequences)
+    if isinstance(network, SpikingNetwork):
+        seconds, counts, joules = _spiking(network, sequences, chip)
+    else:
+        assert isinstance(network, DelayNetwork)
+        costs, samples = network.profile.energy, sequences.lengths.mean() * network.n_nodes
+        seconds = samples * network.profile.node.theta * costs.response_time
+        counts = {"samples": samples}
+        joules = samples * costs.sample + seconds * costs.idle_power
+    return {
+        "estimate": True,
+        "joules": float(joules) or None,
+        "watts": float(joules / seconds) or None,
+        "seconds": float(seconds),
+        **{name: float(count) for name, count in counts.items()},
+    }
+
+
+def _spiking(
+    network: SpikingNetwork, sequences: Sequences, chip: Chip | None
+) -> tuple[float, dict[str, float], float]:
+    profile, costs, lines = network.profile, network.profile.energy, len(network.encoder)
+    durations = sequences.lengths * network.step_duration
+    run = network.on(chip, drifted=True).run(sequences, Reduction(1), warn=False)
+    spikes = (run.activity * durations[:, None]).mean(axis=0)
+    input_spikes = network.input_spike_counts(sequences).mean(axis=0)
+    by_source, heard = np.r_[input_spikes, spikes], network.routing.heard
+    at_home = heard[network.cores, lines + np.arange(network.n_neurons)]
+    broadcasts = by_source @ heard.sum(axis=0)
+    counts = {
+        "spikes": spikes.sum(),
+        "input_spikes": input_spikes.sum(),
+        "synaptic_events": by_source @ network.entries.sum(axis=0),
+        "broadcasts": broadcasts,
+        "routed_spikes": broadcasts - spikes @ at_home,
+    }
+    seconds, chips = durations.mean() / costs.speedup, -(-network.n_cores // profile.limits.cores)
+    joules = (
+        counts["spikes"] * costs.spike
+        + counts["synaptic_events"] * costs.synaptic_event
+        + counts["broadcasts"] * costs.broadcast
+        + counts["routed_spikes"] * costs.route
+        + seconds * chips * costs.idle_power
+    )
+    return seconds, counts, joules
