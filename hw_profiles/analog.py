@@ -28,7 +28,11 @@ class SpikingNoise(Settings):
 
 class Biases(Settings):
     bits: int = quantity(
-        "bits", "Fine bits of a core's strengths, current and slow decay; 0 for exact", 0, ge=0, le=24
+        "bits",
+        "Fine bits of a core's strengths, current and slow decay; 0 for exact",
+        0,
+        ge=0,
+        le=24,
     )
 
 

@@ -54,7 +54,9 @@ def mismatch_factors(
     return _log_normal(chip.generator(f"{parameter}{part}"), mismatch.of(parameter), count)
 
 
-def drift_factors(chip: Chip | None, drift: Drift, parameter: str, count: int) -> NDArray[np.float64]:
+def drift_factors(
+    chip: Chip | None, drift: Drift, parameter: str, count: int
+) -> NDArray[np.float64]:
     """How much each circuit's bias current has grown since its readout was trained."""
     sensitivity = np.full(count, drift.per_kelvin)
     if chip is not None and drift.temperature:

@@ -1,6 +1,6 @@
 """The schemas of digital spiking chips. Their arithmetic is exact, so they have no mismatch."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -15,8 +15,6 @@ class DigitalNeuron(Settings):
 
 
 class DigitalProfile(SpikingProfile):
-    own_bias: ClassVar[bool] = True
-
     neuron: DigitalNeuron
 
 

@@ -35,7 +35,9 @@ class Mismatch(Settings):
             if name not in (known := self.parameters()):
                 raise ValueError(f"measured: unknown column {name!r}; {suggestion(name, known)}")
             if len(values) < 2 or min(values) <= 0:
-                raise ValueError(f"measured: column {name!r} needs two or more values, all positive")
+                raise ValueError(
+                    f"measured: column {name!r} needs two or more values, all positive"
+                )
         return self
 
     @classmethod

@@ -1,6 +1,6 @@
 """What every spiking chip's schema shares: limits, synapses, faults and energy."""
 
-from typing import ClassVar, Self
+from typing import Self
 
 from pydantic import model_validator
 
@@ -16,7 +16,10 @@ class SpikingLimits(Settings):
     cores: int = quantity("count", "Cores on a chip", ge=1, le=4096)
     neurons_per_core: int = quantity("count", "Neurons on a core", ge=1, le=65536)
     fan_in: int = quantity(
-        "entries", "Entries of a neuron, shared by inputs, bias lines and recurrence", ge=1, le=32767
+        "entries",
+        "Entries of a neuron, shared by inputs, bias lines and recurrence",
+        ge=1,
+        le=32767,
     )
     entry_weight: int = quantity("steps", "Largest weight that one entry holds", 1, ge=1, le=1023)
     parallel_entries: bool = quantity("", "Several entries may add up to one weight", True)
@@ -28,6 +31,7 @@ class SpikingLimits(Settings):
     shared_addresses: bool = quantity(
         "", "An entry omits its source's chip, so equal addresses collide", False
     )
+    own_bias: bool = quantity("", "Each neuron has its own constant current, not its core's", False)
 
     @property
     def largest_weight(self) -> int:
@@ -72,9 +76,6 @@ class SpikingEnergy(Settings):
 
 class SpikingProfile(Profile):
     """Neurons with fast and slow, excitatory and inhibitory, exponential current synapses."""
-
-    own_bias: ClassVar[bool] = False
-    """Each neuron has a constant current of its own. Otherwise a core shares one."""
 
     dt: float = quantity("s", "Time step", 0.001, ge=1e-6, le=0.01)
     limits: SpikingLimits

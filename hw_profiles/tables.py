@@ -25,7 +25,9 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I)  # noqa: RUF001
 _CLOCK = re.compile(r"[\['\"]*(\d{4}-\d\d-\d\d[T ])?\d+:\d\d(:\d\d)?([.,]\d+)?.{0,14}")
-_UNIT = re.compile(r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro)\w+|samples?|adu|nu")
+_UNIT = re.compile(
+    r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro)\w+|samples?|adu|nu"
+)
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
 
 
@@ -60,7 +62,9 @@ class Table:
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(np.float64)
         else:
-            values = np.array([self._number(*cell, column) for cell in enumerate(self.texts(column))])
+            values = np.array(
+                [self._number(*cell, column) for cell in enumerate(self.texts(column))]
+            )
         if complete and not np.isfinite(values).all():
             raise self.error(int(np.argmin(np.isfinite(values))), column, "a number is missing")
         return values
@@ -101,7 +105,9 @@ def read_table(path: Path, text: bool = False, ragged: bool = False) -> Table:
     import pandas as pd
 
     content = _content(path)
-    opening = [line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)]
+    opening = [
+        line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)
+    ]
     delimiter = _delimiter(opening)
     try:
         rows = [_split(line, delimiter) for line in opening]
@@ -150,7 +156,9 @@ def read_table(path: Path, text: bool = False, ragged: bool = False) -> Table:
 def with_header(table: Table, known: set[str]) -> Table:
     """Take the header of a `text` table from the first row that holds one of the `known` keys."""
     for row in range(min(len(table), 20)):
-        names, units = _header([[*map(_cleaned, table.cells.iloc[row].fillna(""))]], len(table.names))
+        names, units = _header(
+            [[*map(_cleaned, table.cells.iloc[row].fillna(""))]], len(table.names)
+        )
         headed = Table(table.path, names, units, table.cells.iloc[row + 1 :], table.decimal_comma)
         if known & set(headed.keys):
             return headed
@@ -165,7 +173,9 @@ def _content(path: Path) -> str:
             start = file.read(4096)
         if start.startswith(b"PK\x03\x04"):
             return _workbook_as_text(path)
-        if re.search(r"[\x00-\x08\x0e-\x19]", decode_text(start[: len(start) // 4 * 4 or None])[:-2]):
+        if re.search(
+            r"[\x00-\x08\x0e-\x19]", decode_text(start[: len(start) // 4 * 4 or None])[:-2]
+        ):
             raise InputError(f"{path}: this is not text; save a table as CSV or xlsx")
         return decode_text(path.read_bytes())
     except OSError as error:
@@ -189,7 +199,9 @@ def _workbook_as_text(path: Path) -> str:
                     text, width = io.StringIO(), max(map(len, rows))
                     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
                     for row in rows:
-                        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+                        cells = [
+                            "" if cell is None else " ".join(str(cell).split()) for cell in row
+                        ]
                         writer.writerow(cells + [""] * (width + 1 - len(row)))
                     return text.getvalue()
     except Exception as error:  # openpyxl reports a damaged file with whatever its parser hits
@@ -222,7 +234,9 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter in _DELIMITERS:
         if sum(delimiter in line.strip(" ") for line in late) <= len(late) / 2:
             continue
-        is_fraction = [bool(re.fullmatch(r"\s*-?\d+(,\d+)?([eE][-+]?\d+)?\s*", line)) for line in every]
+        is_fraction = [
+            bool(re.fullmatch(r"\s*-?\d+(,\d+)?([eE][-+]?\d+)?\s*", line)) for line in every
+        ]
         header = [line for line, fraction in zip(every, is_fraction, strict=True) if not fraction]
         one_column = all(is_fraction[-len(late) :]) and (
             "," not in header[-1] if header else any(re.search(r",0\d|-0,", line) for line in every)
@@ -272,7 +286,9 @@ def _header(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
             units, rows = last, rows[:-1]
     names = [name.lstrip("#% ") for name in rows[-1]] if rows else [""] * width
     for column, name in enumerate(names):
-        found = _NAME_AND_UNIT.fullmatch(name) or re.fullmatch(r"(.+?)[_ /]+([muµμ]V|m?s|sec)", name)
+        found = _NAME_AND_UNIT.fullmatch(name) or re.fullmatch(
+            r"(.+?)[_ /]+([muµμ]V|m?s|sec)", name
+        )
         if found:
             names[column], units[column] = found[1], found[2]
     return names, units
@@ -282,7 +298,11 @@ def _has_decimal_comma(cells: list[str], delimiter: str) -> bool:
     """Cells such as 1,234 or 1.234 could be either, and then the delimiter decides."""
     numbers = [cell for cell in cells if _is_number(cell)]
     for mark, other in (",.", ".,"):
-        fractions = [cell for cell in numbers if cell.count(mark) == 1 and cell.rfind(mark) > cell.rfind(other)]
+        fractions = [
+            cell
+            for cell in numbers
+            if cell.count(mark) == 1 and cell.rfind(mark) > cell.rfind(other)
+        ]
         if any(not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}", cell) for cell in fractions):
             return mark == ","
     return delimiter != "," and any("," in cell for cell in numbers)

@@ -38,7 +38,10 @@ class DataConfig(Settings):
         None, description="A record of noise for `snr`. By default nstdb/em beside the data"
     )
     snr: float | None = Field(
-        None, ge=-60, le=200, description="Add that noise to the test recordings, at this ratio in dB"
+        None,
+        ge=-60,
+        le=200,
+        description="Add that noise to the test recordings, at this ratio in dB",
     )
     strict: bool | None = Field(
         None,
@@ -59,7 +62,9 @@ class ESNConfig(Settings):
     connectivity: float = Field(0.1, gt=0, le=1, description="Density of a random matrix")
     input_scaling: float = Field(1.2, ge=0, description="Deviation of a unit's input drive")
     input_connectivity: float = Field(0.35, gt=0, le=1, description="Share of channels a unit sees")
-    bias_scaling: float = Field(0.75, ge=0, description="Biases are uniform within plus or minus this")
+    bias_scaling: float = Field(
+        0.75, ge=0, description="Biases are uniform within plus or minus this"
+    )
     leak: float = Field(0.2, gt=0, le=1, description="Share of the state renewed in a step")
     activation: Activation = Field("tanh", description="tanh or linear")
     noise: float = Field(0.0, ge=0, description="Deviation of the noise added to the drive")

@@ -101,7 +101,9 @@ class ESN(Substrate):
         input_weights = input_scaling * _sparse_uniform(
             input_rng, (units, channels), input_connectivity
         )
-        return cls(weights, input_weights, bias_scaling * bias_rng.uniform(-1, 1, units), **dynamics)
+        return cls(
+            weights, input_weights, bias_scaling * bias_rng.uniform(-1, 1, units), **dynamics
+        )
 
     @classmethod
     def from_reservoirpy(cls, model: Any) -> "ESN":

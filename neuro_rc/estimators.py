@@ -69,12 +69,17 @@ class ESNFeatures(TransformerMixin, BaseEstimator):
     def _scaled(self, X: Any) -> Sequences:
         """A trial's noise follows its content, so it doesn't depend on its place in `X`."""
         scaled = self.scaler_.apply(Sequences.of(X, self.dt))
-        trials = (trial[:length].tobytes() for trial, length in zip(scaled.values, scaled.lengths, strict=True))
+        trials = (
+            trial[:length].tobytes()
+            for trial, length in zip(scaled.values, scaled.lengths, strict=True)
+        )
         ids = [int.from_bytes(hashlib.blake2b(trial, digest_size=7).digest()) for trial in trials]
         return replace(scaled, ids=np.array(ids))
 
     def _features(self, substrate: Substrate, X: Any) -> NDArray[np.floating]:
-        return substrate.run(self._scaled(X), Reduction(self.bins, self.last), noise_seed=self.seed).features
+        return substrate.run(
+            self._scaled(X), Reduction(self.bins, self.last), noise_seed=self.seed
+        ).features
 
 
 class DeviceFeatures(TransformerMixin, BaseEstimator):
@@ -104,7 +109,9 @@ class DeviceFeatures(TransformerMixin, BaseEstimator):
         teacher = self.teacher_ = clone(self.teacher or ESNFeatures()).fit(X)
         profile = load_profile(self.profile).replace(self.changes or {})
         options = TransferOptions.parse(_plain(self, TransferOptions), type(self).__name__)
-        self.network_ = transfer_reservoir(teacher.esn_, teacher._scaled(X), profile, options, seed=teacher.seed)
+        self.network_ = transfer_reservoir(
+            teacher.esn_, teacher._scaled(X), profile, options, seed=teacher.seed
+        )
         return self
 
     def transform(self, X: Any) -> NDArray[np.floating]:

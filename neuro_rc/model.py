@@ -14,11 +14,11 @@ from hw_profiles.documents import suggestion
 from hw_profiles.loading import parse_profile
 from neuro_rc.data.dataset import TaskKind
 from neuro_rc.data.leads import Lead
-from neuro_rc.esn import ESN
 from neuro_rc.files import AnyPath
 from neuro_rc.model_file import save_model
 from neuro_rc.readout import Readout
 from neuro_rc.scaler import Scaler
+from neuro_rc.teachers import AnyTeacher, teacher_from_parts
 from transfer import Network, Reduction, Sequences, Substrate
 from transfer.mapping import network_from_parts
 from transfer.substrate import Engine, check_choice
@@ -52,7 +52,7 @@ class Model:
     dt: float
     scaler: Scaler
     reduction: Reduction
-    esn: ESN
+    esn: AnyTeacher
     networks: dict[str, Network]
     """By profile name."""
     readouts: dict[tuple[str, int | None, str], Readout]
@@ -127,7 +127,9 @@ class Model:
 
     def substrate(self, on: str, chip: int | None = None, engine: Engine = "fast") -> Substrate:
         if on != "esn":
-            return self.network(on).on(None if chip is None else Chip(chip, self.seed), engine, drifted=True)
+            return self.network(on).on(
+                None if chip is None else Chip(chip, self.seed), engine, drifted=True
+            )
         if chip is not None:
             raise InputError("the ESN has no chips; name a profile to run on")
         return self.esn
@@ -154,6 +156,31 @@ class Model:
             where = name if chip is None else f"chip {chip} of {name}"
             raise InputError(f"the model has no {kind} readout for {where}, only {', '.join(held)}")
         return held[kind]
+
+    def export(
+        self,
+        folder: AnyPath,
+        on: str,
+        format: str,
+        chip: int | None = None,
+        *,
+        readout: ReadoutKind | None = None,
+        data: Any = None,
+    ) -> dict[str, Any]:
+        """Write the network of profile `on` in a toolchain's `format`. Returns the manifest.
+
+        What the format loses is measured on the test set of `data`, or on the saved examples.
+        """
+        from neuro_rc.export import export_model
+
+        return export_model(self, folder, on, format, chip, readout, data)  # type: ignore[arg-type]
+
+    def to_networkx(self, on: str, chip: int | None = None) -> Any:
+        """The network of profile `on` with its readout, as a multigraph."""
+        from neuro_rc.export import bundle_of
+        from transfer.export.graph import bundle_graph
+
+        return bundle_graph(bundle_of(self, self.network(on), chip, self.readout(on, chip)))
 
     def save(self, path: AnyPath) -> None:
         save_model(path, "reservoir", self.to_parts())
@@ -185,7 +212,7 @@ class Model:
             **{name: parts[name] for name in _PLAIN_FIELDS},
             scaler=Scaler(**parts["scaler"]),
             reduction=Reduction(**parts["reduction"]),
-            esn=ESN(**parts["esn"]),
+            esn=teacher_from_parts(parts["esn"]),
             examples=parts["examples"] and SavedTrials.from_parts(parts["examples"]),
             networks={network.profile.name: network for network in networks},
             readouts={

@@ -98,7 +98,9 @@ def _beats_table(model: Any, scorer: Scorer, recording: Recording) -> pd.DataFra
     )
 
 
-def _record_scores(model: Any, scorer: Scorer, record: Record, lead: Lead | None, fs: float | None) -> Any:
+def _record_scores(
+    model: Any, scorer: Scorer, record: Record, lead: Lead | None, fs: float | None
+) -> Any:
     signals = record.open(fs)
     if not isinstance(model, Model):
         return model.score_record(scorer, signals, lead)
@@ -117,15 +119,23 @@ def _holds_trials(path: Path, model: Model) -> bool:
     channels = len(model.scaler.mean)
     if is_numpy(path):
         values = find_array(read_arrays(path), "x")
-        return values is None or values.ndim == 3 or (values.ndim == 2 and channels == 1 < min(values.shape))
-    return is_ts(path) or (channels == 1 and not model.channels and len(Record("", path).open(1).names) > 2)
+        return (
+            values is None
+            or values.ndim == 3
+            or (values.ndim == 2 and channels == 1 < min(values.shape))
+        )
+    return is_ts(path) or (
+        channels == 1 and not model.channels and len(Record("", path).open(1).names) > 2
+    )
 
 
 def _trials_table(model: Model, scorer: Scorer, path: Path, fs: float | None) -> pd.DataFrame:
     """Of a file that holds a training set and a test set, the test set."""
     raw = read_trials(path)[-1]
     if (rate := fs or raw.fs) and abs(rate * model.dt - 1) > 1e-3:
-        raise InputError(f"{path}: it is sampled at {rate:g} Hz, but the model at {1 / model.dt:g} Hz")
+        raise InputError(
+            f"{path}: it is sampled at {rate:g} Hz, but the model at {1 / model.dt:g} Hz"
+        )
     sequences = gapless(raw.trials, model.dt, path)
     try:
         scores = scorer(sequences)

@@ -63,7 +63,9 @@ class Ridge:
         blocks = []
         for fold in np.unique(folds).tolist():
             mine = folds == fold
-            rows = np.column_stack([np.ones(mine.sum()), features[mine] - self._origin, targets[mine]])
+            rows = np.column_stack(
+                [np.ones(mine.sum()), features[mine] - self._origin, targets[mine]]
+            )
             rows *= roots[mine]
             if fold in self._waiting:
                 rows = np.vstack([self._waiting[fold], rows])
@@ -171,7 +173,9 @@ def train_readout(
     return ridge.solve(config.alpha)
 
 
-def _logistic(chunks: Iterator[Examples], weights: NDArray[np.float64], alpha: float | None) -> Readout:
+def _logistic(
+    chunks: Iterator[Examples], weights: NDArray[np.float64], alpha: float | None
+) -> Readout:
     """Unlike ridge, this holds all the training features in memory."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression

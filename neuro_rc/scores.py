@@ -25,7 +25,9 @@ def score(
     Intervals come from resampling whole groups (patients), or trials if there are no groups.
     """
     size = len(classes)
-    names, group = np.unique(np.zeros_like(truth) if groups is None else groups, return_inverse=True)
+    names, group = np.unique(
+        np.zeros_like(truth) if groups is None else groups, return_inverse=True
+    )
     cells = (group * size + truth) * size + outputs.argmax(axis=1)
     by_group = np.bincount(cells, minlength=len(names) * size**2).reshape(-1, size, size)
     row = confusion_scores(by_group.sum(axis=0), classes)

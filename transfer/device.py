@@ -44,6 +44,16 @@ class Network(ABC):
         """Resources used and the quality of the fit, for reports."""
 
     @abstractmethod
+    def resources(self) -> list[tuple[str, Any, Any, str]]:
+        """Each limited resource: its name, the amount for each owner, the limit, and the owner."""
+
+    def to_networkx(self, chip: Chip | None = None) -> Any:
+        """A multigraph with every weight and parameter, of the nominal device or of `chip`."""
+        from transfer.export.graph import network_graph
+
+        return network_graph(self, chip)
+
+    @abstractmethod
     def shuffled(self, rng: np.random.Generator) -> Self:
         """The same units, inputs and recurrent weights, with those weights' sources at random."""
 

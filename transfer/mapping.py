@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw_profiles import DelayProfile, DeviceLimitError, Profile, SpikingProfile, load_profile
+from hw_profiles import (
+    DelayProfile,
+    DeviceLimitError,
+    InputError,
+    Profile,
+    SpikingProfile,
+    load_profile,
+)
 from hw_profiles.loading import ProfileLike
 from transfer.delay.mapping import transfer_to_delay_node
 from transfer.delay.network import DelayNetwork
@@ -16,6 +23,7 @@ from transfer.lanes import LANES
 from transfer.options import TransferOptions
 from transfer.search import climb
 from transfer.sequences import Sequences
+from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.mapping import transfer_to_spiking
 from transfer.spiking.network import SpikingNetwork
 from transfer.teacher import Teacher
@@ -26,7 +34,7 @@ _LONGEST_SAMPLE_TRIAL = _SAMPLE_STEPS // LANES
 
 
 def transfer_reservoir(
-    teacher: Teacher,
+    teacher: Teacher | ImportedNetwork,
     sample: Any,
     profile: ProfileLike,
     options: TransferOptions | None = None,
@@ -44,6 +52,8 @@ def transfer_reservoir(
             options = options or TransferOptions()
             return transfer_to_spiking(teacher, sample, profile, options, seed, recurrent)
         assert isinstance(profile, DelayProfile)
+        if isinstance(teacher, ImportedNetwork):
+            raise InputError(f"a spiking network can't be put on {profile.name}, a delay node")
         return transfer_to_delay_node(teacher, sample, profile, seed, recurrent)
 
 

@@ -37,13 +37,19 @@ class Reduction:
 
 
 def add_to_windows(
-    sums: NDArray[np.float64], states: NDArray[np.floating], first_step: int, starts: Any, stops: Any
+    sums: NDArray[np.float64],
+    states: NDArray[np.floating],
+    first_step: int,
+    starts: Any,
+    stops: Any,
 ) -> None:
     """Add `states` (steps, units, trials) into `sums` (windows, units, trials)."""
     steps = first_step + np.arange(len(states))[:, None]
     for window in np.flatnonzero((starts.min(1) <= steps[-1]) & (stops.max(1) > steps[0])):
         span = slice(max(starts[window].min() - first_step, 0), stops[window].max() - first_step)
-        inside = ((starts[window] <= steps[span]) & (steps[span] < stops[window])).astype(states.dtype)
+        inside = ((starts[window] <= steps[span]) & (steps[span] < stops[window])).astype(
+            states.dtype
+        )
         if states.shape[2] == LANES:
             total = np.empty(states.shape[1:], states.dtype)
             _masked_sum(np.ascontiguousarray(states[span]), inside, total)

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 _MOST_MOVES = 24
 
 
-def climb(merit: Callable[[NDArray[np.float64]], float], start: Sequence[float]) -> NDArray[np.float64]:
+def climb(
+    merit: Callable[[NDArray[np.float64]], float], start: Sequence[float]
+) -> NDArray[np.float64]:
     """Scale one setting at a time, by 2 and then by its root, for as long as `merit` rises."""
 
     def settings(half_octaves: tuple[int, ...]) -> NDArray[np.float64]:

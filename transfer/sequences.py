@@ -55,7 +55,8 @@ class Sequences:
     def joined(cls, parts: "list[Sequences]") -> "Sequences":
         """Batches that share their sampling interval and padded length, one after another."""
         values, lengths, ids = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("values", "lengths", "ids")
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("values", "lengths", "ids")
         )
         return cls(values, parts[0].dt, lengths, ids)
 

@@ -24,6 +24,8 @@ for _command in (
     models.predict,
     studies.dynamics,
     studies.sweep,
+    models.export,
+    studies.spikes,
     models.profiles,
 ):
     app.command()(_command)
@@ -38,7 +40,8 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
     pass

@@ -27,7 +27,9 @@ def predict(
     out: Annotated[Path, Option(metavar="FILE.csv", help="Where the table goes.")],
     on: Annotated[str, Option(metavar="esn|PROFILE", help="Where the model runs.")] = "esn",
     chip: o.ChipNumber = None,
-    readout: Annotated[ReadoutKind | None, Option(help="Otherwise the chip's refit readout.")] = None,
+    readout: Annotated[
+        ReadoutKind | None, Option(help="Otherwise the chip's refit readout.")
+    ] = None,
     lead: o.Lead = None,
     fs: o.Fs = None,
     beats: Annotated[
@@ -62,6 +64,33 @@ def predict(
     counts = ", ".join(f"{count} {name}" for name, count in table["label"].value_counts().items())
     found = " of detected beats" if rates and "annotated" not in table else ""
     show([f"{out}: {len(table)} rows{found} ({counts})"])
+
+
+def export(
+    model: o.ModelFile,
+    on: Annotated[str, Option(metavar="PROFILE", help="Whose network to export.")],
+    target: Annotated[o.FormatName, Option("--format", help="The toolchain's format.")],
+    out: o.Out,
+    chip: o.ChipNumber = None,
+    readout: Annotated[
+        ReadoutKind | None, Option(help="Otherwise frozen, or a chip's refit.")
+    ] = None,
+    data: Annotated[
+        str | None, Option(metavar="DATA", help="Measure what the format loses on this test set.")
+    ] = None,
+) -> None:
+    """Write a network, with its encoder, readout and test vectors, for a chip toolchain."""
+    import neuro_rc
+    from neuro_rc.export import export_display
+    from neuro_rc.report.terminal import show
+
+    loaded = neuro_rc.load_model(model)
+    if not isinstance(loaded, neuro_rc.Model):
+        raise neuro_rc.InputError(f"{model}: only a model from run or demo can be exported")
+    manifest = loaded.export(
+        out, on, target.value, chip, readout=readout and readout.value, data=data
+    )
+    show([*export_display(manifest), f"{out}: {', '.join(manifest['files'])}"])
 
 
 def profiles(

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from neuro_rc.cli import options as o
 
@@ -39,6 +39,10 @@ def run(
     tune: Annotated[
         bool, Option("--tune", help="Search the ESN's settings on the training patients.")
     ] = False,
+    teacher: o.Teacher = None,
+    target: Annotated[
+        o.FormatName | None, Option(help="Keep to what this export format can express.")
+    ] = None,
 ) -> None:
     """Train an ESN, transfer it, and report what each device loses.
 
@@ -47,20 +51,28 @@ def run(
     import neuro_rc
     from neuro_rc.files import output_folder
     from neuro_rc.study.run import DEFAULT_PROFILES, load_profiles
+    from transfer.spiking.imported import ImportedNetwork
 
     settings = o.configured(config, lead=lead, fs=fs, labels=labels, strict=strict)
-    devices: list[Any] = load_profiles(profiles or DEFAULT_PROFILES)
+    esn = o.teacher_in(teacher, settings)
+    spiking_only = target not in (None, "graphml", "c") or isinstance(esn, ImportedNetwork)
+    default = ["xylo"] if target == "xylo" else DEFAULT_PROFILES[: 1 if spiking_only else None]
+    devices: list[Any] = load_profiles(profiles or default)
     output_folder(out)
     with neuro_rc.show_progress():
         study = neuro_rc.run_study(
             data, devices, test=test, chips=chips, seed=seed, config=settings, engine=engine.value,
-            limit=limit, controls=controls, tune=tune,
+            limit=limit, controls=controls, tune=tune, esn=esn, target=target and target.value,
         )  # fmt: skip
     o.finish(study, out)
 
 
 def dynamics(
-    profile: o.OneProfile, out: o.Out, chips: o.Chips = 4, seed: o.Seed = 0, config: o.ConfigFile = None
+    profile: o.OneProfile,
+    out: o.Out,
+    chips: o.Chips = 4,
+    seed: o.Seed = 0,
+    config: o.ConfigFile = None,
 ) -> None:
     """Measure how much of a teacher's memory a transfer keeps."""
     import neuro_rc
@@ -83,11 +95,15 @@ def sweep(
     ] = None,
     causes: Annotated[bool, Option("--causes", help="Split the loss by cause.")] = False,
     spec: Annotated[
-        str | None, Option(metavar="TEXT", help="Such as 'V F1 >= 0.88'; otherwise 0.03 below the ESN.")
+        str | None,
+        Option(metavar="TEXT", help="Such as 'V F1 >= 0.88'; otherwise 0.03 below the ESN."),
     ] = None,
-    wanted_yield: Annotated[float, Option("--yield", metavar="SHARE", help="The yield wanted.")] = 0.9,
+    wanted_yield: Annotated[
+        float, Option("--yield", metavar="SHARE", help="The yield wanted.")
+    ] = 0.9,
     noise: Annotated[
-        Path | None, Option(metavar="RECORD", help="Recorded noise for snr; otherwise nstdb beside DATA.")
+        Path | None,
+        Option(metavar="RECORD", help="Recorded noise for snr; otherwise nstdb beside DATA."),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Of a Dask cluster; otherwise the local cores.")
@@ -102,6 +118,7 @@ def sweep(
     fs: o.Fs = None,
     labels: o.Labels = None,
     strict: o.Strict = None,
+    teacher: o.Teacher = None,
 ) -> None:
     """Study score, yield and energy against a device's settings.
 
@@ -118,6 +135,28 @@ def sweep(
         result = neuro_rc.run_sweep(
             data, profile, varied, causes=causes, spec=spec, wanted_yield=wanted_yield, test=test,
             chips=chips, seed=seed, config=settings, engine=engine.value, limit=limit,
-            scheduler=scheduler, store=out / "chips",
+            scheduler=scheduler, store=out / "chips", esn=o.teacher_in(teacher, settings),
         )  # fmt: skip
+    o.finish(result, out)
+
+
+def spikes(
+    table: Annotated[Path, Argument(metavar="SPIKES.csv", help="Columns trial, time and neuron.")],
+    out: o.Out,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Columns trial, label and perhaps patient or set.")
+    ] = None,
+    duration: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Of a trial; otherwise up to the latest spike."),
+    ] = None,
+    config: o.ConfigFile = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Train and score a readout on spikes recorded from a real chip."""
+    import neuro_rc
+
+    result = neuro_rc.score_spikes(
+        table, labels, duration=duration, config=o.configured(config), seed=seed
+    )
     o.finish(result, out)

@@ -4,7 +4,6 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
@@ -46,7 +45,9 @@ def read_arrays(path: Path) -> Arrays:
         with zipfile.ZipFile(path) as archive:
             _checked_size(sum(entry.file_size for entry in archive.filelist))
             arrays = {
-                entry.filename.removesuffix(".npy").lower(): read_array(archive.open(entry), entry.file_size)
+                entry.filename.removesuffix(".npy").lower(): read_array(
+                    archive.open(entry), entry.file_size
+                )
                 for entry in archive.filelist
             }
     except InputError as error:

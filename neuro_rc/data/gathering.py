@@ -44,7 +44,9 @@ def as_trial(signals: Signals, names: list[str], fs: float | None) -> NDArray[np
     channels = None
     if all(own) and all(wanted) and len(set(own)) == len(own):
         if missing := [name for name, key in zip(names, wanted, strict=True) if key not in own]:
-            raise InputError(f"{signals.path}: no channel {missing[0]!r}; it has {', '.join(signals.names)}")
+            raise InputError(
+                f"{signals.path}: no channel {missing[0]!r}; it has {', '.join(signals.names)}"
+            )
         channels = [own.index(key) for key in wanted]
     elif len(own) != len(names):
         raise InputError(f"{signals.path}: {len(own)} channels, but {len(names)} are expected")
@@ -56,7 +58,9 @@ def as_trial(signals: Signals, names: list[str], fs: float | None) -> NDArray[np
     return resampled(values, signals.fs, fs, signals.path)
 
 
-def resampled(values: NDArray[np.float64], fs: float, wanted: float, origin: Any) -> NDArray[np.float64]:
+def resampled(
+    values: NDArray[np.float64], fs: float, wanted: float, origin: Any
+) -> NDArray[np.float64]:
     if not 1e-2 <= wanted / fs <= 1e2:
         raise InputError(f"{origin}: {fs:g} Hz is too far from {wanted:g} Hz to resample")
     ratio = Fraction(wanted / fs).limit_denominator(1000)

@@ -12,7 +12,17 @@ from hw_profiles.tables import Table, read_table, with_header
 from neuro_rc.data.signal_tables import seconds
 from neuro_rc.ecg.recording import BEAT_CLASS
 
-_RECORD = ("record", "file", "filename", "file_name", "recording", "record_name", "name", "trial", "id")
+_RECORD = (
+    "record",
+    "file",
+    "filename",
+    "file_name",
+    "recording",
+    "record_name",
+    "name",
+    "trial",
+    "id",
+)
 _LABEL = ("label", "class", "rhythm", "diagnosis", "symbol", "type", "target", "y", "labels")
 _PATIENT = ("patient", "patient_id", "subject", "subject_id", "group", "speaker")
 _SAMPLE = ("sample", "sample_number", "sample_index", "peak", "r_peak")
@@ -58,10 +68,10 @@ class LabelTable:
         return self.table.find(*_SAMPLE, *_TIME) is not None
 
     def column(self, index: int | None) -> list[str] | None:
-        """Every cell must be filled. `1.0` is `1`, as spreadsheets blur the two."""
+        """Every cell must be filled."""
         if index is None:
             return None
-        cells = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in self.table.texts(index)]
+        cells = whole_numbers_plain(self.table.texts(index))
         if "" in cells:
             raise self.table.error(cells.index(""), index, "the cell is empty")
         return cells
@@ -90,6 +100,11 @@ class LabelTable:
             classes.append(name)
         labels = np.array(classes, str)
         return samples[labels != ""], labels[labels != ""]
+
+
+def whole_numbers_plain(cells: list[str]) -> list[str]:
+    """`1.0` is `1`, as spreadsheets blur the two."""
+    return [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in cells]
 
 
 def is_label_table(path: Path) -> bool:

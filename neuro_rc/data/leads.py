@@ -23,7 +23,9 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
     if wanted is None:
         if "ii" in plain:
             return plain.index("ii")
-        leads = [index for index, name in enumerate(names) if is_ecg_lead(name)] or range(len(names))
+        leads = [index for index, name in enumerate(names) if is_ecg_lead(name)] or range(
+            len(names)
+        )
         if len({plain[index] or index for index in leads}) > 1:
             warnings.warn(
                 f"{origin}: there is no lead II, so {names[leads[0]] or 'the first'} is used; "
@@ -44,7 +46,10 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
 
 
 def is_ecg_lead(name: str) -> bool:
-    return bool(re.fullmatch(r"i{2,3}|av[rlf]|mcl\d|e[ck]g.*", plain_name(name)) or re.fullmatch(r"(ML|Lead )I|I|V\d?", name))
+    return bool(
+        re.fullmatch(r"i{2,3}|av[rlf]|mcl\d|e[ck]g.*", plain_name(name))
+        or re.fullmatch(r"(ML|Lead )I|I|V\d?", name)
+    )
 
 
 def plain_name(name: str) -> str:

@@ -44,7 +44,9 @@ def _with_noisy_test(data: Data, test: Data | None, config: DataConfig, seed: in
     """The division into patients doesn't depend on the noise, so the two loads agree on it."""
     noisy = _split(data, test, config, seed)
     if "snr" not in noisy.test.info:
-        raise InputError("data.snr: noise is added to recordings, but the data are ready-made trials")
+        raise InputError(
+            "data.snr: noise is added to recordings, but the data are ready-made trials"
+        )
     clean = _split(data, test, config.replace({"snr": None}), seed)
     return replace(clean, test=noisy.test)
 
@@ -72,7 +74,9 @@ def located(data: str | PathLike[str]) -> Path:
     return path
 
 
-def _load(data: Data, config: DataConfig, may_split: bool, like: Dataset | None = None) -> Dataset | Split:
+def _load(
+    data: Data, config: DataConfig, may_split: bool, like: Dataset | None = None
+) -> Dataset | Split:
     if isinstance(data, Dataset | Split):
         return data
     if isinstance(data, tuple):
@@ -92,14 +96,20 @@ def _load(data: Data, config: DataConfig, may_split: bool, like: Dataset | None 
     if config.strict is None and databases.is_whole_mitdb(by_name):
         config = config.replace({"strict": True})
     train, test = (
-        records_dataset([by_name.get(n) or Record(n, path / f"{n}.hea") for n in names], task, config, path)
+        records_dataset(
+            [by_name.get(n) or Record(n, path / f"{n}.hea") for n in names], task, config, path
+        )
         for names in customary[:2]
     )
     return Split(train, test, customary[2])
 
 
 def records_dataset(
-    records: list[Record], task: TaskKind, config: DataConfig, path: Path, like: Dataset | None = None
+    records: list[Record],
+    task: TaskKind,
+    config: DataConfig,
+    path: Path,
+    like: Dataset | None = None,
 ) -> Dataset:
     """`like` is a training set, whose channels and sampling rate this one must share."""
     skipped: list[str] = []
@@ -119,7 +129,11 @@ def records_dataset(
 
         return beat_dataset(each_readable(records, beats, bool(config.strict), skipped), **info)
 
-    layout = [like.info["channel_names"], 1 / like.sequences.dt] if like and "channel_names" in like.info else []
+    layout = (
+        [like.info["channel_names"], 1 / like.sequences.dt]
+        if like and "channel_names" in like.info
+        else []
+    )
 
     def whole(record: Record) -> tuple[Any, str, str]:
         signals = record.open(config.fs)
@@ -129,7 +143,9 @@ def records_dataset(
         layout[:] = layout or [signals.names, signals.fs]
         return as_trial(signals, *layout), label, record.group
 
-    trials, labels, groups = zip(*each_readable(records, whole, bool(config.strict), skipped), strict=True)
+    trials, labels, groups = zip(
+        *each_readable(records, whole, bool(config.strict), skipped), strict=True
+    )
     dt = RHYTHM_STEP
     if task == "sequences":
         info["channel_names"], dt = layout[0], 1 / layout[1] if layout[1] else DEFAULT_DT
@@ -164,12 +180,16 @@ def _task_of(records: list[Record], config: DataConfig) -> TaskKind:
 def _is_recording(path: Path, labels: Path | None) -> bool:
     if is_wfdb(path) or path.suffix.lower() == ".edf":
         return True
-    return not is_ts(path) and any(LabelTable.read(table).holds_beats for table in _tables_of(path, labels))
+    return not is_ts(path) and any(
+        LabelTable.read(table).holds_beats for table in _tables_of(path, labels)
+    )
 
 
 def _tables_of(path: Path, labels: Path | None) -> list[Path]:
     """The table that was asked for, or else those named after `path`, or else general ones."""
-    beside = [table for table in sorted(path.parent.iterdir()) if is_label_table(table) and table != path]
+    beside = [
+        table for table in sorted(path.parent.iterdir()) if is_label_table(table) and table != path
+    ]
     own = [table for table in beside if owner_of(table).lower() == path.stem.lower()]
     return own or ([labels] if labels else [table for table in beside if not owner_of(table)])
 
@@ -190,7 +210,9 @@ def _trial_sets(path: Path, config: DataConfig) -> list[Dataset]:
         fs = config.fs or raw.fs
         sequences = gapless(raw.trials, 1 / fs if fs else DEFAULT_DT, path)
         try:
-            sets.append(replace(Dataset.of(sequences, raw.labels, raw.groups), info={"source": str(path)}))
+            sets.append(
+                replace(Dataset.of(sequences, raw.labels, raw.groups), info={"source": str(path)})
+            )
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
     return sets
@@ -204,5 +226,9 @@ def _labelled_from_beside(raw: RawTrials, path: Path, config: DataConfig) -> Raw
     for file in _tables_of(path, Path(config.labels) if config.labels else None):
         table = LabelTable.read(file)
         if table.label is not None:
-            return replace(raw, labels=table.column(table.label), groups=table.column(table.patient))
-    raise InputError(f"{path}: it has no labels; add an array y, or name a table with --labels FILE")
+            return replace(
+                raw, labels=table.column(table.label), groups=table.column(table.patient)
+            )
+    raise InputError(
+        f"{path}: it has no labels; add an array y, or name a table with --labels FILE"
+    )

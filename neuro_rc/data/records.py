@@ -107,7 +107,11 @@ def find_records(path: Path, labels: Path | None = None) -> list[Record]:
     records = {stem.lower(): Record(stem, file) for stem, file in zip(stems, files, strict=True)}
 
     places = sorted({folder, *(file.parent for file in files)})
-    tables = [labels] if labels else [t for p in places for t in sorted(p.iterdir()) if is_label_table(t)]
+    tables = (
+        [labels]
+        if labels
+        else [t for p in places for t in sorted(p.iterdir()) if is_label_table(t)]
+    )
     for table in tables:
         owner = owner_of(table).lower()
         if path.is_dir() or labels or owner in ("", *records):
@@ -139,9 +143,17 @@ def _signal_files(folder: Path, labels: Path | None) -> list[Path]:
     """Those of the shallowest level that has any. WFDB records win over other files."""
     levels = [sorted(folder.glob("[!._~]*/" * depth + "[!.~]*")) for depth in range(_DEPTH + 1)]
     for files in levels:
-        headers = {file_of(file, ".hea") for file in files if file.suffix in (".hea", ".atr") and is_wfdb(file)}
+        headers = {
+            file_of(file, ".hea")
+            for file in files
+            if file.suffix in (".hea", ".atr") and is_wfdb(file)
+        }
         if any(header.is_file() for header in headers):
-            headers |= {folder / f"{name}.hea" for name in _listed(folder)} if files is levels[0] else set()
+            headers |= (
+                {folder / f"{name}.hea" for name in _listed(folder)}
+                if files is levels[0]
+                else set()
+            )
             return sorted(headers - _segments(headers))
     candidates = [
         [
@@ -179,7 +191,9 @@ def _segments(headers: set[Path]) -> set[Path]:
     return parts
 
 
-def _apply(table: LabelTable, records: dict[str, Record], owner: str, whole: bool, asked: bool) -> None:
+def _apply(
+    table: LabelTable, records: dict[str, Record], owner: str, whole: bool, asked: bool
+) -> None:
     """Give each record the rows that name it. `whole` if every row should find its record."""
     rows = defaultdict(list)
     names = table.column(table.record)
@@ -195,10 +209,15 @@ def _apply(table: LabelTable, records: dict[str, Record], owner: str, whole: boo
 
     for key in rows.keys() & records.keys():
         own = table.rows(rows[key])
-        facts = {"patient": own.column(own.patient), "label": None if own.holds_beats else own.column(own.label)}
+        facts = {
+            "patient": own.column(own.patient),
+            "label": None if own.holds_beats else own.column(own.label),
+        }
         for what, cells in facts.items():
             if cells and len(set(cells)) > 1:
-                raise InputError(f"{table.table.path}: record {records[key].name} has more than one {what}")
+                raise InputError(
+                    f"{table.table.path}: record {records[key].name} has more than one {what}"
+                )
             if cells:
                 records[key] = replace(records[key], **{what: cells[0]})  # type: ignore[arg-type]
         if own.holds_beats:

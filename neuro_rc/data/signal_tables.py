@@ -15,22 +15,42 @@ TIME_KEYS = (
     "time", "t", "elapsed_time", "timestamp", "time_stamp", "datetime", "date_time", "seconds",
     "sec", "s", "ms", "milliseconds", "zeit", "temps", "tiempo",
 )  # fmt: skip
-COUNTER_KEYS = ("sample", "samples", "sample_number", "sample_index", "sample_interval", "index", "n")
+COUNTER_KEYS = (
+    "sample",
+    "samples",
+    "sample_number",
+    "sample_index",
+    "sample_interval",
+    "index",
+    "n",
+)
 
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "us": 1e-6, "microsecond": 1e-6, "min": 60.0}
+_SECONDS = {
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "millisecond": 1e-3,
+    "us": 1e-6,
+    "microsecond": 1e-6,
+    "min": 60.0,
+}
 _CLOCK = re.compile(r"\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)\]?")
 
 
 def open_table(path: Path, fs: float | None) -> Signals:
     """Rows that the time column shows to be missing become a gap. With `fs`, it may be uneven."""
     table = read_table(path)
-    time, skipped = table.find(*TIME_KEYS), {c for c, key in enumerate(table.keys) if key in COUNTER_KEYS}
+    time, skipped = (
+        table.find(*TIME_KEYS),
+        {c for c, key in enumerate(table.keys) if key in COUNTER_KEYS},
+    )
     if time is None and len(table.names) > 1 and not table.names[0] and _rises(table):
         skipped.add(0)
         time = None if np.all(np.diff(table.numbers(0)) == 1) else 0
     elif not table.names[0] and any(table.names):
         skipped.add(0)
-    columns = [c for c in range(len(table.names)) if c not in (time, *skipped) and table.is_numeric(c)]
+    columns = [
+        c for c in range(len(table.names)) if c not in (time, *skipped) and table.is_numeric(c)
+    ]
     if not columns:
         raise InputError(f"{path}: no column holds a signal")
     values, rate = np.column_stack([table.numbers(column) for column in columns]), None
@@ -88,7 +108,9 @@ def _on_even_grid(
     interval, start = np.polyfit(places, times - times[0], 1)
     misfit = np.abs(times - times[0] - start - interval * places)
     if np.quantile(misfit, 0.9) > interval:
-        raise table.error(int(misfit.argmax()), column, "the samples are not evenly spaced; give --fs HZ")
+        raise table.error(
+            int(misfit.argmax()), column, "the samples are not evenly spaced; give --fs HZ"
+        )
     fs = float(f"{1 / interval:.9g}")
     if round(fs) and abs(1 / round(fs) - interval) * places[-1] <= 2 * misfit.max() + 1e-9:
         fs = float(round(fs))

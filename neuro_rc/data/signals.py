@@ -42,7 +42,9 @@ class Signals:
         cls, path: Path, values: Any, fs: float | None, names: Any = None, units: Any = None
     ) -> "Signals":
         blank = [""] * values.shape[1]
-        return cls(path, names or blank, units or blank, fs, len(values), lambda c, a, b: values[a:b, c])
+        return cls(
+            path, names or blank, units or blank, fs, len(values), lambda c, a, b: values[a:b, c]
+        )
 
     def known_fs(self) -> float:
         if self.fs is None:
@@ -57,7 +59,9 @@ class Signals:
     ) -> NDArray[np.float64]:
         """Time x channels, with voltages in millivolts. NaN marks a gap."""
         channels = [*range(len(self.names))] if channels is None else [*channels]
-        values = np.array(self.reader(channels, start, self.length if stop is None else stop), float)
+        values = np.array(
+            self.reader(channels, start, self.length if stop is None else stop), float
+        )
         values[np.isinf(values)] = math.nan
         values *= [_millivolts(self.units[channel]) for channel in channels]
         return values
@@ -87,5 +91,10 @@ def bridged(samples: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _millivolts(unit: str) -> float:
-    plain = unit.strip().lower().replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
+    plain = (
+        unit.strip()
+        .lower()
+        .replace("\N{MICRO SIGN}", "u")
+        .replace("\N{GREEK SMALL LETTER MU}", "u")
+    )
     return _MILLIVOLTS.get(plain.removesuffix("s"), 1.0)

@@ -12,6 +12,7 @@ from hw_profiles import InputError
 from hw_profiles.documents import decode_text
 from hw_profiles.tables import MAX_TABLE_BYTES, read_table
 from neuro_rc.data.arrays import find_array, is_numpy, read_arrays, stated_fs
+from neuro_rc.data.labels import whole_numbers_plain
 
 _LABEL_KEYS = ("label", "class", "target", "y")
 
@@ -30,7 +31,9 @@ class RawTrials:
 def is_ts(path: Path) -> bool:
     with path.open("rb") as file:
         opening = decode_text(file.read(1 << 16))
-    return path.suffix.lower() == ".ts" or bool(re.search(r"(?im)^\s*@(problemname|data)\b", opening))
+    return path.suffix.lower() == ".ts" or bool(
+        re.search(r"(?im)^\s*@(problemname|data)\b", opening)
+    )
 
 
 def read_trials(path: Path) -> list[RawTrials]:
@@ -47,7 +50,9 @@ def _read_arrays(path: Path) -> list[RawTrials]:
     arrays = read_arrays(path)
     sets = []
     for part in ("train", "test") if find_array(arrays, "x", "train") is not None else ("",):
-        x, y, groups, lengths = (find_array(arrays, r, part) for r in ("x", "y", "groups", "lengths"))
+        x, y, groups, lengths = (
+            find_array(arrays, r, part) for r in ("x", "y", "groups", "lengths")
+        )
         if x is None and part == "test":
             break
         if x is None:
@@ -71,9 +76,13 @@ def _read_rows(path: Path) -> RawTrials:
     table = read_table(path, ragged=True)
     label, group = table.find(*_LABEL_KEYS) or 0, table.find("patient", "group", "subject")
     columns = [column for column in range(len(table.names)) if column not in (label, group)]
-    labels = [re.sub(r"^(-?\d+)\.0+$", r"\1", text) for text in table.texts(label)]
+    labels = whole_numbers_plain(table.texts(label))
     named = table.find(*_LABEL_KEYS) is not None
-    if not columns or (any(table.names) and not named) or (not named and len(set(labels)) > max(len(labels) / 2, 60)):
+    if (
+        not columns
+        or (any(table.names) and not named)
+        or (not named and len(set(labels)) > max(len(labels) / 2, 60))
+    ):
         raise InputError(
             f"{path}: this looks like one recording, not like one labelled trial a row; give a "
             "folder of recordings with a labels.csv in it"
@@ -119,9 +128,14 @@ def _is_on(tags: dict[str, list[str]], tag: str) -> bool:
 
 
 def _declared(label: str, classes: list[str], where: str) -> str:
-    known = next((name for name in (label, *classes) if name in classes and name.lower() == label.lower()), None)
+    known = next(
+        (name for name in (label, *classes) if name in classes and name.lower() == label.lower()),
+        None,
+    )
     if not label or (classes and known is None):
-        raise InputError(f"{where}: {label!r:.40} is not a class of @classLabel; is the line cut off?")
+        raise InputError(
+            f"{where}: {label!r:.40} is not a class of @classLabel; is the line cut off?"
+        )
     return known or label
 
 
@@ -129,7 +143,7 @@ def _ts_trial(fields: list[str], where: str) -> NDArray[np.float64]:
     try:
         channels = [np.array(field.replace("?", "nan").split(","), float) for field in fields]
     except ValueError as error:
-        raise InputError(f"{where}: {str(error):.80}") from error
+        raise InputError(f"{where}: {error!s:.80}") from error
     if len({len(channel) for channel in channels}) != 1:
         raise InputError(f"{where}: expected one or more channels of equal length before the label")
     return np.column_stack(channels)

@@ -59,7 +59,9 @@ def open_wfdb(path: Path) -> Signals:
                 return wfdb.rdrecord(_local(path), start, stop, channels=channels).p_signal
 
     length = header.sig_len if whole is None else len(whole)
-    return Signals(header_file, names, units, float(header.fs), length, reader, header.comments or [])
+    return Signals(
+        header_file, names, units, float(header.fs), length, reader, header.comments or []
+    )
 
 
 def read_annotations(path: Path, fs: float) -> tuple[NDArray[np.float64], NDArray[np.str_]]:

@@ -42,7 +42,9 @@ def beat_dataset(records: Iterable[Dataset], **info: Any) -> Dataset:
     for part in records:
         parts.append(part)
         if (size := size + part.sequences.values.size) > MAX_VALUES:
-            raise InputError(f"{source}: its beats take over {MAX_VALUES} values, which is the limit")
+            raise InputError(
+                f"{source}: its beats take over {MAX_VALUES} values, which is the limit"
+            )
     if not size:
         raise InputError(f"{source}: no beat is of a class to be trained on")
     tallies = {key: sum((part.info[key] for part in parts), Counter()) for key in parts[0].info}

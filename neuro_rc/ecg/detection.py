@@ -36,7 +36,11 @@ def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     repeats = int(np.ceil(_DETECTOR_RATE / fs))
     seen = (bridged(samples) if len(live) == len(samples) else filtered)[live].repeat(repeats)
     rough = live[detect_heartbeats(seen / np.abs(seen).max(), fs * repeats) // repeats]
-    near = np.clip(rough[:, None] + np.arange(-round(_SEARCH * fs), round(_SEARCH * fs) + 1), 0, len(samples) - 1)
+    near = np.clip(
+        rough[:, None] + np.arange(-round(_SEARCH * fs), round(_SEARCH * fs) + 1),
+        0,
+        len(samples) - 1,
+    )
     if not len(near):
         return np.zeros(0, np.int64)
     # Follow the record's usual polarity, unless a beat points clearly the other way.

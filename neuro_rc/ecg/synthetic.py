@@ -24,10 +24,14 @@ _WHEN, _WIDTH, _HEIGHT = range(3)
 def synthetic_cohort(patients: int = 30, beats: int = 240, seed: int = 0) -> Dataset:
     """Labelled synthetic beats, grouped by patient."""
     recordings = (synthetic_recording(patient, beats, seed) for patient in range(patients))
-    return beat_dataset(map(labelled_beats, recordings), source="the built-in cohort", synthetic=True)
+    return beat_dataset(
+        map(labelled_beats, recordings), source="the built-in cohort", synthetic=True
+    )
 
 
-def synthetic_recording(patient: int, beats: int = 240, seed: int = 0, fs: float = 250) -> Recording:
+def synthetic_recording(
+    patient: int, beats: int = 240, seed: int = 0, fs: float = 250
+) -> Recording:
     """Patients differ in shape, rate, rhythm and noise, and some ectopic beats are hard to tell."""
     rng = np.random.default_rng([seed, patient])
     normal = _WAVES * rng.lognormal(0, [0.1, 0.2, 0.4], _WAVES.shape)
@@ -51,7 +55,9 @@ def synthetic_recording(patient: int, beats: int = 240, seed: int = 0, fs: float
     for peak, label in zip(peaks, labels, strict=True):
         waves = shapes[label] * rng.lognormal(0, [0.03, 0.08, 0.12], _WAVES.shape)
         when, width, height = waves.T[:, :, None]
-        signal[peak + around] += (height * np.exp(-0.5 * ((around / fs - when) / width) ** 2)).sum(0)
+        signal[peak + around] += (height * np.exp(-0.5 * ((around / fs - when) / width) ** 2)).sum(
+            0
+        )
     return Recording(f"synthetic{patient:02d}", signal, fs, peaks, labels, "II")
 
 

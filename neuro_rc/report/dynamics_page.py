@@ -23,7 +23,13 @@ def dynamics_display(report: dict[str, Any]) -> Display:
 def dynamics_page(report: dict[str, Any]) -> str:
     with figure_style():
         curves = embedded(_memory_curves(report))
-    return render("dynamics.html", report=report, answer=[_answer(report)], table=_table(report), curves=curves)
+    return render(
+        "dynamics.html",
+        report=report,
+        answer=[_answer(report)],
+        table=_table(report),
+        curves=curves,
+    )
 
 
 def _answer(report: dict[str, Any]) -> str:
@@ -43,14 +49,18 @@ def _table(report: dict[str, Any]) -> Table:
             [name.replace("_", " "), *(number(report[key][name]) for key in _TITLES)]
             for name in report["memory_capacity"]
         ],
-        caption=f"Medians over {report['chips']} chips." if report["chips"] else "The nominal device.",
+        caption=f"Medians over {report['chips']} chips."
+        if report["chips"]
+        else "The nominal device.",
     )
 
 
 def _memory_curves(report: dict[str, Any]) -> Figure:
     figure = Figure(figsize=(9, 3.6))
     axes = figure.subplots()
-    for (name, curve), colour in zip(report["memory_curve"].items(), ("#222", *COLOURS), strict=False):
+    for (name, curve), colour in zip(
+        report["memory_curve"].items(), ("#222", *COLOURS), strict=False
+    ):
         label = f"{name.replace('_', ' ')} ({report['memory_capacity'][name]:.1f})"
         axes.plot(curve, ".-", color=colour, label=label)
         for row in report["results"]:

@@ -30,7 +30,9 @@ def chip_scores(rows: list[dict[str, Any]], metrics: list[str]) -> Figure:
             values = np.array([metric_of(row, metric) for row in members], float)
             nominal = np.array([row["chip"] is None for row in members])
             offsets = np.linspace(-0.2, 0.2, (~nominal).sum() + 2)[1:-1]
-            axes.scatter(values[~nominal], height + offsets, 18, READOUT_COLOURS[line[1]], alpha=0.75)
+            axes.scatter(
+                values[~nominal], height + offsets, 18, READOUT_COLOURS[line[1]], alpha=0.75
+            )
             axes.scatter(values[nominal], [height] * nominal.sum(), 40, "none", "D", edgecolors="k")
         axes.set_xlabel(metric_title(metric))
         axes.grid(axis="y", color="#eee")

@@ -5,7 +5,7 @@ from typing import Any
 from neuro_rc.report.page import embedded, figure_style, render
 from neuro_rc.report.study_figures import chip_scores, device_activity
 from neuro_rc.report.summary import answer, main_metric, metric_of, metric_title
-from neuro_rc.report.tables import Table, data_sentence, number, summary_table
+from neuro_rc.report.tables import Table, class_table, data_sentence, number, summary_table
 from neuro_rc.study.fidelity import Illustration
 
 
@@ -37,22 +37,6 @@ def study_page(report: dict[str, Any], illustrations: dict[str, Illustration]) -
         )
 
 
-def class_table(rows: dict[str, dict[str, Any]]) -> Table:
-    lines = []
-    for title, row in rows.items():
-        for name, scores in row["classes"].items():
-            interval = "-".join(map(number, scores.get("f1_interval") or ["", ""]))
-            values = [number(scores.get(key)) for key in ("support", "se", "ppv", "sp", "auc", "f1")]
-            lines.append([title, name, *values, interval])
-            title = ""
-    return Table(
-        ["", "class", "trials", "Se", "PPV", "Sp", "AUC", "F1", "95% interval of F1"],
-        lines,
-        text_columns=2,
-        caption="Intervals come from resampling test patients, or trials if there are no patients.",
-    )
-
-
 def _typical_rows(report: dict[str, Any], metric: str) -> dict[str, dict[str, Any]]:
     """The software rows, and each device's median chip with its own readout."""
     rows = report["results"]
@@ -72,7 +56,12 @@ def _record_table(rows: dict[str, dict[str, Any]], metrics: list[str]) -> Table 
     counted = [metric.rpartition(".")[0] for metric in metrics if "." in metric]
     pairs = [(title, metric) for metric in metrics for title in rows]
     return Table(
-        ["record", "trials", *counted, *(f"{metric_title(m)}: {t.split(', ')[0]}" for t, m in pairs)],
+        [
+            "record",
+            "trials",
+            *counted,
+            *(f"{metric_title(m)}: {t.split(', ')[0]}" for t, m in pairs),
+        ],
         [
             [
                 record,
@@ -100,7 +89,10 @@ def _tuning_table(tried: list[dict[str, Any]]) -> Table:
     return Table(
         [*(key.partition(".")[2].replace("_", " ") for key in tried[0]["settings"]), "macro F1"],
         [
-            [*(f"{value:g}" for value in candidate["settings"].values()), number(candidate["macro_f1"])]
+            [
+                *(f"{value:g}" for value in candidate["settings"].values()),
+                number(candidate["macro_f1"]),
+            ]
             for candidate in sorted(tried, key=lambda candidate: -candidate["macro_f1"])
         ],
         text_columns=0,

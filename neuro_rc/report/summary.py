@@ -36,7 +36,9 @@ def find_metric(text: str, classes: list[str]) -> str:
     known = metrics(classes)
     for plain in (str, str.lower):
         for metric in known:
-            if plain(text.strip()) in map(plain, (metric, metric_title(metric), metric.replace(".", "_"))):
+            if plain(text.strip()) in map(
+                plain, (metric, metric_title(metric), metric.replace(".", "_"))
+            ):
                 return metric
     raise InputError(f"no score is called {text!r}; {suggestion(text, known)}")
 
@@ -94,7 +96,7 @@ def answer(report: dict[str, Any]) -> list[str]:
         metric = "accuracy"
     esn, bare = (found[name, "refit", False][metric]["median"] for name in ("esn", "input"))
     sentences = [
-        f"The ESN reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} for a linear "
+        f"The {report['teacher']} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} for a linear "
         "readout on the bare input."
     ]
     for name in report["networks"]:
@@ -102,7 +104,9 @@ def answer(report: dict[str, Any]) -> list[str]:
             nominal = found[name, "frozen", False][metric]["median"]
             sentences.append(f"The nominal {name} device reaches {_against(nominal, esn)}.")
             continue
-        refit, robust, frozen = (found[name, k, True][metric] for k in ("refit", "robust", "frozen"))
+        refit, robust, frozen = (
+            found[name, k, True][metric] for k in ("refit", "robust", "frozen")
+        )
         sentences.append(
             f"On {name}, the median chip reaches {_against(refit['median'], esn)} with a readout "
             f"of its own. One robust readout for all chips gives {robust['median']:.3f} (worst "

@@ -32,20 +32,42 @@ def curves(report: dict[str, Any], table: list[Row], column: str) -> Figure:
     for axes, (title, entries) in zip(grid, shown, strict=False):
         place = _axis(axes, first, entries)
         for order, (readout, colour) in enumerate(READOUT_COLOURS.items()):
-            mine = sorted((e for e in entries if e["readout"] == readout), key=lambda e: place[e.get(first)])
+            mine = sorted(
+                (e for e in entries if e["readout"] == readout), key=lambda e: place[e.get(first)]
+            )
             x = np.array([place[entry.get(first)] for entry in mine], float)
-            y, low, high = (np.array([entry[name] for entry in mine]) for name in (column, "low", "high"))
+            y, low, high = (
+                np.array([entry[name] for entry in mine]) for name in (column, "low", "high")
+            )
             if len(place) > 1:
                 axes.plot(x, y, "o-", color=colour, label=readout, markersize=4)
                 axes.fill_between(x, low, high, color=colour, alpha=0.13, linewidth=0)
             else:
-                axes.errorbar(x + 0.2 * order - 0.3, y, [y - low, high - y], fmt="o", color=colour, label=readout)
+                axes.errorbar(
+                    x + 0.2 * order - 0.3,
+                    y,
+                    [y - low, high - y],
+                    fmt="o",
+                    color=colour,
+                    label=readout,
+                )
         if column == "yield":
-            axes.axhline(report["spec"]["wanted_yield"], color="#333", linestyle=":", label="wanted")
+            axes.axhline(
+                report["spec"]["wanted_yield"], color="#333", linestyle=":", label="wanted"
+            )
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         else:
-            teacher = sorted({(place[e.get(first)], e["esn"]) for e in entries if e["esn"] is not None})
-            axes.plot(*zip(*teacher, strict=True), "_-", color="#222", linewidth=1, markersize=14, label="ESN")
+            teacher = sorted(
+                {(place[e.get(first)], e["esn"]) for e in entries if e["esn"] is not None}
+            )
+            axes.plot(
+                *zip(*teacher, strict=True),
+                "_-",
+                color="#222",
+                linewidth=1,
+                markersize=14,
+                label="ESN",
+            )
             axes.axhline(report["spec"]["least"], color="#333", linestyle=":", label="spec")
         axes.set_title(title)
     for axes in grid[len(shown) :]:
@@ -64,7 +86,9 @@ def _axis(axes: Any, key: str | None, entries: list[Row]) -> dict[Any, float]:
         axes.set_xscale("log")
         axes.minorticks_off()
     if len(values) <= _LABELLED_POINTS:
-        axes.set_xticks([*place.values()], ["" if value is None else str(value) for value in values])
+        axes.set_xticks(
+            [*place.values()], ["" if value is None else str(value) for value in values]
+        )
     axes.set_xlabel(key or "")
     return place
 
@@ -72,13 +96,18 @@ def _axis(axes: Any, key: str | None, entries: list[Row]) -> dict[Any, float]:
 def cause_bars(report: dict[str, Any]) -> Figure:
     causes = list(dict.fromkeys(entry["cause"] for entry in report["causes"]))
     figure = Figure(figsize=(9, 1.2 + 0.42 * len(causes)))
-    titles = {"loss_alone": "lost with this cause alone", "gain_if_left_out": "won back by leaving it out"}
+    titles = {
+        "loss_alone": "lost with this cause alone",
+        "gain_if_left_out": "won back by leaving it out",
+    }
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for order, (readout, colour) in enumerate(READOUT_COLOURS.items()):
             mine = [entry for entry in report["causes"] if entry["readout"] == readout]
             heights = [causes.index(entry["cause"]) + 0.2 * order - 0.3 for entry in mine]
-            axes.barh(heights, [entry[column] or 0 for entry in mine], 0.2, color=colour, label=readout)
+            axes.barh(
+                heights, [entry[column] or 0 for entry in mine], 0.2, color=colour, label=readout
+            )
         axes.axvline(0, color="#333", linewidth=0.8)
         axes.set_xlabel(f"{metric_title(report['spec']['metric'])} {title}")
     panels[0].set_yticks(range(len(causes)), causes)
@@ -89,13 +118,24 @@ def cause_bars(report: dict[str, Any]) -> Figure:
 
 def score_against_energy(report: dict[str, Any]) -> Figure:
     entries, keys = [entry for entry in report["energy"] if entry["joules"]], report["keys"]
-    figure, metrics = Figure(figsize=(9, 3.2)), dict.fromkeys(["accuracy", report["spec"]["metric"]])
-    for axes, metric in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
+    figure, metrics = (
+        Figure(figsize=(9, 3.2)),
+        dict.fromkeys(["accuracy", report["spec"]["metric"]]),
+    )
+    for axes, metric in zip(
+        figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True
+    ):
         known = [entry for entry in entries if entry[metric] is not None]
-        axes.scatter([entry["joules"] for entry in known], [entry[metric] for entry in known], color=COLOURS[0])
+        axes.scatter(
+            [entry["joules"] for entry in known],
+            [entry[metric] for entry in known],
+            color=COLOURS[0],
+        )
         for entry in known if len(known) <= _LABELLED_POINTS else ():
             label = ", ".join(str(entry[key]) for key in keys)
-            axes.annotate(label, (entry["joules"], entry[metric]), (4, 4), textcoords="offset points")
+            axes.annotate(
+                label, (entry["joules"], entry[metric]), (4, 4), textcoords="offset points"
+            )
         if max(e["joules"] for e in entries) > 20 * min(e["joules"] for e in entries):
             axes.set_xscale("log")
             axes.xaxis.set_minor_formatter(NullFormatter())

@@ -20,23 +20,39 @@ def sweep_page(report: dict[str, Any]) -> str:
     sections: list[tuple[str, Any, Table]] = []
     with figure_style():
         if report["causes"]:
-            sections.append(("The loss by cause", sweep_figures.cause_bars(report), _causes(report)))
+            sections.append(
+                ("The loss by cause", sweep_figures.cause_bars(report), _causes(report))
+            )
             sections.append(("Scores", None, _scores(report)))
         elif scores := _main_scores(report):
-            sections.append(("Scores", sweep_figures.curves(report, scores, "median"), _scores(report)))
-            sections.append(("Yield", sweep_figures.curves(report, report["yield"], "yield"), _yields(report)))
+            sections.append(
+                ("Scores", sweep_figures.curves(report, scores, "median"), _scores(report))
+            )
+            sections.append(
+                ("Yield", sweep_figures.curves(report, report["yield"], "yield"), _yields(report))
+            )
         priced = any(entry["joules"] for entry in report["energy"])
         figure = sweep_figures.score_against_energy(report) if priced else None
         sections.append(("Energy (an estimate)", figure, _energy(report)))
         drawn = [(title, figure and embedded(figure), table) for title, figure, table in sections]
-    return render("sweep.html", report=report, data=data_sentence(report), answer=_answer(report), sections=drawn)
+    return render(
+        "sweep.html",
+        report=report,
+        data=data_sentence(report),
+        answer=_answer(report),
+        sections=drawn,
+    )
 
 
 def _answer(report: dict[str, Any]) -> list[str]:
     (name,), spec = report["profiles"], report["spec"]
     sentences = []
     for readout in READOUT_COLOURS:
-        causes = [c for c in report["causes"] if c["readout"] == readout and c["gain_if_left_out"] is not None]
+        causes = [
+            c
+            for c in report["causes"]
+            if c["readout"] == readout and c["gain_if_left_out"] is not None
+        ]
         if causes:
             worst = max(causes, key=lambda cause: cause["gain_if_left_out"])
             sentences.append(
@@ -49,11 +65,23 @@ def _answer(report: dict[str, Any]) -> list[str]:
         shares = [entry for entry in report["yield"] if entry["readout"] == readout]
         if shares:
             low, high = (pick(shares, key=lambda entry: entry["yield"]) for pick in (min, max))
-            span = f"{low['yield']:.0%}" + (f" to {high['yield']:.0%}" if low["yield"] < high["yield"] else "")
-            interval = f" (95% interval {low['low']:.0%}-{low['high']:.0%})" if len(shares) == 1 else ", by point"
-            sentences.append(f"With {readout} readouts, {span} of the {name} chips meet {spec['text']}{interval}.")
-    if joules := [entry["joules"] for entry in report["energy"] if entry["joules"] and not report["causes"]]:
-        span = " to ".join(dict.fromkeys(engineering(value, "J") for value in (min(joules), max(joules))))
+            span = f"{low['yield']:.0%}" + (
+                f" to {high['yield']:.0%}" if low["yield"] < high["yield"] else ""
+            )
+            interval = (
+                f" (95% interval {low['low']:.0%}-{low['high']:.0%})"
+                if len(shares) == 1
+                else ", by point"
+            )
+            sentences.append(
+                f"With {readout} readouts, {span} of the {name} chips meet {spec['text']}{interval}."
+            )
+    if joules := [
+        entry["joules"] for entry in report["energy"] if entry["joules"] and not report["causes"]
+    ]:
+        span = " to ".join(
+            dict.fromkeys(engineering(value, "J") for value in (min(joules), max(joules)))
+        )
         sentences.append(f"A classification takes an estimated {span}.")
     return sentences
 
@@ -62,7 +90,11 @@ def _tolerance(entry: Row, spec: str) -> str:
     start = f"With {entry['readout']} readouts, {entry['wanted_yield']:.0%} of chips meet {spec}"
     if entry["largest"] is None:
         return f"{start} not even at {entry['key']} = {entry['first_to_fail']}."
-    end = "the largest tried" if entry["first_to_fail"] is None else f"but not at {entry['first_to_fail']}"
+    end = (
+        "the largest tried"
+        if entry["first_to_fail"] is None
+        else f"but not at {entry['first_to_fail']}"
+    )
     return f"{start} up to {entry['key']} = {entry['largest']}, {end}."
 
 
@@ -70,14 +102,18 @@ def _main_scores(report: dict[str, Any]) -> list[Row]:
     return [entry for entry in report["scores"] if entry["metric"] == report["spec"]["metric"]]
 
 
-def _by_readout(entries: list[Row], keys: list[str], cell: Callable[[Row], str], caption: str) -> Table:
+def _by_readout(
+    entries: list[Row], keys: list[str], cell: Callable[[Row], str], caption: str
+) -> Table:
     lines: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for entry in entries:
         line = lines[tuple(str(entry[key]) for key in keys)]
         line[entry["readout"]] = cell(entry)
         if "esn" in entry:
             line["ESN"] = number(entry["esn"])
-    columns = [name for name in ("ESN", *READOUT_COLOURS) if any(name in line for line in lines.values())]
+    columns = [
+        name for name in ("ESN", *READOUT_COLOURS) if any(name in line for line in lines.values())
+    ]
     rows = [[*mark, *(line.get(name, "-") for name in columns)] for mark, line in lines.items()]
     return Table([*keys, *columns], rows, len(keys), caption)
 
@@ -113,7 +149,9 @@ def _causes(report: dict[str, Any]) -> Table:
 
 def _energy(report: dict[str, Any]) -> Table:
     keys, entries = report["keys"], report["energy"]
-    counted = [name for name in ("spikes", "synaptic_events", "samples") if entries and name in entries[0]]
+    counted = [
+        name for name in ("spikes", "synaptic_events", "samples") if entries and name in entries[0]
+    ]
     return Table(
         [*keys, "energy", "power", *(name.replace("_", " ") for name in counted), "accuracy"],
         [

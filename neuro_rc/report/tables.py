@@ -45,6 +45,24 @@ def summary_table(report: dict[str, Any]) -> Table:
     )
 
 
+def class_table(rows: dict[str, dict[str, Any]]) -> Table:
+    lines = []
+    for title, row in rows.items():
+        for name, scores in row["classes"].items():
+            interval = "-".join(map(number, scores.get("f1_interval") or ["", ""]))
+            values = [
+                number(scores.get(key)) for key in ("support", "se", "ppv", "sp", "auc", "f1")
+            ]
+            lines.append([title, name, *values, interval])
+            title = ""
+    return Table(
+        ["", "class", "trials", "Se", "PPV", "Sp", "AUC", "F1", "95% interval of F1"],
+        lines,
+        text_columns=2,
+        caption="Intervals come from resampling test patients, or trials if there are no patients.",
+    )
+
+
 def data_sentence(report: dict[str, Any]) -> str:
     data = report["data"]
     noun = {"beats": "beats", "rhythm": "records"}.get(data["task"], "trials")

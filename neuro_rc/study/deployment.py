@@ -101,5 +101,7 @@ def fit_calibrated(task: Task, teacher: TrainedESN, device: Substrate, robust: R
         ridge.add(features, residual, folds=teacher.calibration_folds[batch])
     correction = ridge.solve()
     return Readout(
-        robust.weights + correction.weights, robust.intercept + correction.intercept, correction.alpha
+        robust.weights + correction.weights,
+        robust.intercept + correction.intercept,
+        correction.alpha,
     )

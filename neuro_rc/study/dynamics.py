@@ -91,7 +91,9 @@ def measure_dynamics(
     settings = {"chips": chips, "seed": seed, "teacher": None if esn else drawn}
     return Dynamics(
         {
-            **report_header("dynamics", {**settings, "options": options.model_dump()}, None, [profile]),
+            **report_header(
+                "dynamics", {**settings, "options": options.model_dump()}, None, [profile]
+            ),
             "warnings": notes,
             "networks": {profile.name: networks["transferred"].summary()},
             **{key: medians(key) for key in (*MEASURES, "memory_curve")},

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from neuro_rc.esn import ESN
 from neuro_rc.readout import FOLDS, Ridge
+from neuro_rc.teachers import AnyTeacher
 from transfer import Reduction, Sequences, Substrate
 
 _SHOWN_STEPS = 256
@@ -20,7 +20,9 @@ class Decoding:
     decoded: NDArray[np.floating]
 
     @classmethod
-    def of(cls, esn: ESN, device: Substrate, fitting: Sequences, unseen: Sequences) -> "Decoding":
+    def of(
+        cls, esn: AnyTeacher, device: Substrate, fitting: Sequences, unseen: Sequences
+    ) -> "Decoding":
         ridge = Ridge()
         folds = np.arange(fitting.lengths.sum()) * FOLDS // fitting.lengths.sum()
         ridge.add(device.trace(fitting)[fitting.valid], esn.trace(fitting)[fitting.valid], 1, folds)
@@ -45,7 +47,9 @@ class Illustration:
     """Rows of (device time, neuron)."""
 
     @classmethod
-    def of(cls, device: Substrate, decoding: Decoding, trial: Sequences, label: str) -> "Illustration":
+    def of(
+        cls, device: Substrate, decoding: Decoding, trial: Sequences, label: str
+    ) -> "Illustration":
         """`trial` is the first of those that `decoding` holds."""
         trial = trial.first_steps(_SHOWN_STEPS)
         spikes = None

@@ -82,7 +82,9 @@ def delayed_cue_accuracy(substrate: Substrate, seed: int) -> float:
     classes = rng.integers(len(_CUE_LEVELS), size=_CUE_TRIALS)
     values = rng.uniform(-1, 1, (_CUE_TRIALS, _STEPS_BEFORE_CUE + _CUE_STEPS + _STEPS_AFTER_CUE))
     values[:, _STEPS_BEFORE_CUE:-_STEPS_AFTER_CUE] = _CUE_LEVELS[classes, None]
-    features = substrate.run(Sequences.of(values, STEP), Reduction(0, last=True), warn=False).features
+    features = substrate.run(
+        Sequences.of(values, STEP), Reduction(0, last=True), warn=False
+    ).features
     fitted = _CUE_TRIALS * 3 // 4
     examples = Examples(features[:fitted], classes[:fitted], np.arange(fitted) % FOLDS)
     readout = train_readout([examples], np.ones(len(_CUE_LEVELS)), ReadoutConfig())

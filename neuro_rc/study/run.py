@@ -12,7 +12,6 @@ from hw_profiles.loading import ProfileLike
 from neuro_rc.config import Config
 from neuro_rc.data.dataset import Split, spread_sample
 from neuro_rc.data.loading import Data, load_data
-from neuro_rc.esn import ESN
 from neuro_rc.model import Model, SavedTrials
 from neuro_rc.notes import noting_warnings
 from neuro_rc.progress import track
@@ -26,7 +25,9 @@ from neuro_rc.study.fidelity import Decoding, Illustration
 from neuro_rc.study.software import TrainedESN, bare_input_rows
 from neuro_rc.study.task import Task
 from neuro_rc.study.tuning import tune as tune_config
+from neuro_rc.teachers import AnyTeacher, teacher_name
 from transfer import Network, random_control, transfer_reservoir
+from transfer.export.restrictions import Format, restricted_profile
 from transfer.substrate import Engine, check_choice
 
 DEFAULT_PROFILES = ("dynapse1", "mackey-glass")
@@ -63,22 +64,26 @@ def run_study(
     chips: int = 8,
     seed: int = 0,
     config: Config | None = None,
-    esn: ESN | None = None,
+    esn: AnyTeacher | None = None,
     engine: Engine = "fast",
     limit: int | None = None,
     controls: bool = False,
     tune: bool = False,
+    target: Format | None = None,
 ) -> Study:
     """Train an ESN on `data`, transfer it to each profile, and score `chips` chips of each.
 
     `data` is whatever `load_data` takes. `esn` is a teacher of your own. `controls` adds, for each
-    profile, a network without recurrence and one with random recurrence.
+    profile, a network without recurrence and one with random recurrence. `target` restricts
+    each device to what that export format can express.
     """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
     if tune and esn is not None:
         raise InputError("an ESN that is given can't be tuned")
     devices, config = load_profiles(profiles), config or Config()
+    if target is not None:
+        devices = [restricted_profile(profile, target)[0] for profile in devices]
     with noting_warnings() as notes:
         split = load_data(data, test, config=config.data, seed=seed).limited(limit, seed)
         facts, task = describe_data(split), prepare_task(split, config, seed, esn)
@@ -96,7 +101,9 @@ def run_study(
             for profile in track(devices, "Transferring it")
         }
         rows = bare_input_rows(task) + teacher.rows(task)
-        readouts: dict[tuple[str, int | None, str], Readout] = {("esn", None, "refit"): teacher.readout}
+        readouts: dict[tuple[str, int | None, str], Readout] = {
+            ("esn", None, "refit"): teacher.readout
+        }
         summaries, illustrations = {}, {}
         for name, network in networks.items():
             rows += _score_chips(task, teacher, network, chips, engine, readouts)
@@ -106,7 +113,8 @@ def run_study(
             summaries[name] = {**network.summary(), "state_fidelity": fidelity}
 
     settings = {"chips": chips, "seed": seed, "engine": engine, "limit": limit}
-    settings |= {"controls": controls, "tune": tune, "own_esn": esn is not None}
+    settings |= {"controls": controls, "tune": tune, "target": target}
+    settings["teacher"] = teacher_name(esn)
     report = {
         **report_header("run", settings, task.config, devices),
         "data": facts,
@@ -150,7 +158,7 @@ def load_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[Profile
     return list(by_name.values())
 
 
-def prepare_task(split: Split, config: Config, seed: int, esn: ESN | None) -> Task:
+def prepare_task(split: Split, config: Config, seed: int, esn: AnyTeacher | None) -> Task:
     """A user's own ESN was made for the data as it is, so its input is not scaled unless asked."""
     standardize = config.data.standardize
     return Task.of(split, config, seed, esn is None if standardize is None else standardize)
@@ -177,7 +185,7 @@ def _score_chips(
 
 
 def _score_controls(
-    task: Task, esn: ESN, network: Network, chips: int, engine: Engine
+    task: Task, esn: AnyTeacher, network: Network, chips: int, engine: Engine
 ) -> list[dict[str, Any]]:
     """The random network's gains are tuned, on a virtual chip, to follow the teacher's state."""
     profile, seed, sample = network.profile, task.seed, task.sample()
@@ -220,7 +228,7 @@ def _two_samples(task: Task) -> tuple[Any, Any]:
 
 
 def _illustrate(
-    task: Task, esn: ESN, network: Network, chips: int, engine: Engine
+    task: Task, esn: AnyTeacher, network: Network, chips: int, engine: Engine
 ) -> tuple[float, Illustration]:
     """The first chip on test trials, of which one of the last class is shown."""
     device = network.on(Chip(0, task.seed) if chips else None, engine)

@@ -11,6 +11,7 @@ from neuro_rc.data.dataset import spread_sample
 from neuro_rc.esn import ESN
 from neuro_rc.readout import MAX_FEATURES, Readout
 from neuro_rc.study.task import Task
+from neuro_rc.teachers import AnyTeacher
 from transfer import Reduction, Sequences
 from transfer.substrate import Block, Substrate, Variables
 
@@ -47,7 +48,7 @@ def bare_input_rows(task: Task) -> list[dict[str, Any]]:
 
 @dataclass(frozen=True, eq=False)
 class TrainedESN:
-    esn: ESN
+    esn: AnyTeacher
     readout: Readout
     calibration: Sequences
     """Training trials for calibrating a chip, chosen by the ESN's own verdicts, not by labels."""
@@ -55,7 +56,7 @@ class TrainedESN:
     calibration_folds: NDArray[np.int64]
 
     @classmethod
-    def of(cls, task: Task, esn: ESN | None = None) -> "TrainedESN":
+    def of(cls, task: Task, esn: AnyTeacher | None = None) -> "TrainedESN":
         """Train the readout of `esn`, or of one drawn as the configuration says."""
         train, settings = task.train, task.config.readout
         channels = train.sequences.n_channels

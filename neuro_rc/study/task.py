@@ -99,9 +99,13 @@ class Task:
         """Train a readout with labels."""
         return train_readout(self.examples(substrate, reduction), self.weights, self.config.readout)
 
-    def examples(self, substrate: Substrate, reduction: Reduction | None = None) -> Iterator[Examples]:
+    def examples(
+        self, substrate: Substrate, reduction: Reduction | None = None
+    ) -> Iterator[Examples]:
         classes, folds = self.train.classes[self.fitted], self.folds[self.fitted]
-        for batch, features in self.features(substrate, self.train.sequences[self.fitted], reduction):
+        for batch, features in self.features(
+            substrate, self.train.sequences[self.fitted], reduction
+        ):
             yield Examples(features, classes[batch], folds[batch])
 
     def outputs(
@@ -157,7 +161,9 @@ def _classes(split: Split) -> list[str]:
             f"the labels name {len(trained + unseen)} classes, but the limit is {MAX_CLASSES}; "
             "are they measurements, not classes?"
         )
-    notes = [f"class {name!r} is missing from training, so it is never predicted" for name in unseen]
+    notes = [
+        f"class {name!r} is missing from training, so it is never predicted" for name in unseen
+    ]
     notes += [
         f"class {name!r} has only {counts[name]} training trials, too few to learn it well"
         for name in trained

@@ -23,7 +23,9 @@ class Spec:
 
     @classmethod
     def parse(cls, text: str, classes: list[str]) -> "Spec":
-        found = re.fullmatch(r"(.+?)\s*(?:>=|\N{GREATER-THAN OR EQUAL TO})\s*(\d*\.?\d+)\s*(%?)", text.strip())
+        found = re.fullmatch(
+            r"(.+?)\s*(?:>=|\N{GREATER-THAN OR EQUAL TO})\s*(\d*\.?\d+)\s*(%?)", text.strip()
+        )
         least = float(found[2]) / (100 if found[3] else 1) if found else math.nan
         if not found or not least <= 1:
             raise InputError(f"spec: expected something like 'V F1 >= 0.88', not {text!r}")
@@ -52,12 +54,24 @@ def score_table(rows: list[Row], keys: list[str], metrics: list[str]) -> list[Ro
             if not len(values):
                 continue
             rng = np.random.default_rng(0)
-            medians = [np.median(rng.choice(values, (_RESAMPLES // 10, len(values))), axis=1) for _ in range(10)]
+            medians = [
+                np.median(rng.choice(values, (_RESAMPLES // 10, len(values))), axis=1)
+                for _ in range(10)
+            ]
             low, high = np.quantile(medians, [0.025, 0.975]).tolist()
             spread = {"median": float(np.median(values)), "low": low, "high": high}
             extremes = {"min": float(values.min()), "max": float(values.max())}
             teacher = metric_of(esn[mark["point"]], metric)
-            table.append({**mark, "metric": metric, "chips": len(values), **spread, **extremes, "esn": teacher})
+            table.append(
+                {
+                    **mark,
+                    "metric": metric,
+                    "chips": len(values),
+                    **spread,
+                    **extremes,
+                    "esn": teacher,
+                }
+            )
     return table
 
 
@@ -89,7 +103,11 @@ def tolerances(yields: list[Row], keys: list[str], wanted: float) -> list[Row]:
             next((n for n, entry in enumerate(curve) if entry[column] < wanted), len(curve))
             for column in ("yield", "low")
         )
-        found = {"largest": values[met], "first_to_fail": values[met + 1], "largest_assured": values[assured]}
+        found = {
+            "largest": values[met],
+            "first_to_fail": values[met + 1],
+            "largest_assured": values[assured],
+        }
         table.append({**dict(mark), "key": key, "wanted_yield": wanted, **found})
     return table
 
@@ -99,18 +117,25 @@ def cause_table(scores: list[Row], metric: str) -> list[Row]:
     found = {(s["cause"], s["switched"], s["readout"]): s for s in scores if s["metric"] == metric}
 
     def difference(higher: Any, lower: Any, of: str = "median") -> float | None:
-        return None if not (higher and lower) or higher[of] is None else higher[of] - lower["median"]
+        return (
+            None if not (higher and lower) or higher[of] is None else higher[of] - lower["median"]
+        )
 
     table = []
     for cause, readout in dict.fromkeys((cause, readout) for cause, _, readout in found):
-        ideal, real = found.get(("transfer", "alone", readout)), found.get(("all", "together", readout))
+        ideal, real = (
+            found.get(("transfer", "alone", readout)),
+            found.get(("all", "together", readout)),
+        )
         alone = {"transfer": difference(ideal, ideal, "esn"), "all": difference(real, real, "esn")}
         table.append(
             {
                 "cause": cause,
                 "readout": readout,
                 "metric": metric,
-                "loss_alone": alone.get(cause, difference(ideal, found.get((cause, "alone", readout)))),
+                "loss_alone": alone.get(
+                    cause, difference(ideal, found.get((cause, "alone", readout)))
+                ),
                 "gain_if_left_out": difference(found.get((cause, "left out", readout)), real),
             }
         )
@@ -122,8 +147,14 @@ def energy_table(rows: list[Row], keys: list[str], metric: str) -> list[Row]:
     table = []
     for mark, members in over_chips(rows, keys):
         if mark["readout"] == "refit":
-            columns = {name: [row["energy"][name] for row in members] for name in members[0]["energy"]}
-            columns |= {name: [metric_of(row, name) for row in members] for name in ("accuracy", metric)}
-            medians = {name: None if None in v else float(np.median(v)) for name, v in columns.items()}
+            columns = {
+                name: [row["energy"][name] for row in members] for name in members[0]["energy"]
+            }
+            columns |= {
+                name: [metric_of(row, name) for row in members] for name in ("accuracy", metric)
+            }
+            medians = {
+                name: None if None in v else float(np.median(v)) for name, v in columns.items()
+            }
             table.append({**mark, **medians, "estimate": True})
     return table

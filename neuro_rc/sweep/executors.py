@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from hw_profiles import InputError, NeuroRCError, NeuroRCWarning
-from neuro_rc.extras import require
+from hw_profiles.extras import require
 
 Key = TypeVar("Key")
 
@@ -90,7 +90,10 @@ class Cluster(Local):
                         outcome = Outcome(error=_cause(error))
                     yield running.pop(future), outcome
         except Exception as error:
-            if self._client.status == "running" and type(error).__module__.split(".")[0] not in ("distributed", "concurrent"):
+            if self._client.status == "running" and type(error).__module__.split(".")[0] not in (
+                "distributed",
+                "concurrent",
+            ):
                 raise
             raise NeuroRCError(
                 f"the cluster was lost ({_cause(error)}); finished chips are stored, so run the "
@@ -107,7 +110,9 @@ def executor(scheduler: str | None) -> Iterator[Local]:
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=True)
     except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: no Dask scheduler answers at {scheduler} ({error})") from error
+        raise InputError(
+            f"scheduler: no Dask scheduler answers at {scheduler} ({error})"
+        ) from error
     with client:
         if not client.nthreads():
             warnings.warn(f"waiting for a worker to join {scheduler}", NeuroRCWarning, stacklevel=3)

@@ -84,7 +84,10 @@ def cause_points(profile: Profile) -> list[Point]:
 
     points = [point("all", "together", set(switches)), point("transfer", "alone", set())]
     for cause in switches:
-        points += [point(cause, "alone", {cause}), point(cause, "left out", set(switches) - {cause})]
+        points += [
+            point(cause, "alone", {cause}),
+            point(cause, "left out", set(switches) - {cause}),
+        ]
     return points
 
 
@@ -107,7 +110,9 @@ def _switches(profile: Profile) -> dict[str, dict[str, Any]]:
             switches["converter bits"] = {"converters.input_bits": 0, "converters.output_bits": 0}
     if isinstance(mismatch := getattr(profile, "mismatch", None), Mismatch):
         for name in filter(mismatch.of, mismatch.parameters()):
-            measured = {f"mismatch.measured.{name}": [1.0, 1.0]} if name in mismatch.measured else {}
+            measured = (
+                {f"mismatch.measured.{name}": [1.0, 1.0]} if name in mismatch.measured else {}
+            )
             switches[f"mismatch.{name}"] = measured or {f"mismatch.{name}": 0.0}
     for key, value in values.items():
         if value and (key.startswith("noise.") or key in _OTHER_CAUSES):

@@ -11,7 +11,6 @@ from hw_profiles import InputError, NeuroRCWarning, Profile, load_profile
 from hw_profiles.loading import ProfileLike
 from neuro_rc.config import Config
 from neuro_rc.data.loading import Data, load_data
-from neuro_rc.esn import ESN
 from neuro_rc.files import AnyPath, output_folder, write_csv
 from neuro_rc.notes import noting_warnings
 from neuro_rc.progress import track
@@ -28,6 +27,7 @@ from neuro_rc.sweep import analysis
 from neuro_rc.sweep.executors import Local, executor
 from neuro_rc.sweep.points import Point, cause_points, grid_points
 from neuro_rc.sweep.store import Store, fingerprint, task_fingerprint
+from neuro_rc.teachers import AnyTeacher, teacher_name
 from transfer.substrate import Engine, check_choice
 
 _DEFAULT_MARGIN = 0.03  # below the ESN's score, where no spec is given
@@ -45,7 +45,10 @@ class Sweep(Result):
             {
                 **{key: row[key] for key in marks},
                 **{metric: metric_of(row, metric) for metric in metrics(row["classes"])},
-                **{f"estimated_{key}": row.get("energy", {}).get(key) for key in ("joules", "watts")},
+                **{
+                    f"estimated_{key}": row.get("energy", {}).get(key)
+                    for key in ("joules", "watts")
+                },
             }
             for row in report["results"]
         ]
@@ -78,7 +81,7 @@ def run_sweep(
     chips: int = 8,
     seed: int = 0,
     config: Config | None = None,
-    esn: ESN | None = None,
+    esn: AnyTeacher | None = None,
     engine: Engine = "fast",
     limit: int | None = None,
     scheduler: str | None = None,
@@ -105,7 +108,9 @@ def run_sweep(
         for variant, members in work.group(points, profile, config):
             try:
                 if variant.data != settings:
-                    split = load_data(data, test, config=variant.data, seed=seed).limited(limit, seed)
+                    split = load_data(data, test, config=variant.data, seed=seed).limited(
+                        limit, seed
+                    )
                     settings = variant.data
                 task = prepare_task(split, variant, seed, esn)
             except InputError as error:
@@ -119,15 +124,26 @@ def run_sweep(
     keys = list(points[0].values)
     wanted = wanted or _default_spec(rows, classes)
     shown = list(dict.fromkeys([wanted.metric, *metrics(classes, ["f1"])]))
-    scores, yields = analysis.score_table(rows, keys, shown), analysis.yield_table(rows, keys, wanted)
-    repeat = {"chips": chips, "seed": seed, "engine": engine, "limit": limit, "own_esn": bool(esn)}
+    scores, yields = (
+        analysis.score_table(rows, keys, shown),
+        analysis.yield_table(rows, keys, wanted),
+    )
+    repeat = {
+        "chips": chips,
+        "seed": seed,
+        "engine": engine,
+        "limit": limit,
+        "teacher": teacher_name(esn),
+    }
     return Sweep(
         {
             **report_header("sweep", repeat, config, [profile]),
             "data": facts,
             "classes": classes,
             "keys": keys,
-            "points": [{**vars(point), "network": networks.get(n)} for n, point in enumerate(points)],
+            "points": [
+                {**vars(point), "network": networks.get(n)} for n, point in enumerate(points)
+            ],
             "spec": {**vars(wanted), "text": str(wanted), "wanted_yield": wanted_yield},
             "warnings": notes,
             "failures": [
@@ -149,7 +165,7 @@ class _Work:
     store: Store
     chips: int
     engine: Engine
-    esn: ESN | None
+    esn: AnyTeacher | None
     keys: dict[int, list[str]] = field(default_factory=dict)
     """For each point, where its results are stored: the software rows, the nominal device, chips."""
     failures: list[tuple[int, int | None, str]] = field(default_factory=list)
@@ -190,7 +206,9 @@ class _Work:
                     continue
                 if profile is not designed:
                     designed = profile
-                    deployment = pool.submit(Deployment.design, shared, teacher, profile, self.engine)
+                    deployment = pool.submit(
+                        Deployment.design, shared, teacher, profile, self.engine
+                    )
                 yield key, pool.submit(_chip, shared, teacher, deployment, chip)
 
         errors, finished = {}, pool.finished(jobs())
@@ -201,7 +219,9 @@ class _Work:
             else:
                 self.store.put(key, {**outcome.value, "notes": outcome.notes})
         for number in members:
-            failed = [(missing[key][1], errors[key]) for key in self.keys[number][1:] if key in errors]
+            failed = [
+                (missing[key][1], errors[key]) for key in self.keys[number][1:] if key in errors
+            ]
             whole = len(failed) > self.chips and len({error for _, error in failed}) == 1
             self.failures += [(number, *failure) for failure in failed[: 1 if whole else None]]
 
@@ -212,7 +232,9 @@ class _Work:
         for number in sorted(self.keys):
             results = [*map(self.store.get, self.keys[number])]
             for result in filter(None, results) if results[0] and any(results[1:]) else ():
-                rows += [{"point": number, **points[number].values, **row} for row in result["rows"]]
+                rows += [
+                    {"point": number, **points[number].values, **row} for row in result["rows"]
+                ]
                 networks[number] = result.get("network") or networks.get(number)
                 notes += [f"{points[number]}: {note}" for note in result["notes"]]
         if not rows:
@@ -227,7 +249,9 @@ def _software(task: Task, teacher: TrainedESN) -> dict[str, Any]:
     return {"rows": _pooled(bare_input_rows(task) + teacher.rows(task))}
 
 
-def _chip(task: Task, teacher: TrainedESN, deployment: Deployment, chip: int | None) -> dict[str, Any]:
+def _chip(
+    task: Task, teacher: TrainedESN, deployment: Deployment, chip: int | None
+) -> dict[str, Any]:
     rows = _pooled(deployment.score(task, teacher, chip).rows)
     return {"rows": rows, **({"network": deployment.network.summary()} if chip is None else {})}
 

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from neuro_rc import __version__
-from neuro_rc.esn import ESN
 from neuro_rc.files import write_json
 from neuro_rc.report.content import FORMAT
 from neuro_rc.study.task import Task
+from neuro_rc.teachers import AnyTeacher
 
 
-def task_fingerprint(task: Task, esn: ESN | None) -> str:
+def task_fingerprint(task: Task, esn: AnyTeacher | None) -> str:
     digest = hashlib.sha256()
     arrays = [task.folds, *(esn.to_parts().values() if esn else ())]
     for part in (task.train, task.test):
-        arrays += [*vars(part.sequences).values(), part.classes, str(part.groups is None or part.groups.tolist())]
+        arrays += [
+            *vars(part.sequences).values(),
+            part.classes,
+            str(part.groups is None or part.groups.tolist()),
+        ]
     for array in map(np.ascontiguousarray, arrays):
         digest.update(f"{array.dtype}{array.shape}".encode())
         digest.update(array.data)
@@ -42,7 +46,9 @@ class Store:
         if key not in self._known and self._folder is not None:
             try:
                 stored = json.loads((self._folder / f"{key}.json").read_bytes())
-                if stored["format"] == FORMAT and stored["check"] == fingerprint(key, stored["result"]):
+                if stored["format"] == FORMAT and stored["check"] == fingerprint(
+                    key, stored["result"]
+                ):
                     self._known[key] = stored["result"]
             except (OSError, ValueError, KeyError, TypeError, RecursionError):
                 return None

@@ -98,5 +98,7 @@ def _refitted(
     refitted = gains.copy()
     for node, senders in enumerate(layout.senders().T):
         heard = senders[senders >= 0]
-        refitted[senders >= 0, node] += np.linalg.solve(gram[np.ix_(heard, heard)], cross[heard, node])
+        refitted[senders >= 0, node] += np.linalg.solve(
+            gram[np.ix_(heard, heard)], cross[heard, node]
+        )
     return refitted

@@ -37,7 +37,7 @@ class DelayNetwork(Network):
     """What the transfer measured."""
 
     def __post_init__(self) -> None:
-        nodes, limits = len(self.offsets), self.profile.limits
+        nodes = len(self.offsets)
         if self.mask.ndim != 2 or len(self.mask) != nodes:
             raise InputError(f"mask: expected {nodes} nodes x channels, not {self.mask.shape}")
         if self.tap_gains.shape != (len(self.delays), nodes):
@@ -46,10 +46,16 @@ class DelayNetwork(Network):
             raise InputError(f"delays: each must lie between 1 and {2 * nodes} virtual nodes")
         if self.swing == 0 or self.output_low >= self.output_high:
             raise InputError("swing must not be 0, and output_low must lie below output_high")
-        check_limit(self.profile, nodes, limits.virtual_nodes, "virtual nodes")
-        check_limit(self.profile, len(self.delays), limits.taps, "taps")
-        largest = np.abs(self.tap_gains).max(axis=0, initial=0)
-        check_limit(self.profile, largest, limits.tap_gain, "of tap gain", "virtual node")
+        for resource, amounts, limit, owner in self.resources():
+            check_limit(self.profile, amounts, limit, resource, owner)
+
+    def resources(self) -> list[tuple[str, Any, Any, str]]:
+        limits, largest = self.profile.limits, np.abs(self.tap_gains).max(axis=0, initial=0)
+        return [
+            ("virtual nodes", self.n_nodes, limits.virtual_nodes, "the network"),
+            ("taps", len(self.delays), limits.taps, "the network"),
+            ("of tap gain", largest, limits.tap_gain, "virtual node"),
+        ]
 
     @property
     def n_nodes(self) -> int:

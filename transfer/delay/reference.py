@@ -65,7 +65,9 @@ class SciPyNode(DelayDevice):
                 solved, final_z[step, stretch] = self._solve(
                     state["slots"], held[step, stretch], lag[step, stretch], feedback
                 )
-                ends[step, stretch] = _sampled(solved, phases[step, stretch]) if noise.jitter else solved[-1]
+                ends[step, stretch] = (
+                    _sampled(solved, phases[step, stretch]) if noise.jitter else solved[-1]
+                )
                 joined = np.concatenate([state["slots"], solved], axis=1)
                 state["slots"] = joined[:, -self.line_length :]
 
@@ -109,7 +111,11 @@ class SciPyNode(DelayDevice):
         return groups
 
     def _solve(
-        self, slots: NDArray[np.float64], held: NDArray[np.float64], lag: NDArray[np.float64], feedback: list[Any]
+        self,
+        slots: NDArray[np.float64],
+        held: NDArray[np.float64],
+        lag: NDArray[np.float64],
+        feedback: list[Any],
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """x through each slot of a stretch, and z at each slot's end."""
         profile = self.network.profile

@@ -29,7 +29,9 @@ def analog_parameters(circuits: Circuits, dtype: Any) -> tuple[Any, ...]:
         leak, tau = np.exp(-rate)[:, None], circuits["tau_synapse"]
         rate, weight = -np.expm1(-rate), weight * tau / (tau - tau_mem[:, None]) * (decay - leak)
     noise = circuits["noise"] * BITS_TO_UNIT_VARIANCE
-    neurons = np.column_stack([decay, weight, rate, circuits["dc"], noise, circuits["refractory_steps"]])
+    neurons = np.column_stack(
+        [decay, weight, rate, circuits["dc"], noise, circuits["refractory_steps"]]
+    )
     values = {**circuits, "adaptation_rate": dt / circuits.get("tau_adaptation", 1.0)}
     constants = np.array([values.get(name, 1.0) for name in _CONSTANTS], dtype)
     model = _MODELS.index(circuits["model"])
@@ -119,7 +121,9 @@ def advance_analog(
                     after += _dpi_slope(before, drive, adapted - inhibition, constants) * rate
                     after = where(after > constants[8], after, constants[8])
                     adapted -= adapted * constants[3]
-                spiked = _fire(v, waiting, fired, n, after, now, parameters[n, _REFRACTORY], constants)
+                spiked = _fire(
+                    v, waiting, fired, n, after, now, parameters[n, _REFRACTORY], constants
+                )
                 store(adaptation, n, where(spiked, adapted + constants[2], adapted))
 
         if faulty:

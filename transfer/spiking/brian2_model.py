@@ -147,7 +147,9 @@ def _neurons(
             namespace={},
             **settings,
         )
-        group.lastspike = (state["waiting"] - values["refractory_steps"][:, None]).ravel() * clock.dt
+        group.lastspike = (
+            state["waiting"] - values["refractory_steps"][:, None]
+        ).ravel() * clock.dt
         code = "" if draws is None else "v += noise * draws(t, i)\n"
         code += "v = clip(v, dark_current, inf)\n" if model == "dpi" else ""
         code += "fired = int(v > threshold)\n"
@@ -162,7 +164,9 @@ def _neurons(
 
     for name, table in (("draws", draws), ("gates", gates)):
         if table is not None:
-            group.namespace[name] = b2.TimedArray(table.reshape(len(table), -1), clock.dt, name=name)
+            group.namespace[name] = b2.TimedArray(
+                table.reshape(len(table), -1), clock.dt, name=name
+            )
     for name, value in values.items():
         setattr(group, f"{name}_", np.repeat(value, trials) if np.ndim(value) else float(value))
     for name in set(state) & set(group.variables):

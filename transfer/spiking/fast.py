@@ -72,9 +72,13 @@ class FastChip(SpikingDevice):
         shape = (len(lines) // network.substeps, self.n_units, LANES)
         counts = aligned(shape, np.promote_types(self._spike_type, np.int16))
         spikes = np.empty((shape[0] * raster, network.substeps, *shape[1:]), self._spike_type)
-        extra = np.zeros((0, *shape[1:])) if injected is None else injected * circuits["current_unit"]
+        extra = (
+            np.zeros((0, *shape[1:])) if injected is None else injected * circuits["current_unit"]
+        )
         advance: Any = advance_digital if self._digital else advance_analog
-        neurons = [state[name] for name in ("v", "currents", "adaptation", "waiting") if name in state]
+        neurons = [
+            state[name] for name in ("v", "currents", "adaptation", "waiting") if name in state
+        ]
         advance(
             *neurons, *self._parameters, tuple(network.wiring), circuits["loss"],
             circuits["stuck_period"], state["in_flight"], lines,

@@ -34,7 +34,11 @@ class Moments:
 
 
 def fit_network(
-    unconnected: SpikingNetwork, moments: Moments, allowed: NDArray[np.bool_], ternary: bool, seed: int
+    unconnected: SpikingNetwork,
+    moments: Moments,
+    allowed: NDArray[np.bool_],
+    ternary: bool,
+    seed: int,
 ) -> SpikingNetwork:
     """`allowed` has the weights' shape. The strengths of `unconnected` start the search.
 
@@ -52,7 +56,9 @@ def fit_network(
 
     def fit(strengths: NDArray[np.float64], every: int) -> tuple[NDArray[np.int16], float]:
         cross, mask = moments.cross[::every], allowed[::every]
-        weights, gains = fit_integer_weights(moments.gram, cross, strengths[0], spreads, budget, mask)
+        weights, gains = fit_integer_weights(
+            moments.gram, cross, strengths[0], spreads, budget, mask
+        )
         return weights, float(gains.sum())
 
     every = max(1, unconnected.n_neurons // _NEURONS_IN_SEARCH)
@@ -68,7 +74,7 @@ def fit_network(
         weights, explained = fit(strengths, 1)
 
     dc = unconnected.dc
-    if profile.own_bias:
+    if profile.limits.own_bias:
         means = strengths[0, ::2, None] * moments.trace_means.reshape(2, -1)
         dc = dc + moments.target_means - np.einsum("nks,ks->n", weights, means)
     error = math.sqrt(max(1 - explained / (moments.power.sum() or 1.0), 0))

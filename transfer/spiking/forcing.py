@@ -31,7 +31,7 @@ def forced_moments(
     lines, neurons = len(unconnected.encoder), unconnected.n_neurons
     used = np.r_[:lines, lines + neurons : 2 * (lines + neurons)]
 
-    mean_weight = 0.0 if unconnected.profile.own_bias else _MEAN_WEIGHT
+    mean_weight = 0.0 if unconnected.profile.limits.own_bias else _MEAN_WEIGHT
 
     def moments_on_chip(number: int) -> NDArray[np.float32]:
         trials = np.arange(number * LANES, (number + 1) * LANES) % len(sample)

@@ -94,7 +94,9 @@ def _fit_neuron(
     for _ in range(_PASSES):
         before = total
         while used < entries:
-            kind, source, amount, gain = _best_entry(slopes, own_cost, weights, entry_weight, largest)
+            kind, source, amount, gain = _best_entry(
+                slopes, own_cost, weights, entry_weight, largest
+            )
             if kind < 0:
                 break
             _change(slopes, gram, coupling, weights, kind, source, amount)
@@ -104,7 +106,9 @@ def _fit_neuron(
             amount = (abs(weights[speed, source]) - 1) % entry_weight + 1
             _change(slopes, gram, coupling, weights, kind, source, -amount)
             total -= amount * (slopes[kind, source] - amount * own_cost[kind, source])
-            kind, place, amount, gain = _best_entry(slopes, own_cost, weights, entry_weight, largest)
+            kind, place, amount, gain = _best_entry(
+                slopes, own_cost, weights, entry_weight, largest
+            )
             if kind < 0:
                 used -= 1
             else:

@@ -10,6 +10,7 @@ from transfer.sequences import Sequences
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.fitting import fit_network
 from transfer.spiking.forcing import forced_moments
+from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.network import MAX_SUBSTEPS, SpikingNetwork, check_neuron_count
 from transfer.spiking.placement import fill_cores
 from transfer.spiking.registers import realisable_strengths
@@ -22,7 +23,7 @@ _FIRST_STRENGTHS = np.array([1e-3, 1e-3, 2e-3, 2e-3])  # in threshold seconds, f
 
 
 def transfer_to_spiking(
-    teacher: Teacher,
+    teacher: Teacher | ImportedNetwork,
     sample: Sequences,
     profile: SpikingProfile,
     options: TransferOptions,
@@ -34,12 +35,23 @@ def transfer_to_spiking(
     substeps = _substeps(sample, profile, options.time_dilation)
     step, limits = substeps * profile.dt, profile.limits
     encoder = Encoder.fit(
-        sample, options.encoding, limits.input_rate * step, limits.input_lines, not profile.own_bias
+        sample,
+        options.encoding,
+        limits.input_rate * step,
+        limits.input_lines,
+        not profile.limits.own_bias,
     )
-    # The slow synapses play the part of the teacher's leak.
-    tau_slow = step / -math.log(max(1 - teacher.leak, 0.1))
-    network = unconnected(profile, encoder, sample, substeps, neurons, tau_slow, DC)
-    targets = target_currents(teacher, sample, options.neurons_per_unit)
+    if isinstance(teacher, ImportedNetwork):
+        # Each neuron is to get the very current that its original gets.
+        tau_slow = float(np.median(teacher.tau_synapse)) * step / teacher.dt
+        currents = np.tile(teacher.currents(sample), options.neurons_per_unit)
+        dc = float(np.median(currents[sample.valid].mean(axis=0)))
+        targets = currents - np.float32(dc)
+    else:
+        # The slow synapses play the part of the teacher's leak.
+        tau_slow, dc = step / -math.log(max(1 - teacher.leak, 0.1)), DC
+        targets = target_currents(teacher, sample, options.neurons_per_unit)
+    network = _unconnected(profile, encoder, sample, substeps, neurons, tau_slow, dc)
     moments = forced_moments(network, sample, targets, seed)
 
     allowed = np.ones(network.weights.shape, bool)
@@ -48,7 +60,7 @@ def transfer_to_spiking(
     return fit_network(network, moments, allowed, options.ternary, seed)
 
 
-def unconnected(
+def _unconnected(
     profile: SpikingProfile,
     encoder: Encoder,
     sample: Sequences,

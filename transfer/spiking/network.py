@@ -53,17 +53,18 @@ class SpikingNetwork(Network):
 
     def __post_init__(self) -> None:
         self._check_shapes()
-        profile, limits, synapses = self.profile, self.profile.limits, self.profile.synapses
+        profile, synapses = self.profile, self.profile.synapses
         check_neuron_count(profile, self.n_neurons)
-        check_limit(profile, self.n_cores, limits.chips * limits.cores, "cores")
         for resource, amounts, limit, owner in self.resources():
             check_limit(profile, amounts, limit, resource, owner)
         if not synapses.tau_fast:
             fast = np.count_nonzero(self.weights[:, 0], axis=1)
             check_limit(profile, fast, 0, "fast synapses", "neuron")
         check_limit(profile, self.tau_slow, synapses.tau_slow_max, "s of slow decay time", "core")
-        check_limit(profile, 1 / self.tau_slow, 1 / synapses.tau_slow_min, "Hz of slow decay", "core")
-        if not profile.own_bias:
+        check_limit(
+            profile, 1 / self.tau_slow, 1 / synapses.tau_slow_min, "Hz of slow decay", "core"
+        )
+        if not profile.limits.own_bias:
             currents = [len(set(self.dc[self.cores == core])) for core in range(self.n_cores)]
             check_limit(profile, currents, 1, "different constant currents", "core")
 
@@ -139,12 +140,13 @@ class SpikingNetwork(Network):
             counts += self.encode(state, inputs[None]).sum(axis=0) * valid[step]
         return counts.T
 
-    def resources(self) -> list[tuple[str, Any, int, str]]:
-        """Each limited resource: its name, the amount for each owner, the limit, and the owner."""
+    def resources(self) -> list[tuple[str, Any, Any, str]]:
         limits = self.profile.limits
         largest = np.abs(self.weights.astype(np.int32)).max(axis=(1, 2))
         lines = [("input lines", len(self.encoder), limits.input_lines, "the network")]
         return [
+            ("chips", -(-self.n_cores // limits.cores), limits.chips, "the network"),
+            ("cores", self.n_cores, limits.chips * limits.cores, "the network"),
             ("neurons", np.bincount(self.cores), limits.neurons_per_core, "core"),
             ("fan-in entries", self.fan_in, limits.fan_in, "neuron"),
             ("steps in one weight", largest, limits.largest_weight, "neuron"),
@@ -206,4 +208,6 @@ def check_neuron_count(profile: SpikingProfile, neurons: int) -> None:
     limits = profile.limits
     check_limit(profile, neurons, limits.chips * limits.cores * limits.neurons_per_core, "neurons")
     if neurons > MAX_NEURONS:
-        raise InputError(f"the network has {neurons} neurons; at most {MAX_NEURONS} can be emulated")
+        raise InputError(
+            f"the network has {neurons} neurons; at most {MAX_NEURONS} can be emulated"
+        )

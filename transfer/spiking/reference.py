@@ -44,7 +44,9 @@ class Brian2Chip(SpikingDevice):
         if np.any(circuits.get("noise", 0)):
             draws = bits_table(keys, 2 * ticks, neurons).view(np.int32) * BITS_TO_UNIT_VARIANCE
         if circuits["loss"].any():
-            gates = 1.0 * (bits_table(keys, 2 * ticks + 1, neurons) >> 8 >= circuits["loss"][:, None])
+            gates = 1.0 * (
+                bits_table(keys, 2 * ticks + 1, neurons) >> 8 >= circuits["loss"][:, None]
+            )
             period = circuits["stuck_period"]
             gates[(period > 0) & ((ticks[:, None] + np.arange(neurons)) % period.clip(1) == 0)] = 2
         with warnings.catch_warnings():

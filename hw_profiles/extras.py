@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from hw_profiles import InputError
+from hw_profiles.errors import InputError
 
 
 def require(module: str, extra: str) -> Any:

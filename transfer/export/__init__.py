@@ -1,0 +1,1 @@
+"""Writing a network in the formats of chip toolchains, and reading some of them back."""

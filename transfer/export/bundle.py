@@ -1,0 +1,106 @@
+"""What every exporter is given: a network on one chip, its readout, and test vectors."""
+
+import csv
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Chip
+from transfer.device import Network
+from transfer.reduction import Reduction
+from transfer.sequences import Sequences
+from transfer.spiking.circuits import Circuits, circuits_of
+from transfer.spiking.network import SpikingNetwork
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    network: Network
+    """Already restricted to what the format holds."""
+    chip: Chip | None
+    reduction: Reduction
+    readout_weights: NDArray[np.float64]
+    """(Windows x units) x classes, for mean states: rates in Hz, if the device spikes."""
+    readout_intercept: NDArray[np.float64]
+    classes: list[str]
+    trials: Sequences
+
+    @property
+    def spiking(self) -> SpikingNetwork:
+        assert isinstance(self.network, SpikingNetwork)
+        return self.network
+
+    @cached_property
+    def circuits(self) -> Circuits:
+        return circuits_of(self.spiking, self.chip)
+
+    @property
+    def readout_by_window(self) -> NDArray[np.float64]:
+        """Windows x units x classes."""
+        windows = self.reduction.bins + self.reduction.last
+        return self.readout_weights.reshape(windows, -1, len(self.classes))
+
+    @cached_property
+    def vectors(self) -> dict[str, NDArray[Any]]:
+        """Inputs and what they must give, in double precision. Trials lie along the first axis."""
+        network, trials = self.network, self.trials
+        spiking = isinstance(network, SpikingNetwork)
+        device = network.on(self.chip, precision="float64")
+        run = device.run(trials, self.reduction, traces=True, spikes=spiking, warn=False)
+        scores = run.features @ self.readout_weights + self.readout_intercept
+        starts, stops = self.reduction.windows(trials.lengths)
+        vectors = {
+            "inputs": trials.values.astype(np.float64),
+            "lengths": trials.lengths,
+            "windows": np.stack([starts.T, stops.T], axis=2),
+            "states": np.asarray(run.traces),
+            "features": run.features,
+            "scores": scores,
+            "classes": scores.argmax(axis=1),
+        }
+        if isinstance(network, SpikingNetwork):
+            state = network.encoder.initial_state(len(trials))
+            lines = network.encode(state, vectors["inputs"].transpose(1, 2, 0)).transpose(2, 0, 1)
+            valid = trials.valid.repeat(network.substeps, axis=1)[:, :, None]
+            spikes = np.zeros((*lines.shape[:2], network.n_neurons), np.int8)
+            for raster, events in zip(spikes, run.spikes or (), strict=True):
+                np.add.at(raster, tuple(np.rint(events / [network.profile.dt, 1]).astype(int).T), 1)
+            vectors |= {"input_spikes": lines * valid, "spikes": spikes, "valid": valid}
+        return vectors
+
+    @property
+    def arriving_spikes(self) -> NDArray[np.int8]:
+        """The input spikes a step later, for simulators that apply them in the step they come."""
+        return np.pad(self.vectors["input_spikes"], ((0, 0), (1, 0), (0, 0)))[:, :-1]
+
+
+def script_text(name: str) -> str:
+    return files("transfer.export.scripts").joinpath(name).read_text(encoding="utf-8")
+
+
+def copy_script(name: str, folder: Path) -> None:
+    (folder / name).write_text(script_text(name), encoding="utf-8")
+
+
+def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    np.savez_compressed(path, **arrays)
+
+
+def save_json(path: Path, content: Any, indent: int | None = 1) -> None:
+    text = json.dumps(content, indent=indent, allow_nan=False, default=lambda value: value.tolist())
+    path.write_text(text, encoding="ascii")
+
+
+def save_table(path: Path, columns: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """For numbers and the toolkit's own words; users' text goes in JSON."""
+    with path.open("w", encoding="ascii", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(rows)

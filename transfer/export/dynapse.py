@@ -1,0 +1,132 @@
+"""DYNAP-SE1's netlist, CAM and SRAM tables and core settings, written and read back."""
+
+import json
+from collections import defaultdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hw_profiles import InputError, SpikingProfile
+from hw_profiles.loading import parse_profile
+from hw_profiles.spiking import SYNAPSE_TYPES
+from hw_profiles.tables import read_table
+from transfer.export.bundle import Bundle, save_arrays, save_table
+from transfer.spiking.encoders import Encoder
+from transfer.spiking.network import TYPE_SIGNS, SpikingNetwork
+
+_INPUT_CHIP = 4  # virtual
+_CORES, _NEURONS = 4, 256
+_CAM_TYPES = (3, 1, 2, 0)  # in the order of SYNAPSE_TYPES
+_PLACE = ("chip", "core", "neuron")
+
+
+def write_dynapse(bundle: Bundle, folder: Path) -> None:
+    network, lines = bundle.spiking, len(bundle.spiking.encoder)
+    routing, by_type = network.routing, network.by_type()
+    chips = np.r_[[_INPUT_CHIP] * lines, network.cores // _CORES]
+    places = np.column_stack([chips, *np.divmod(routing.addresses, _NEURONS)]).tolist()
+    names = ["U{:02d}C{:02d}N{:03d}".format(*place) for place in places]
+
+    netlist, cam = [], []
+    for neuron, links in enumerate(by_type):
+        entries = []
+        for kind, source in np.argwhere(links).tolist():
+            count = int(links[kind, source])
+            netlist.append(f"{names[source]}->{_CAM_TYPES[kind]}-{count}-{names[lines + neuron]}\n")
+            entries += [[*places[source][1:], _CAM_TYPES[kind]]] * count
+        cam += [[*places[lines + neuron], slot, *entry] for slot, entry in enumerate(entries)]
+    (folder / "netlist.txt").write_text("".join(netlist), encoding="ascii")
+    save_table(folder / "cam.csv", (*_PLACE, "slot", "source_core", "source_neuron", "type"), cam)
+
+    sram = []
+    for place, heard in zip(places, routing.heard.T, strict=True):
+        masks: dict[int, int] = defaultdict(int)
+        for core in np.flatnonzero(heard).tolist():
+            masks[core // _CORES] |= 1 << core % _CORES
+        # Slot 0 is left for the route to the recording host.
+        sram += [[*place, slot, *route] for slot, route in enumerate(masks.items(), 1)]
+    save_table(folder / "sram.csv", (*_PLACE, "slot", "target_chip", "core_mask"), sram)
+    save_table(folder / "inputs.csv", ("line", *_PLACE), ([n, *places[n]] for n in range(lines)))
+
+    profile: Any = network.profile
+    shared = profile.neuron.tau_mem, profile.neuron.refractory, profile.synapses.tau_fast
+    settings = (
+        [*divmod(core, _CORES), network.dc[network.cores == core][0], *shared, tau_slow, *strengths]
+        for core, (tau_slow, strengths) in enumerate(
+            zip(network.tau_slow, network.strengths, strict=True)
+        )
+    )
+    columns = (
+        "chip",
+        "core",
+        "dc",
+        "tau_mem",
+        "refractory",
+        "tau_fast",
+        "tau_slow",
+        *SYNAPSE_TYPES,
+    )
+    save_table(folder / "cores.csv", columns, settings)
+    if bundle.chip is not None:
+        save_arrays(folder / "chip.npz", bundle.circuits)
+
+
+def read_dynapse(folder: str | PathLike[str]) -> SpikingNetwork:
+    """Rebuild the network as the chip would see it: an entry hears all that is routed to its core."""
+    folder = Path(folder)
+    try:
+        return _read(folder)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, IndexError, TypeError, OverflowError) as error:
+        raise InputError(f"{folder}: not a whole DYNAP-SE export ({error!r})") from error
+
+
+def _read(folder: Path) -> SpikingNetwork:
+    def rows(name: str, *keys: str, kind: type = int) -> list[tuple[Any, ...]]:
+        table = read_table(folder / name)
+        if missing := set(keys) - set(table.keys):
+            raise InputError(f"{folder / name}: the column {min(missing)} is missing")
+        columns = [table.numbers(table.keys.index(key), complete=True).tolist() for key in keys]
+        return [tuple(map(kind, row)) for row in zip(*columns, strict=True)]
+
+    manifest, encoder = (
+        json.loads((folder / f"{n}.json").read_bytes()) for n in ("manifest", "encoder")
+    )
+    profile = parse_profile(manifest["profile"], str(folder / "manifest.json"))
+    if not isinstance(profile, SpikingProfile):
+        raise InputError(f"{folder}: its profile is not of a spiking chip")
+    lines = [place[1:] for place in sorted(rows("inputs.csv", "line", *_PLACE))]
+    neurons = [
+        place[1:] for place in sorted(rows("placement.csv", "neuron", "chip", "core", "slot"))
+    ]
+    number = {place: index for index, place in enumerate(lines + neurons)}
+
+    arriving = defaultdict(list)
+    for *place, chip, mask in rows("sram.csv", *_PLACE, "target_chip", "core_mask"):
+        for core in filter(lambda core, mask=mask: mask >> core & 1, range(_CORES)):  # type: ignore[misc]
+            arriving[chip, core, *place[1:]].append(number[tuple(place)])
+    weights = np.zeros((len(neurons), 2, len(number)), np.int16)
+    for chip, core, neuron, *address, code in rows(
+        "cam.csv", *_PLACE, "source_core", "source_neuron", "type"
+    ):
+        kind, target = _CAM_TYPES.index(code), number[chip, core, neuron] - len(lines)
+        weights[target, kind // 2, arriving[chip, core, *address]] += TYPE_SIGNS[kind]
+
+    settings = np.array(
+        sorted(rows("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES, kind=float))
+    )
+    cores = np.array([chip * _CORES + core for chip, core, _ in neurons])
+    return SpikingNetwork(
+        profile=profile,
+        encoder=Encoder(**{name: np.array(values) for name, values in encoder["lines"].items()}),
+        n_channels=len(encoder["mean"]),
+        substeps=manifest["steps_per_input"],
+        weights=weights,
+        cores=cores,
+        strengths=settings[:, 4:],
+        tau_slow=settings[:, 3],
+        dc=settings[cores, 2],
+    )

@@ -1,0 +1,84 @@
+"""What each format can't hold, and the nearest device that it can."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from hw_profiles import InputError, Profile, SpikingProfile
+from hw_profiles.analog import LIFProfile
+from hw_profiles.documents import flattened
+from transfer.device import Network
+from transfer.spiking.network import SpikingNetwork
+from transfer.substrate import check_choice
+
+Format = Literal["nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"]
+
+_PLAIN_LIF = ("nir", "pynn")
+_RUN_TIME_EFFECTS = (
+    "noise.",
+    "faults.dead",
+    "faults.stuck",
+    "faults.lost_spikes",
+    "drift.temperature",
+)
+
+
+def check_target(profile: Profile, target: Format) -> None:
+    check_choice("format", target, Format)
+    if target in ("graphml", "c"):
+        return
+    if not isinstance(profile, SpikingProfile):
+        raise InputError(f"{target} holds spiking networks; export {profile.name} as graphml or c")
+    limits = profile.limits
+    if target == "xylo" and (profile.kind, limits.largest_weight <= 127) != ("xylo", True):
+        raise InputError(f"{profile.name} is no Xylo; train a model with --profile xylo")
+    geometry = limits.cores, limits.neurons_per_core, limits.entry_weight, limits.shared_addresses
+    too_large = limits.fan_in > 64 or limits.chips > 4 or not 0 < limits.routes <= 4
+    if target == "dynapse" and (geometry != (4, 256, 1, True) or too_large):
+        raise InputError(
+            f"{profile.name} lacks the cores, CAM and routes of DYNAP-SE1; train a model with "
+            "--profile dynapse1 or dynapse1-dpi"
+        )
+
+
+def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[str]]:
+    """The device as far as `target` can express it, and in words what that loses."""
+    check_target(profile, target)
+    if target not in _PLAIN_LIF:
+        return profile, []
+    losses, table = [], profile.model_dump(exclude={"sources"})
+    if not isinstance(profile, LIFProfile):
+        losses.append(f"the {profile.kind} neuron, which becomes a plain LIF neuron")
+        neuron = profile.neuron  # type: ignore[attr-defined]
+        table["neuron"] = {
+            "tau_mem": neuron.tau_mem,
+            "refractory": getattr(neuron, "refractory", 0),
+        }
+    lif = LIFProfile.parse({**table, "kind": "lif"}, profile.name)
+    changes: dict[str, Any] = {}
+    if lif.synapses.tau_fast:
+        changes["synapses.tau_fast"] = 0
+        losses.append("the fast synapses, which get the slow ones' time constant")
+    if target == "nir" and lif.neuron.refractory:
+        changes["neuron.refractory"] = 0
+        losses.append("the refractory period")
+    if target == "nir" and lif.mismatch.of("tau_synapse"):
+        changes["mismatch.tau_synapse"] = 0
+        if "tau_synapse" in lif.mismatch.measured:
+            changes["mismatch.measured.tau_synapse"] = [1.0, 1.0]
+        losses.append("a chip's spread of synaptic time constants")
+    return lif.replace(changes), losses
+
+
+def restricted_network(network: Network, target: Format) -> tuple[Network, list[str]]:
+    """The same weights on the restricted device. No format holds noise, faults or drift."""
+    profile, losses = restricted_profile(network.profile, target)
+    values = flattened(profile.model_dump(exclude={"sources"}))
+    effects = [
+        k
+        for k, v in values.items()
+        if v and k.startswith(_RUN_TIME_EFFECTS) and k != "faults.stuck_rate"
+    ]
+    changes = dict.fromkeys(effects, 0.0)
+    if isinstance(network, SpikingNetwork) and target in _PLAIN_LIF and network.weights[:, 0].any():
+        changes["synapses.tau_fast"] = float(network.tau_slow[0])
+    return replace(network, profile=profile.replace(changes)), losses  # type: ignore[type-var]
