@@ -35,11 +35,12 @@ def show_progress() -> Iterator[None]:
 
 
 def track(items: Collection[Item], description: str) -> Iterator[Item]:
+    """An indented `description` marks a minor step, which is not logged."""
     display = _display.get()
     if display is None:
         yield from items
         return
-    logs = not display.console.is_terminal and not display.tasks
+    logs = not display.console.is_terminal and not display.tasks and not description.startswith(" ")
     task = display.add_task(description, total=len(items))
     try:
         if logs:

@@ -14,8 +14,8 @@ STEP = 0.1  # seconds for which each input value is held
 
 _SCORED_STEPS = 90
 _TRIALS_AT_ONCE = 64
-_CUE_LEVELS = np.array([-1.0, 0.0, 1.0])
-_CUE_STEPS, _STEPS_BEFORE_CUE, _STEPS_AFTER_CUE = 2, 8, 5
+_CUE_LEVELS = np.array([-1.0, 1.0])
+_CUE_STEPS, _STEPS_BEFORE_CUE, _STEPS_AFTER_CUE = 1, 8, 6
 _CUE_TRIALS = 2048
 
 
@@ -77,7 +77,7 @@ def narma10(inputs: NDArray[np.floating]) -> NDArray[np.float64]:
 
 
 def delayed_cue_accuracy(substrate: Substrate, seed: int) -> float:
-    """One of three cue levels, then random input. Only the last state is read; chance is 1/3."""
+    """A cue of -1 or 1, then random input. Only the last state is read; chance is 1/2."""
     rng = np.random.default_rng([seed, 1])
     classes = rng.integers(len(_CUE_LEVELS), size=_CUE_TRIALS)
     values = rng.uniform(-1, 1, (_CUE_TRIALS, _STEPS_BEFORE_CUE + _CUE_STEPS + _STEPS_AFTER_CUE))

@@ -1,6 +1,7 @@
 """Exports that another simulator runs: NIR, PyNN, Brian2 and Xylo."""
 
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def write_nir(bundle: Bundle, folder: Path) -> None:
         "output": nir.Output(np.array([len(readout)])),
     }
     chain = ["input", "input_weights", "neurons", "recurrent", "neurons", "readout", "output"]
-    graph = nir.NIRGraph(nodes, [*zip(chain, chain[1:], strict=False)], metadata={"dt": dt})
+    graph = nir.NIRGraph(nodes, [*pairwise(chain)], metadata={"dt": dt})
     nir.write(folder / "network.nir", graph)
     arriving = np.pad(bundle.arriving_spikes, ((0, 0), (0, 0), (0, 1)))
     arriving[:, 0, -1] = 1

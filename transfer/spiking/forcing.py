@@ -16,7 +16,7 @@ from transfer.spiking.network import SpikingNetwork
 from transfer.threads import map_in_threads
 
 # An error in a neuron's mean current only shifts its rate, so it counts for less.
-_MEAN_WEIGHT = 0.1
+_MEAN_WEIGHT = 0.05
 _CHIPS_AT_ONCE = 4
 
 

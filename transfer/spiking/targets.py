@@ -10,7 +10,7 @@ DC = 3.0  # thresholds; a neuron with no other input sits on the straight part o
 
 _FLOORS = np.geomspace(100, 1e-3, 61)  # of the largest variance
 _DIRECTIONS_PER_ROOT_NEURON = 0.45
-_DEVIATIONS_TO_SILENCE = 1.2
+_DEVIATIONS_TO_SILENCE = 1.0
 _TANH_KNEE = 1.3
 
 
