@@ -47,6 +47,11 @@ def transfer_reservoir(
     With `recurrent=False` the fit may use no link between units: a control.
     """
     profile, sample = load_profile(profile), design_sample(Sequences.of(sample), seed)
+    if sample.n_channels != teacher.input_weights.shape[1]:
+        raise InputError(
+            f"the sample has {sample.n_channels} channels, "
+            f"but the teacher takes {teacher.input_weights.shape[1]}"
+        )
     with serial_blas():
         if isinstance(profile, SpikingProfile):
             options = options or TransferOptions()

@@ -33,12 +33,14 @@ def chip_scores(rows: list[dict[str, Any]], metrics: list[str]) -> Figure:
             axes.scatter(
                 values[~nominal], height + offsets, 18, READOUT_COLOURS[line[1]], alpha=0.75
             )
-            axes.scatter(values[nominal], [height] * nominal.sum(), 40, "none", "D", edgecolors="k")
+            axes.scatter(
+                values[nominal], [height] * nominal.sum(), 40, "none", marker="D", edgecolors="k"
+            )
         axes.set_xlabel(metric_title(metric))
         axes.grid(axis="y", color="#eee")
         axes.set_axisbelow(True)
     panels[0].scatter([], [], 18, "#888", label="a chip")
-    panels[0].scatter([], [], 40, "none", "D", edgecolors="k", label="nominal device")
+    panels[0].scatter([], [], 40, "none", marker="D", edgecolors="k", label="nominal device")
     panels[0].set_yticks(range(len(lines)), [f"{name}, {readout}" for name, readout in lines])
     panels[0].set_ylim(len(lines) - 0.4, -0.6)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
@@ -47,7 +49,7 @@ def chip_scores(rows: list[dict[str, Any]], metrics: list[str]) -> Figure:
 
 def draw_raster(axes: Any, spikes: NDArray[np.float64]) -> None:
     shown = spikes[spikes[:, 1] < _RASTER_NEURONS]
-    axes.scatter(1e3 * shown[:, 0], shown[:, 1], 4, "#222", "|", linewidths=0.6)
+    axes.scatter(1e3 * shown[:, 0], shown[:, 1], 4, "#222", marker="|", linewidths=0.6)
     axes.set(xlabel="device time (ms)", ylabel="neuron", title="Spikes of the first neurons")
 
 

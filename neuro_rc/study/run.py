@@ -12,6 +12,7 @@ from hw_profiles.loading import ProfileLike
 from neuro_rc.config import Config
 from neuro_rc.data.dataset import Split, spread_sample
 from neuro_rc.data.loading import Data, load_data
+from neuro_rc.esn import ESN
 from neuro_rc.model import Model, SavedTrials
 from neuro_rc.notes import noting_warnings
 from neuro_rc.progress import track
@@ -64,7 +65,7 @@ def run_study(
     chips: int = 8,
     seed: int = 0,
     config: Config | None = None,
-    esn: AnyTeacher | None = None,
+    esn: Any = None,
     engine: Engine = "fast",
     limit: int | None = None,
     controls: bool = False,
@@ -73,7 +74,8 @@ def run_study(
 ) -> Study:
     """Train an ESN on `data`, transfer it to each profile, and score `chips` chips of each.
 
-    `data` is whatever `load_data` takes. `esn` is a teacher of your own. `controls` adds, for each
+    `data` is whatever `load_data` takes. `esn` is a teacher of your own: an `ESN`, a reservoirpy
+    model, or what `load_teacher` gave. `controls` adds, for each
     profile, a network without recurrence and one with random recurrence. `target` restricts
     each device to what that export format can express.
     """
@@ -81,7 +83,7 @@ def run_study(
     check_counts(chips, seed)
     if tune and esn is not None:
         raise InputError("an ESN that is given can't be tuned")
-    devices, config = load_profiles(profiles), config or Config()
+    devices, config, esn = load_profiles(profiles), config or Config(), given_teacher(esn)
     if target is not None:
         devices = [restricted_profile(profile, target)[0] for profile in devices]
     with noting_warnings() as notes:
@@ -147,6 +149,10 @@ def check_counts(chips: int, seed: int) -> None:
         raise InputError(f"chips: must lie between 0 and {MAX_CHIPS}, not {chips}")
     if seed < 0:
         raise InputError(f"seed: must be 0 or more, not {seed}")
+
+
+def given_teacher(esn: Any) -> AnyTeacher | None:
+    return esn if esn is None or isinstance(esn, AnyTeacher) else ESN.from_reservoirpy(esn)
 
 
 def load_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[Profile]:

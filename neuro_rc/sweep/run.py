@@ -20,7 +20,7 @@ from neuro_rc.report.summary import Row, main_metric, metric_of, metrics
 from neuro_rc.report.sweep_page import sweep_display, sweep_page
 from neuro_rc.report.terminal import Display
 from neuro_rc.study.deployment import Deployment
-from neuro_rc.study.run import check_counts, prepare_task
+from neuro_rc.study.run import check_counts, given_teacher, prepare_task
 from neuro_rc.study.software import TrainedESN, bare_input_rows
 from neuro_rc.study.task import Task
 from neuro_rc.sweep import analysis
@@ -81,7 +81,7 @@ def run_sweep(
     chips: int = 8,
     seed: int = 0,
     config: Config | None = None,
-    esn: AnyTeacher | None = None,
+    esn: Any = None,
     engine: Engine = "fast",
     limit: int | None = None,
     scheduler: str | None = None,
@@ -94,7 +94,7 @@ def run_sweep(
     """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
-    profile, config = load_profile(profile), config or Config()
+    profile, config, esn = load_profile(profile), config or Config(), given_teacher(esn)
     if causes and vary:
         raise InputError("a sweep either varies keys or splits the loss by cause; run two sweeps")
     if not chips or not 0 < wanted_yield <= 1:

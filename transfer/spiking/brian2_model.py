@@ -43,7 +43,7 @@ def _fixed_point_decay(x: str, numerator: str) -> str:
     return f"{x} = sign({x}) * floor(abs({x}) * (1 - {numerator} / 2.0**decay_bits))"
 
 
-# Doubles hold these integers exactly.
+# Doubles hold these integers exactly. The 0.5 guards against Brian2 multiplying by a reciprocal.
 DIGITAL_STEPS = {
     "xylo": f"""
         fast = clip(fast + fast_excitatory + fast_inhibitory, -top, top - 1)
@@ -52,7 +52,7 @@ DIGITAL_STEPS = {
         {_shift_decay("slow", "slow_register")}
         {_shift_decay("v", "membrane_register")}
         v = clip(v + fast + slow + bias, -top, top - 1)
-        fired = clip(floor(v / threshold), 0, most_spikes)
+        fired = clip(floor((v + 0.5) / threshold), 0, most_spikes)
         v -= fired * threshold
     """,
     "loihi": f"""
@@ -65,6 +65,16 @@ DIGITAL_STEPS = {
         v *= 1 - fired
     """,
 }
+
+
+_solutions: dict[str, str] = {}
+
+
+def _exact_solution(equations: Any, *arguments: Any) -> str:
+    """Brian2's own method, which takes seconds and would be worked out anew for every run."""
+    if str(equations) not in _solutions:
+        _solutions[str(equations)] = b2.exact(equations, *arguments)
+    return _solutions[str(equations)]
 
 
 def resting_state(circuits: dict[str, Any], trials: int) -> dict[str, Any]:
@@ -143,7 +153,7 @@ def _neurons(
             threshold="v > threshold",
             reset="v = reset" + ("; w += adaptation" if "w" in state else ""),
             refractory="refractory_steps * dt",
-            method="exact" if model == "lif" else "euler",
+            method=_exact_solution if model == "lif" else "euler",
             namespace={},
             **settings,
         )

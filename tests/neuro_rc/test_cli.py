@@ -1,0 +1,74 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import neuro_rc
+from hw_profiles.extras import require
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, neuro_rc.cli; print(*sorted(sys.modules))"
+    root = Path(neuro_rc.__file__).parents[1]
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=root).split()
+    assert not {"numpy", "numba", "pydantic", "matplotlib"} & set(loaded)
+
+
+def test_every_public_name_exists():
+    assert [name for name in neuro_rc.__all__ if getattr(neuro_rc, name).__name__ != name] == []
+
+
+def test_the_demo_is_neither_perfect_nor_broken(cli, tmp_path):
+    finished = cli("demo", "--chips", 1, "--out", tmp_path)
+    assert (finished.status, "Synthetic data" in finished.out) == (0, True)
+    assert "warning" not in finished.err
+    rows = json.loads((tmp_path / "report.json").read_text())["results"]
+    assert all(0.8 < row["macro_f1"] < 0.98 for row in rows if row["readout"] == "refit")
+
+
+def test_profiles_shows_units_sources_and_assumptions(cli):
+    assert "brainscales2" in cli("profiles").out
+    lines = {
+        line.split()[0]: line
+        for line in cli("profiles", "dynapse1").out.splitlines()
+        if line.strip()
+    }
+    assert lines["neuron.tau_mem"].split()[1:3] == ["0.02", "s"]
+    assert "assumption" in lines["neuron.tau_mem"]
+    assert "libcaer" in lines["limits.cores"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nothing-here"], "no such file or folder"),
+        (["data.npz", "--profile", "dynapse"], "did you mean"),
+        (["data.npz", "--profile", "typo.toml"], "typo.toml: unknown key 'limits.fanin'"),
+        (["data.npz", "--profile", "tiny.toml"], "needs 256 neurons, but the limit on tiny is 16"),
+        (["data.npz", "--config", "typo.toml"], "typo.toml: unknown key"),
+        (["data.npz", "--chips", -1], "chips: must lie between"),
+        (["data.npz", "--seed", -1], "seed: must be 0 or more"),
+        (["data.npz", "--limit", 0], "limit: must be at least 1"),
+        (["data.npz", "--engine", "warp"], "not one of"),
+        (["data.npz", "--out", "data.npz"], "this is a file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_keeps_old_results(
+    arguments, message, cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    np.savez("data.npz", X=np.random.default_rng(0).normal(size=(30, 5)), y=np.arange(30) % 2)
+    Path("typo.toml").write_text('extends = "dynapse1"\nlimits.fanin = 3')
+    Path("tiny.toml").write_text('extends = "dynapse1"\nlimits.neurons_per_core = 1')
+    Path("report.json").write_text("earlier")
+    finished = cli("run", "--out", ".", *arguments)
+    assert (finished.status, Path("report.json").read_text()) == (2, "earlier")
+    assert message in finished.err
+
+
+def test_a_missing_extra_gives_the_install_command():
+    with pytest.raises(neuro_rc.InputError, match=r'pip install "\.\[cluster\]"'):
+        require("a_package_that_is_not_there", "cluster")

@@ -1,0 +1,237 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import neuro_rc
+from neuro_rc import InputError, NeuroRCWarning, run_sweep
+from neuro_rc.study.deployment import Deployment
+from neuro_rc.sweep import analysis
+from neuro_rc.sweep.points import cause_points, parse_variation
+
+ROOT = Path(neuro_rc.__file__).parents[1]
+VARY = {"mismatch.scale": [0, 1, 4]}
+
+
+@pytest.fixture(scope="module")
+def sweep(cohort, small_config):
+    return run_sweep(cohort, "dynapse1", VARY, chips=6, config=small_config, spec="macro F1 >= 0.7")
+
+
+@pytest.fixture
+def command(cohort, tmp_path):
+    """The sweep above, from files."""
+    np.savez(
+        tmp_path / "data.npz",
+        X=cohort.sequences.values,
+        y=cohort.labels,
+        groups=cohort.groups,
+        dt=0.008,
+    )
+    (tmp_path / "small.toml").write_text("esn.units = 48")
+    return [
+        "sweep", tmp_path / "data.npz", "--profile", "dynapse1", "--vary", "mismatch.scale=0,1,4",
+        "--chips", 6, "--config", tmp_path / "small.toml",
+    ]  # fmt: skip
+
+
+@pytest.fixture
+def start():
+    """Starts Python modules, and kills what is left of them afterwards."""
+    processes = []
+
+    def run(*arguments):
+        words = [sys.executable, "-m", *map(str, arguments)]
+        processes.append(subprocess.Popen(words, cwd=ROOT, stdout=subprocess.DEVNULL))
+        return processes[-1]
+
+    yield run
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def stored_chips(out):
+    return sorted(out.glob("chips/*/chip-*.json"))
+
+
+def results_in(out):
+    return json.loads((out / "report.json").read_text())["results"]
+
+
+def test_a_point_gives_what_a_study_gives(sweep, small_study):
+    for row in small_study.results:
+        if row["substrate"] != "mackey-glass":
+            pooled = {key: value for key, value in row.items() if key != "records"}
+            assert {"point": 1, "mismatch.scale": 1, **pooled} in sweep.results
+
+
+def test_the_tables_follow_from_the_rows(sweep, tmp_path):
+    sweep.save(tmp_path)
+    rows, yields, scores = (
+        pd.read_csv(tmp_path / f"{name}.csv") for name in ("results", "yield", "scores")
+    )
+    chips = rows.dropna(subset="chip").groupby(["mismatch.scale", "readout"])["macro_f1"]
+    for entry in yields.to_dict("records"):
+        passed = (chips.get_group((entry["mismatch.scale"], entry["readout"])) >= 0.7).sum()
+        low = stats.beta.ppf(0.025, passed, 7 - passed) if passed else 0
+        assert (entry["yield"], entry["low"]) == pytest.approx((passed / 6, low))
+    medians = scores[scores.metric == "macro_f1"].set_index(["mismatch.scale", "readout"])["median"]
+    np.testing.assert_allclose(medians.sort_index(), chips.median())
+    assert medians[0, "frozen"] > medians[4, "frozen"] + 0.1
+    assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
+
+
+def test_the_tolerance_stops_at_the_first_miss():
+    shares = {0: 1.0, 1: 0.95, 2: 0.5, 3: 0.95}
+    yields = [
+        {"mismatch.scale": k, "readout": "robust", "yield": v, "low": v - 0.07}
+        for k, v in shares.items()
+    ]
+    (found,) = analysis.tolerances(yields[::-1], ["mismatch.scale"], 0.9)
+    assert (found["largest"], found["first_to_fail"], found["largest_assured"]) == (1, 2, 0)
+
+
+def test_the_loss_is_blamed_on_the_cause_that_was_planted(cohort, small_config):
+    profile = neuro_rc.load_profile("ideal").replace(
+        {"limits.fan_in": 64, "mismatch.dc": 1.5, "mismatch.tau_synapse": 0.01}
+    )
+    result = run_sweep(
+        cohort.limited(500),
+        profile,
+        causes=True,
+        chips=1,
+        config=small_config.replace({"esn.units": 24}),
+        spec="macro F1 >= 0",
+    )
+    frozen = {
+        entry["cause"]: entry for entry in result.report["causes"] if entry["readout"] == "frozen"
+    }
+    assert set(frozen) == {
+        "all",
+        "transfer",
+        "fan-in",
+        "weight precision",
+        "mismatch.dc",
+        "mismatch.tau_synapse",
+    }
+    for column in ("loss_alone", "gain_if_left_out"):
+        assert frozen["mismatch.dc"][column] > 0.05 + frozen["mismatch.tau_synapse"][column]
+    assert "leaving out mismatch.dc wins back most" in result.page()
+
+
+@pytest.mark.parametrize("name", ["dynapse1", "dynapse2", "xylo", "mackey-glass"])
+def test_every_cause_can_be_switched(name):
+    profile = neuro_rc.load_profile(name)
+    devices = [point.applied(profile, neuro_rc.Config())[0] for point in cause_points(profile)]
+    assert devices[0] == profile
+    assert all(device != profile for device in devices[1:])
+
+
+def test_a_failing_point_is_recorded_and_the_rest_go_on(cohort):
+    vary = {"units": [16, 600], "limits.fan_in": [0, 32]}
+    with pytest.warns(NeuroRCWarning, match="FAILED"):
+        result = run_sweep(cohort.limited(200), "brainscales2", vary, chips=1)
+    assert {(row["units"], row["limits.fan_in"]) for row in result.results} == {(16, 32)}
+    errors = {(f["units"], f["limits.fan_in"]): f["error"] for f in result.report["failures"]}
+    assert "600 neurons" in errors[600, 32]
+    assert "limits.fan_in" in errors[16, 0]
+    assert "600 neurons" in result.page()
+
+
+def test_bad_requests_are_refused(cohort):
+    assert parse_variation("a.b = 1, .5,sin2,true") == ("a.b", [1, 0.5, "sin2", True])
+    with pytest.raises(InputError, match="KEY=V1"):
+        parse_variation("mismatch.scale")
+    with pytest.raises(InputError, match=r"did you mean 'mismatch\.scale'"):
+        run_sweep(cohort, "dynapse1", {"mismatch.scal": [1]})
+    with pytest.raises(InputError, match="no score is called 'X F1'"):
+        run_sweep(cohort, "dynapse1", spec="X F1 >= 0.5")
+
+
+def test_stored_chips_are_reused_only_for_the_same_settings(
+    cohort, small_config, tmp_path, monkeypatch
+):
+    scored, score = [], Deployment.score
+    monkeypatch.setattr(Deployment, "score", lambda *a: scored.append(a[-1]) or score(*a))
+
+    def simulated(data=cohort, profile="mackey-glass", **settings):
+        scored.clear()
+        run_sweep(
+            data.limited(200),
+            profile,
+            **{"chips": 1, "config": small_config, **settings},
+            store=tmp_path,
+        )
+        return scored
+
+    assert simulated() == [None, 0]
+    assert simulated(chips=2) == [1]
+    (damaged,) = tmp_path.glob("*/chip-1.json")
+    damaged.write_text(damaged.read_text().replace('"n_test": ', '"n_test": 1'))
+    assert simulated(chips=2) == [1]
+    noisier = neuro_rc.load_profile("mackey-glass").replace({"noise.loop": 0.001})
+    for change in (
+        {"seed": 1},
+        {"data": cohort[1:]},
+        {"profile": noisier},
+        {"config": small_config.replace({"readout.bins": 1})},
+    ):
+        assert simulated(**change) == [None, 0]
+
+
+def test_a_killed_sweep_resumes_to_the_same_results(command, start, cli, tmp_path):
+    whole, killed = tmp_path / "whole", tmp_path / "killed"
+    assert cli(*command, "--out", whole).status == 0
+    process = start("neuro_rc", *command, "--out", killed)
+    wait_until(lambda: len(stored_chips(killed)) >= 3)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    kept = {path: path.stat().st_mtime_ns for path in stored_chips(killed)}
+    assert len(kept) < 18
+    assert cli(*command, "--out", killed).status == 0
+    assert results_in(killed) == results_in(whole)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(
+    command, start, cli, tmp_path, needs
+):
+    needs("distributed")
+    local, remote, address_file = (
+        tmp_path / "local",
+        tmp_path / "remote",
+        tmp_path / "scheduler.json",
+    )
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    start("dask", "scheduler", "--port", 0, "--scheduler-file", address_file, *quiet)
+    assert cli(*command, "--out", local).status == 0
+    wait_until(lambda: address_file.exists() and address_file.read_text().endswith("}"))
+    address = json.loads(address_file.read_text())["address"]
+    workers = [
+        start("dask", "worker", address, "--nthreads", 1, "--no-nanny", *quiet) for _ in range(2)
+    ]
+    import distributed
+
+    with distributed.Client(address) as client:
+        client.wait_for_workers(2, timeout=120)
+    driver = start("neuro_rc", *command, "--scheduler", address, "--out", remote)
+    wait_until(lambda: len(stored_chips(remote)) >= 2)
+    workers[0].send_signal(signal.SIGKILL)
+    assert len(stored_chips(remote)) < 18
+    assert driver.wait(timeout=240) == 0
+    assert results_in(remote) == results_in(local)

@@ -1,0 +1,103 @@
+"""No setting of a profile silently does nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hw_profiles import Chip, DeviceLimitError, load_profile
+from hw_profiles.documents import flattened
+from transfer import estimate_energy, transfer_reservoir
+
+KINDS = ("dynapse1", "dynapse1-dpi", "brainscales2", "xylo", "loihi", "mackey-glass")
+
+# Values that matter, where scaling the preset's own would not show.
+TRIED = {
+    "limits.chips": 1,
+    "limits.cores": 1,
+    "limits.neurons_per_core": 3,
+    "limits.fan_in": 6,
+    "limits.entry_weight": 2,
+    "limits.input_lines": 7,
+    "limits.fan_out": 2,
+    "limits.axons_per_core": 12,
+    "limits.routes": 1,
+    "limits.virtual_nodes": 8,
+    "limits.tap_gain": 0.01,
+    "synapses.tau_slow_min": 0.4,
+    "synapses.tau_slow_max": 0.02,
+    "neuron.spikes_per_step": 1,
+    "neuron.state_bits": 11,
+    "neuron.decay_bits": 5,
+    "neuron.dark_current": 1e-13,
+    "neuron.threshold": 9e-10,
+    "neuron.reset": 3e-10,
+    "biases.bits": 4,
+    "mismatch.measured": {"refractory": [1.0, 3.0]},
+    "node.nonlinearity": "sin2",
+    "node.saturation": 1.1,
+    "converters.bandwidth": 1.0,
+}
+# Other settings without which the field has nothing to act on.
+BOARD = {
+    "limits": {
+        "chips": 4,
+        "cores": 2,
+        "neurons_per_core": 4,
+        "routes": 0,
+        "shared_addresses": False,
+    }
+}
+NEEDED = {
+    **dict.fromkeys(("limits.chips", "limits.cores", "limits.routes"), BOARD),
+    "limits.shared_addresses": BOARD,
+    "limits.parallel_entries": {"limits.entry_weight": 1},
+    "synapses.tau_slow_min": {"synapses.tau_slow_max": 1.0},
+    "faults.stuck_rate": {"faults.stuck": 0.5},
+    "drift.per_kelvin": {"drift.temperature": 20.0},
+    "drift.spread": {"drift.temperature": 20.0},
+    "neuron.spikes_per_step": {"neuron.tau_mem": 0.002},
+    "energy.speedup": {"energy.idle_power": 1.0},
+    "mismatch.fast_excitatory": {"synapses.tau_fast": 0.003},
+    "mismatch.fast_inhibitory": {"synapses.tau_fast": 0.003},
+}
+
+
+def other_value(preset, key, value):
+    if (preset, key) == ("mackey-glass", "mismatch.measured"):
+        return {"eta": [1.0, 1.2]}
+    if key in TRIED:
+        return TRIED[key]
+    if isinstance(value, bool):
+        return not value
+    if key == "synapses.tau_fast":
+        return 0.004
+    return type(value)(value * 0.5) or 0.3
+
+
+@pytest.mark.parametrize("preset", KINDS)
+def test_every_field_changes_the_result(preset, teacher, waves, network_for):
+    sample, unchanged = waves[:4].first_steps(8), []
+
+    def result(profile, designed):
+        try:
+            network = (
+                transfer_reservoir(teacher, sample, profile)
+                if designed
+                else replace(network_for(preset), profile=profile)
+            )
+        except DeviceLimitError as error:
+            return str(error)
+        states = network.on(Chip(0), drifted=True).trace(sample)
+        return np.asarray(states).tobytes(), estimate_energy(network, sample[:1])
+
+    for key in load_profile(preset).quantities():
+        if (preset, key) == ("loihi", "synapses.tau_fast"):
+            continue  # its schema refuses any other value
+        profile = load_profile(preset).replace(NEEDED.get(key, {}))
+        value = flattened(profile.model_dump()).get(key)
+        changed = profile.replace({key: other_value(preset, key, value)})
+        designed = key.startswith(("limits.", "synapses.", "mismatch.fast"))
+        if result(profile, designed) == result(changed, designed):
+            unchanged.append(key)
+    assert unchanged == []
