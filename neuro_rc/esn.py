@@ -203,17 +203,28 @@ def _advance(
             store(sources, unit, load(x, unit))
         for channel in range(channels):
             store(sources, units + channel, load(inputs, step * channels + channel))
-        at_limit = full(0, x)
+        # Separate passes, and two sums, keep the processor from waiting on one long chain.
         for unit in range(units):
-            drive = full(bias[unit], x)
-            for entry in range(np.uint64(row_starts[unit]), np.uint64(row_starts[unit + 1])):
-                drive += load(sources, columns[entry]) * weights[entry]
+            first, stop = np.uint64(row_starts[unit]), np.uint64(row_starts[unit + 1])
+            drive, other = full(bias[unit], x), full(0, x)
+            while first + np.uint64(1) < stop:
+                second = first + np.uint64(1)
+                drive += load(sources, columns[first]) * weights[first]
+                other += load(sources, columns[second]) * weights[second]
+                first += np.uint64(2)
+            if first < stop:
+                drive += load(sources, columns[first]) * weights[first]
             if noise > 0:
-                drive += normal(load(keys, 0), (first_step + step) * units + unit, x) * noise
-            if nonlinear:
-                drive = tanh(drive)
-                at_limit += where(absolute(drive) > _SATURATED_OUTPUT, full(1, x), 0)
-            updated = load(x, unit) * (1 - leak) + drive * leak
+                other += normal(load(keys, 0), (first_step + step) * units + unit, x) * noise
+            store(x, unit, drive + other)
+        at_limit = full(0, x)
+        if nonlinear:
+            for unit in range(units):
+                store(x, unit, tanh(load(x, unit)))
+        for unit in range(units):
+            output = load(x, unit)
+            at_limit += where(absolute(output) > _SATURATED_OUTPUT, full(nonlinear, x), 0)
+            updated = load(sources, unit) * (1 - leak) + output * leak
             store(x, unit, updated)
             store(states, step * units + unit, updated)
         store(saturated, step, at_limit)

@@ -19,7 +19,7 @@ from transfer import Network, Substrate, TransferOptions, random_control, transf
 
 MEASURES = ("memory_capacity", "narma10_nrmse", "state_fidelity", "delayed_cue_accuracy")
 
-_LEAKY_TEACHER: dict[str, Any] = {"topology": "random", "leak": 0.4, "input_scaling": 0.25}
+_LEAKY_TEACHER: dict[str, Any] = {"topology": "random", "leak": 0.35, "input_scaling": 0.1}
 _RING_TEACHER: dict[str, Any] = {"topology": "ring", "input_scaling": 0.1}
 _SPIKING_LAGS, _DELAY_LAGS = 40, 120
 

@@ -28,6 +28,10 @@ class SciPyNode(DelayDevice):
 
     engine = "reference"
 
+    def prepare(self) -> None:
+        super().prepare()
+        self.tolerance = 1e-4 * self.network.profile.dt**2
+
     @property
     def _intervals(self) -> int:
         return max(2 * self.substeps, _STENCIL)
@@ -134,9 +138,8 @@ class SciPyNode(DelayDevice):
             return self.eta * node_curve(z_at(time).ravel(), profile.node, self.p) - x
 
         times = np.linspace(0, theta, self._intervals + 1)
-        tolerance = 1e-4 * profile.dt**2
         solution = solve_ivp(
-            slope, (0, theta), np.zeros(held.size), t_eval=times, rtol=tolerance, atol=tolerance
+            slope, (0, theta), np.zeros(held.size), t_eval=times, rtol=self.tolerance, atol=self.tolerance
         )
         if not solution.success:
             raise NeuroRCError(f"SciPy could not integrate the delay node: {solution.message}")

@@ -1,0 +1,85 @@
+"""The delay node, against jitcdde and SciPy at equal error.
+
+Each peer gets its cheapest setting that errs no more than our engine does at the preset's step. It
+integrates many trials as one system, and its time is halved, as if a second process cost nothing.
+"""
+
+import contextlib
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import symengine
+from jitcdde import jitcdde, t, y
+from workload import BINS, Contest, beats, relative_error, teacher, timed
+
+import neuro_rc
+
+_EXACT = {"noise": {"loop": 0, "output": 0}, "converters": {"input_bits": 0, "output_bits": 0}}
+_JITCDDE_TRIALS, _JITCDDE_STEPS = 32, 16
+
+
+def contest(nodes: int) -> Contest:
+    sequences, chip = beats()[1], neuro_rc.Chip(0)
+    network = neuro_rc.transfer_reservoir(teacher(nodes), sequences, neuro_rc.load_profile("mackey-glass").replace(_EXACT))
+
+    def stepping(dt: float) -> Any:
+        return replace(network, profile=network.profile.replace({"dt": dt}))
+
+    few, device = sequences[: (1 << 14) // nodes], network.on(chip)
+    right = stepping(0.02).on(chip, precision="float64").trace(few)
+    result, error = Contest(), relative_error(device.trace(few), right)
+    seconds, compiling, _ = timed(lambda: device.run(sequences, BINS))
+    result.enter("neuro-rc", seconds / len(sequences), error, 0.05, compiling)
+
+    scipy_node = stepping(2.0).on(chip, "reference")
+    for scipy_node.tolerance in (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
+        seconds, _, states = timed(lambda: scipy_node.trace(few), repeats=1)
+        if (own := relative_error(states, right)) <= error:
+            break
+    result.enter("SciPy", seconds / len(few) / 2, own, error, 0.0)
+
+    short, right = few[:_JITCDDE_TRIALS].first_steps(_JITCDDE_STEPS), right[:_JITCDDE_TRIALS, :_JITCDDE_STEPS]
+    start, solver = time.perf_counter(), _compiled(device)
+    compiling = time.perf_counter() - start
+    for steps in (2, 3, 4, 6, 8, 12, 16):
+        seconds, _, states = timed(lambda steps=steps: _integrated(solver, device, short, steps), repeats=1)
+        if (own := relative_error(states, right)) <= error:
+            break
+    share = len(short) * _JITCDDE_STEPS / sequences.values.shape[1]
+    result.enter("jitcdde", seconds / share / 2, own, error, compiling)
+    return result
+
+
+def _compiled(device: Any) -> Any:
+    """The tap gains and each trial's held input are control parameters."""
+    delays = device.delays * device.network.profile.node.theta
+    gains, held = (symengine.symbols(f"{name}0:{n}") for name, n in (("gain", len(delays)), ("held", _JITCDDE_TRIALS)))
+    drives = [
+        (symengine.Symbol(f"z{k}"), held[k] + sum(g * y(k, t - d) for g, d in zip(gains, delays, strict=True)))
+        for k in range(_JITCDDE_TRIALS)
+    ]
+    slopes = [device.eta * z / (1 + (z * z) ** (device.p / 2)) - y(k) for k, (z, _) in enumerate(drives)]
+    solver = jitcdde(slopes, helpers=drives, control_pars=[*gains, *held], max_delay=delays.max(), verbose=False)
+    # Its setuptools would otherwise read any pyproject.toml in the working folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        solver.compile_C(simplify=False)
+    return solver
+
+
+def _integrated(solver: Any, device: Any, trials: Any, steps_per_node: int) -> Any:
+    network, theta = device.network, device.network.profile.node.theta
+    held = network.gamma * (trials.values @ network.mask.T + network.offsets)
+    states = np.empty(held.shape)
+    solver.purge_past()
+    solver.constant_past([network.rest] * len(trials))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for slot, (step, node) in enumerate(np.ndindex(held.shape[1:]), 1):
+            solver.set_parameters(*network.tap_gains[:, node], *held[:, step, node])
+            solver.adjust_diff()
+            states[:, step, node] = solver.integrate_blindly(slot * theta, theta / steps_per_node)
+    return (states - network.rest) / network.swing

@@ -1,0 +1,61 @@
+"""The input and the networks that every benchmark shares, and the stopwatch."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import neuro_rc
+from neuro_rc.config import DataConfig, ESNConfig
+from neuro_rc.scaler import Scaler
+
+BINS = neuro_rc.Reduction(2)
+TRIALS = 2048
+
+
+@dataclass
+class Contest:
+    seconds: dict[str, float] = field(default_factory=dict)
+    """A trial, on two cores."""
+    compile_seconds: dict[str, float] = field(default_factory=dict)
+    error: dict[str, float] = field(default_factory=dict)
+    """Root mean square, over the deviation of the right output."""
+
+    def enter(self, name: str, seconds: float, error: float, tolerance: float, compiling: float) -> None:
+        if not error <= tolerance:
+            raise SystemExit(f"{name} disagrees: its error is {error:.3g}, not {tolerance:.3g} or less")
+        self.seconds[name], self.error[name] = seconds, float(error)
+        self.compile_seconds[name] = max(compiling, 0.0)
+        print(f"  {name}: {1e3 * seconds:.4g} ms a trial, error {error:.2g}", flush=True)
+
+
+@cache
+def beats() -> tuple[str, Any]:
+    """MIT-BIH beats if NEURO_RC_DATA names the data, and otherwise synthetic ones."""
+    if folder := os.environ.get("NEURO_RC_DATA"):
+        records = [Path(folder, "mitdb", name) for name in ("208", "223")]
+        source, data = "MIT-BIH record 208", neuro_rc.load_data(*records, config=DataConfig()).train
+    else:
+        source, data = "synthetic", neuro_rc.synthetic_cohort(10)
+    return source, Scaler.fit(data.sequences).apply(data.sequences[:TRIALS])
+
+
+def teacher(units: int, **changes: Any) -> Any:
+    return neuro_rc.ESN.generate(8, **{**ESNConfig().model_dump(), "units": units, **changes})
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, float, Any]:
+    """The best time, how much longer the first call took, and the result."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times[1:]), times[0] - min(times[1:]), result
+
+
+def relative_error(found: Any, right: Any) -> float:
+    return float(((found - right) ** 2).mean() ** 0.5 / right.std())
