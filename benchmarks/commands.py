@@ -1,6 +1,6 @@
 """The time and peak memory of whole commands, as a user runs them.
 
-    python benchmarks/commands.py PATH/TO/mitdb
+python benchmarks/commands.py PATH/TO/mitdb
 """
 
 import os
@@ -17,10 +17,15 @@ def measure(*arguments: str) -> None:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "neuro_rc", *arguments, "--out", out]
         start = time.perf_counter()
-        _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0)
+        _, status, usage = os.wait4(
+            os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0
+        )
     if status:
         raise SystemExit(f"neuro-rc {' '.join(arguments)} failed")
-    print(f"{time.perf_counter() - start:7.2f} s {usage.ru_maxrss / 1024:6.0f} MB  {' '.join(arguments)}", flush=True)
+    print(
+        f"{time.perf_counter() - start:7.2f} s {usage.ru_maxrss / 1024:6.0f} MB  {' '.join(arguments)}",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,9 @@ _JITCDDE_TRIALS, _JITCDDE_STEPS = 32, 16
 
 def contest(nodes: int) -> Contest:
     sequences, chip = beats()[1], neuro_rc.Chip(0)
-    network = neuro_rc.transfer_reservoir(teacher(nodes), sequences, neuro_rc.load_profile("mackey-glass").replace(_EXACT))
+    network = neuro_rc.transfer_reservoir(
+        teacher(nodes), sequences, neuro_rc.load_profile("mackey-glass").replace(_EXACT)
+    )
 
     def stepping(dt: float) -> Any:
         return replace(network, profile=network.profile.replace({"dt": dt}))
@@ -42,11 +44,16 @@ def contest(nodes: int) -> Contest:
             break
     result.enter("SciPy", seconds / len(few) / 2, own, error, 0.0)
 
-    short, right = few[:_JITCDDE_TRIALS].first_steps(_JITCDDE_STEPS), right[:_JITCDDE_TRIALS, :_JITCDDE_STEPS]
+    short, right = (
+        few[:_JITCDDE_TRIALS].first_steps(_JITCDDE_STEPS),
+        right[:_JITCDDE_TRIALS, :_JITCDDE_STEPS],
+    )
     start, solver = time.perf_counter(), _compiled(device)
     compiling = time.perf_counter() - start
     for steps in (2, 3, 4, 6, 8, 12, 16):
-        seconds, _, states = timed(lambda steps=steps: _integrated(solver, device, short, steps), repeats=1)
+        seconds, _, states = timed(
+            lambda steps=steps: _integrated(solver, device, short, steps), repeats=1
+        )
         if (own := relative_error(states, right)) <= error:
             break
     share = len(short) * _JITCDDE_STEPS / sequences.values.shape[1]
@@ -57,13 +64,23 @@ def contest(nodes: int) -> Contest:
 def _compiled(device: Any) -> Any:
     """The tap gains and each trial's held input are control parameters."""
     delays = device.delays * device.network.profile.node.theta
-    gains, held = (symengine.symbols(f"{name}0:{n}") for name, n in (("gain", len(delays)), ("held", _JITCDDE_TRIALS)))
+    gains, held = (
+        symengine.symbols(f"{name}0:{n}")
+        for name, n in (("gain", len(delays)), ("held", _JITCDDE_TRIALS))
+    )
     drives = [
-        (symengine.Symbol(f"z{k}"), held[k] + sum(g * y(k, t - d) for g, d in zip(gains, delays, strict=True)))
+        (
+            symengine.Symbol(f"z{k}"),
+            held[k] + sum(g * y(k, t - d) for g, d in zip(gains, delays, strict=True)),
+        )
         for k in range(_JITCDDE_TRIALS)
     ]
-    slopes = [device.eta * z / (1 + (z * z) ** (device.p / 2)) - y(k) for k, (z, _) in enumerate(drives)]
-    solver = jitcdde(slopes, helpers=drives, control_pars=[*gains, *held], max_delay=delays.max(), verbose=False)
+    slopes = [
+        device.eta * z / (1 + (z * z) ** (device.p / 2)) - y(k) for k, (z, _) in enumerate(drives)
+    ]
+    solver = jitcdde(
+        slopes, helpers=drives, control_pars=[*gains, *held], max_delay=delays.max(), verbose=False
+    )
     # Its setuptools would otherwise read any pyproject.toml in the working folder.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         solver.compile_C(simplify=False)

@@ -28,13 +28,19 @@ def contest(units: int) -> Contest:
     def enter(name: str, runs: list[Any], cores: int) -> None:
         """The fastest of several ways to run one peer."""
         with threadpool_limits(cores):
-            seconds, compiling, states = min((timed(run, 2) for run in runs), key=lambda found: found[0])
+            seconds, compiling, states = min(
+                (timed(run, 2) for run in runs), key=lambda found: found[0]
+            )
         error = relative_error(np.asarray(states), right)
         result.enter(name, seconds / len(values) * cores / 2, error, _TOLERANCE, compiling)
 
     shared = {"Win": esn.input_weights, "bias": esn.bias, "lr": esn.leak}
     matrices = (esn.weights, sparse.csr_array(esn.weights))
-    enter("reservoirpy, NumPy", [lambda W=W: nodes.Reservoir(W=W, **shared).run(values) for W in matrices], 1)
+    enter(
+        "reservoirpy, NumPy",
+        [lambda W=W: nodes.Reservoir(W=W, **shared).run(values) for W in matrices],
+        1,
+    )
 
     def in_jax(batch: Any) -> Any:
         return jax_nodes.Reservoir(W=esn.weights, **shared).run(batch)
@@ -45,8 +51,14 @@ def contest(units: int) -> Contest:
         enter(name, [lambda way=way: way(on_device).block_until_ready()], 2)
 
     # Its state is ours over the leak, and its bias is the weight of a constant input.
-    other, with_ones = BatchedReservoir(4, leak=esn.leak, circle=True), np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=1)
-    other._n_internal_units, other._input_weights = units, np.column_stack([esn.input_weights, esn.bias])
+    other, with_ones = (
+        BatchedReservoir(4, leak=esn.leak, circle=True),
+        np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=1),
+    )
+    other._n_internal_units, other._input_weights = (
+        units,
+        np.column_stack([esn.input_weights, esn.bias]),
+    )
 
     def batched(weights: Any) -> Any:
         other._internal_weights = weights * esn.leak

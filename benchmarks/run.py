@@ -1,7 +1,7 @@
 """Time the three engines against their peers, after checking that the outputs agree.
 
-    pip install ".[benchmarks]"
-    python benchmarks/run.py --json speed.json
+pip install ".[benchmarks]"
+python benchmarks/run.py --json speed.json
 """
 
 import argparse
@@ -35,7 +35,9 @@ def main() -> None:
         try:
             peers = import_module(f"{work}_peers")
         except ModuleNotFoundError as error:
-            raise SystemExit(f'{error.name} is missing; run: pip install ".[benchmarks]"') from error
+            raise SystemExit(
+                f'{error.name} is missing; run: pip install ".[benchmarks]"'
+            ) from error
         for size in SIZES[work][: 1 if arguments.small else None]:
             print(f"{work}, {size} units", flush=True)
             contest = peers.contest(size)
@@ -45,7 +47,9 @@ def main() -> None:
             results.setdefault(work, contest.seconds)
             results["sizes"][f"{work}, {size}"] = {**vars(contest), "ratio": ratio}
     if "scaling" in wanted:
-        results["scaling"] = {name or "esn": scaling(name) for name in ("dynapse1", "mackey-glass", None)}
+        results["scaling"] = {
+            name or "esn": scaling(name) for name in ("dynapse1", "mackey-glass", None)
+        }
     write_json(arguments.json, results)
 
 

@@ -20,7 +20,9 @@ def scaling(profile: str | None) -> dict[str, Any]:
     def cost(units: int = _UNITS, trials: int = _TRIALS, steps: int = 64) -> Any:
         substrate = teacher(units)
         if profile:
-            substrate = neuro_rc.transfer_reservoir(substrate, beats()[1], profile).on(neuro_rc.Chip(0))
+            substrate = neuro_rc.transfer_reservoir(substrate, beats()[1], profile).on(
+                neuro_rc.Chip(0)
+            )
         sequences = neuro_rc.Sequences.of(np.resize(values, (trials, steps, 8)), beats()[1].dt)
         seconds = timed(lambda: substrate.run(sequences, BINS, warn=False))[0]
         tracemalloc.start()

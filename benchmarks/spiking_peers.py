@@ -31,7 +31,10 @@ _STEP = (
 
 
 def contest(neurons: int) -> Contest:
-    sequences, profile = beats()[1], neuro_rc.load_profile("dynapse1").replace({"noise.membrane": 0})
+    sequences, profile = (
+        beats()[1],
+        neuro_rc.load_profile("dynapse1").replace({"noise.membrane": 0}),
+    )
     device = neuro_rc.transfer_reservoir(teacher(neurons), sequences, profile).on(neuro_rc.Chip(0))
     right = device.network.on(device.chip, precision="float64").run(sequences[:256], BINS).features
     result = Contest()
@@ -84,10 +87,14 @@ def _standalone(device: Any, trials: Any, copies: int) -> tuple[float, float, An
         for _ in range(3):
             for place in places:
                 place.mkdir(exist_ok=True)
-            running = [subprocess.Popen(["./main", "--results_dir", f"{p}/"], cwd=folder) for p in places]
+            running = [
+                subprocess.Popen(["./main", "--results_dir", f"{p}/"], cwd=folder) for p in places
+            ]
             if any(process.wait() for process in running):
                 raise SystemExit("Brian2's standalone program failed")
-            times.append(max(float((p / "last_run_info.txt").read_text().split()[0]) for p in places))
+            times.append(
+                max(float((p / "last_run_info.txt").read_text().split()[0]) for p in places)
+            )
     b2.device.reinit()
     b2.set_device("runtime")
     return min(times) / processes, compiling, found
@@ -100,10 +107,22 @@ def _build(device: Any, trials: Any, copies: int) -> tuple[Any, Any, Any]:
     ticks, n_lines = lines.shape[:2]
     b2.defaultclock.dt = dt = net.profile.dt * b2.second
     group = b2.NeuronGroup(
-        neurons * copies, _VARIABLES, threshold="v > 1", reset="v = 0; waiting = rest; count += 1", name="cells"
+        neurons * copies,
+        _VARIABLES,
+        threshold="v > 1",
+        reset="v = 0; waiting = rest; count += 1",
+        name="cells",
     )
-    names = [*(f"{what}{k}" for what in ("decay", "weight") for k in _TYPES), "rate", "dc", "noise", "rest"]
-    for name, column in zip(names, analog_parameters(device.circuits, np.float32)[1].T, strict=True):
+    names = [
+        *(f"{what}{k}" for what in ("decay", "weight") for k in _TYPES),
+        "rate",
+        "dc",
+        "noise",
+        "rest",
+    ]
+    for name, column in zip(
+        names, analog_parameters(device.circuits, np.float32)[1].T, strict=True
+    ):
         if name != "noise":
             setattr(group, name, np.tile(column - (name == "rest"), copies))
     group.run_regularly(_STEP, when="groups", name="step")
@@ -115,12 +134,22 @@ def _build(device: Any, trials: Any, copies: int) -> tuple[Any, Any, Any]:
     tick, line = np.nonzero(in_turn.reshape(rounds * ticks, -1))
     inputs = b2.SpikeGeneratorGroup(n_lines * copies, line, tick * dt, sorted=True, name="lines")
     parts = [group, monitor, inputs]
-    for source, weights in zip((inputs, group), np.split(net.by_type(), [n_lines], axis=2), strict=True):
+    for source, weights in zip(
+        (inputs, group), np.split(net.by_type(), [n_lines], axis=2), strict=True
+    ):
         for kind in filter(lambda kind, weights=weights: weights[:, kind].any(), _TYPES):
             pre, post = np.nonzero(weights[:, kind].T)
-            links = b2.Synapses(source, group, "w : 1 (constant)", on_pre=f"c{kind}_post += w", name=f"{source.name}{kind}")
+            links = b2.Synapses(
+                source,
+                group,
+                "w : 1 (constant)",
+                on_pre=f"c{kind}_post += w",
+                name=f"{source.name}{kind}",
+            )
             offsets = np.arange(copies)[:, None]
-            links.connect(i=(pre + offsets * weights.shape[2]).ravel(), j=(post + offsets * neurons).ravel())
+            links.connect(
+                i=(pre + offsets * weights.shape[2]).ravel(), j=(post + offsets * neurons).ravel()
+            )
             links.w = np.tile(weights[post, kind, pre], copies).astype(float)
             parts.append(links)
 

@@ -24,9 +24,13 @@ class Contest:
     error: dict[str, float] = field(default_factory=dict)
     """Root mean square, over the deviation of the right output."""
 
-    def enter(self, name: str, seconds: float, error: float, tolerance: float, compiling: float) -> None:
+    def enter(
+        self, name: str, seconds: float, error: float, tolerance: float, compiling: float
+    ) -> None:
         if not error <= tolerance:
-            raise SystemExit(f"{name} disagrees: its error is {error:.3g}, not {tolerance:.3g} or less")
+            raise SystemExit(
+                f"{name} disagrees: its error is {error:.3g}, not {tolerance:.3g} or less"
+            )
         self.seconds[name], self.error[name] = seconds, float(error)
         self.compile_seconds[name] = max(compiling, 0.0)
         print(f"  {name}: {1e3 * seconds:.4g} ms a trial, error {error:.2g}", flush=True)

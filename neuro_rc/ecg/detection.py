@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 from sleepecg import detect_heartbeats
 
-from neuro_rc.data.signals import bridged
 from neuro_rc.ecg.filters import band_pass
 from neuro_rc.ecg.recording import Samples, check_rate
 
@@ -34,7 +33,7 @@ def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
         return np.zeros(0, np.int64)
     filtered = band_pass(samples, fs)
     repeats = int(np.ceil(_DETECTOR_RATE / fs))
-    seen = (bridged(samples) if len(live) == len(samples) else filtered)[live].repeat(repeats)
+    seen = filtered[live].repeat(repeats)
     rough = live[detect_heartbeats(seen / np.abs(seen).max(), fs * repeats) // repeats]
     near = np.clip(
         rough[:, None] + np.arange(-round(_SEARCH * fs), round(_SEARCH * fs) + 1),

@@ -99,6 +99,11 @@ def answer(report: dict[str, Any]) -> list[str]:
         f"The {report['teacher']} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} for a linear "
         "readout on the bare input."
     ]
+    if metric != "macro_f1":
+        ours, theirs = (
+            found[name, "refit", False]["macro_f1"]["median"] for name in ("esn", "input")
+        )
+        sentences[0] += f" Over all classes, macro F1 is {ours:.3f} against {theirs:.3f}."
     for name in report["networks"]:
         if not report["chips"]:
             nominal = found[name, "frozen", False][metric]["median"]

@@ -139,7 +139,12 @@ class SciPyNode(DelayDevice):
 
         times = np.linspace(0, theta, self._intervals + 1)
         solution = solve_ivp(
-            slope, (0, theta), np.zeros(held.size), t_eval=times, rtol=self.tolerance, atol=self.tolerance
+            slope,
+            (0, theta),
+            np.zeros(held.size),
+            t_eval=times,
+            rtol=self.tolerance,
+            atol=self.tolerance,
         )
         if not solution.success:
             raise NeuroRCError(f"SciPy could not integrate the delay node: {solution.message}")

@@ -13,6 +13,10 @@ from transfer.substrate import check_choice
 Format = Literal["nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"]
 
 _PLAIN_LIF = ("nir", "pynn")
+_SHARED_BY_ALL = {
+    "nir": ("tau_synapse", "synaptic time constants"),
+    "pynn": ("refractory", "refractory periods"),
+}
 _RUN_TIME_EFFECTS = (
     "noise.",
     "faults.dead",
@@ -61,11 +65,12 @@ def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[
     if target == "nir" and lif.neuron.refractory:
         changes["neuron.refractory"] = 0
         losses.append("the refractory period")
-    if target == "nir" and lif.mismatch.of("tau_synapse"):
-        changes["mismatch.tau_synapse"] = 0
-        if "tau_synapse" in lif.mismatch.measured:
-            changes["mismatch.measured.tau_synapse"] = [1.0, 1.0]
-        losses.append("a chip's spread of synaptic time constants")
+    parameter, words = _SHARED_BY_ALL[target]
+    if lif.mismatch.of(parameter):
+        changes[f"mismatch.{parameter}"] = 0
+        if parameter in lif.mismatch.measured:
+            changes[f"mismatch.measured.{parameter}"] = [1.0, 1.0]
+        losses.append(f"a chip's spread of {words}")
     return lif.replace(changes), losses
 
 

@@ -65,7 +65,7 @@ def write_pynn(bundle: Bundle, folder: Path) -> None:
         "dt": 1e3 * circuits["dt"],
         "v_thresh": _THRESHOLD_MV,
         "tau_m": 1e3 * circuits["tau_mem"],
-        "tau_refrac": 1e3 * circuits["dt"] * circuits["refractory_steps"],
+        "tau_refrac": 1e3 * circuits["dt"] * circuits["refractory_steps"][0],
         "tau_syn_E": 1e3 * circuits["tau_synapse"][:, 2],
         "tau_syn_I": 1e3 * circuits["tau_synapse"][:, 3],
         "i_offset": _THRESHOLD_MV * circuits["dc"],

@@ -30,7 +30,9 @@ def groups_of(split):
 def test_a_folder_is_split_by_patient(folder):
     train, test = groups_of(load_data(folder))
     assert (len(train), len(test), train & test) == (4, 2, set())
-    (folder / "patients.csv").write_text("Record;Patient\n" + "".join(f"p{k};who{k // 2}\n" for k in range(6)))
+    (folder / "patients.csv").write_text(
+        "Record;Patient\n" + "".join(f"p{k};who{k // 2}\n" for k in range(6))
+    )
     assert sorted(map(len, groups_of(load_data(folder)))) == [1, 2]
 
 
@@ -38,19 +40,35 @@ def test_tables_with_beats_beside_them_equal_wfdb_records(folder, tmp_path_facto
     tables = tmp_path_factory.mktemp("tables")
     for patient in range(6):
         recording = synthetic_recording(patient, 60)
-        np.savetxt(tables / f"p{patient}.csv", (1000 * recording.signal).round(), "%d", header="ii (uV)", comments="")
-        rows = (f"{peak / 250},{label}\n" for peak, label in zip(recording.peaks, recording.labels, strict=True))
+        np.savetxt(
+            tables / f"p{patient}.csv",
+            (1000 * recording.signal).round(),
+            "%d",
+            header="ii (uV)",
+            comments="",
+        )
+        rows = (
+            f"{peak / 250},{label}\n"
+            for peak, label in zip(recording.peaks, recording.labels, strict=True)
+        )
         (tables / f"p{patient}.beats.csv").write_text("time,label\n" + "".join(rows))
     with pytest.raises(InputError, match="--fs"):
         load_data(tables)
-    for ours, theirs in zip(load_data(tables, config=DataConfig(fs=250)), load_data(folder), strict=True):
+    for ours, theirs in zip(
+        load_data(tables, config=DataConfig(fs=250)), load_data(folder), strict=True
+    ):
         assert ours.labels.tolist() == theirs.labels.tolist()
         np.testing.assert_allclose(ours.sequences.values, theirs.sequences.values, atol=1e-5)
 
 
 @pytest.mark.parametrize(
     ("name", "kept", "message"),
-    [("p2.dat", 900, "cut off"), ("p2.dat", None, "missing"), ("p2.hea", None, "missing"), ("p2.atr", 31, "cut off")],
+    [
+        ("p2.dat", 900, "cut off"),
+        ("p2.dat", None, "missing"),
+        ("p2.hea", None, "missing"),
+        ("p2.atr", 31, "cut off"),
+    ],
 )
 def test_a_broken_record_is_skipped_loudly_or_strictly_refused(name, kept, message, folder, cli):
     content = (folder / name).read_bytes()
@@ -68,7 +86,9 @@ def test_whole_recordings_with_a_label_table(tmp_path):
         columns = ["time,x,Y", "time,y,X"][k % 2]
         rows = "".join(f"{step / 50},{[1, 2][k % 2]},{[2, 1][k % 2]}\n" for step in range(10 + k))
         (tmp_path / f"walk{k}.csv").write_text(f"{columns}\n{rows}")
-    (tmp_path / "labels.csv").write_text("file,class\n" + "".join(f"WALK{k}.csv,{k % 2}.0\n" for k in range(6)))
+    (tmp_path / "labels.csv").write_text(
+        "file,class\n" + "".join(f"WALK{k}.csv,{k % 2}.0\n" for k in range(6))
+    )
     train = load_data(tmp_path).train
     assert (train.sequences.dt, train.counts()) == (0.02, {"0": 2, "1": 2})
     assert (train.sequences.values[:, :10] == [1, 2]).all()
@@ -87,7 +107,9 @@ def test_the_archive_forms_hold_unequal_lengths(tmp_path):
 @given(st.integers(0, 100), st.integers(1, 120))
 def test_folds_keep_patients_whole_and_limits_spread(seed, limit):
     rng = np.random.default_rng(seed)
-    data = Dataset.of(np.zeros((200, 1)), rng.choice(3, 200, p=[0.5, 0.25, 0.25]), rng.integers(9, size=200))
+    data = Dataset.of(
+        np.zeros((200, 1)), rng.choice(3, 200, p=[0.5, 0.25, 0.25]), rng.integers(9, size=200)
+    )
     assert len(set(zip(data.groups, data.folds(4, seed), strict=True))) == len(set(data.groups))
     counts = list(data.limited(min(limit, 3 * min(data.counts().values()))).counts().values())
     assert max(counts) - min(counts) <= 1
@@ -144,7 +166,9 @@ def test_the_flagship_result(real_data):
 
 def test_japanese_vowels(real_data):
     folder = real_data / "uea" / "JapaneseVowels"
-    study = run_study(folder / "JapaneseVowels_TRAIN.ts", test=folder / "JapaneseVowels_TEST.ts", chips=2)
+    study = run_study(
+        folder / "JapaneseVowels_TRAIN.ts", test=folder / "JapaneseVowels_TEST.ts", chips=2
+    )
     esn, *chips = (row["accuracy"] for row in study.results[1:] if row["readout"] == "refit")
     assert esn >= 0.96
     assert min(chips) >= esn - 0.04

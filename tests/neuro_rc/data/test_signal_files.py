@@ -33,12 +33,20 @@ SAVED = {
     "clean": table().encode(),
     "byte-order mark and CRLF": table().replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16 with tabs": table().replace(",", "\t").encode("utf-16"),
-    "code page": european(table("Zeit (s),I (µV),II (µV)", cell="{:.0f}", gain=1000)).encode("cp1252"),
+    "code page": european(table("Zeit (s),I (µV),II (µV)", cell="{:.0f}", gain=1000)).encode(
+        "cp1252"
+    ),
     "decimal commas": european(table()).encode(),
-    "title and units": ("Patient 7\nRecorded, 2020\n\n" + table("time,I,II\ns,uV,uV", gain=1000)).encode(),
+    "title and units": (
+        "Patient 7\nRecorded, 2020\n\n" + table("time,I,II\ns,uV,uV", gain=1000)
+    ).encode(),
     "blank rows": table().replace("\n0.0", "\n,,\n\n0.0").encode(),
-    "rounded milliseconds": table("Time [ms], lead i , LEAD II", "{:.0f}", per_second=1000).encode(),
-    "PhysioNet's export": table("'Elapsed time','I','II'\n'hh:mm:ss.mmm','mV','mV'", "'0:{:06.3f}'").encode(),
+    "rounded milliseconds": table(
+        "Time [ms], lead i , LEAD II", "{:.0f}", per_second=1000
+    ).encode(),
+    "PhysioNet's export": table(
+        "'Elapsed time','I','II'\n'hh:mm:ss.mmm','mV','mV'", "'0:{:06.3f}'"
+    ).encode(),
     "spaces": table().replace(",", "   ").encode(),
     "trailing delimiter": table().replace("\n", ",\n").encode(),
 }
@@ -93,7 +101,9 @@ def test_an_unclear_table_is_explained(text, message, tmp_path):
         open_signals(tmp_path / "ecg.csv").known_fs()
 
 
-@pytest.mark.parametrize("name", ["100_3chan", "a103l.mat", "s0010_re.hea", "test01_00s_skew", "v102s.dat"])
+@pytest.mark.parametrize(
+    "name", ["100_3chan", "a103l.mat", "s0010_re.hea", "test01_00s_skew", "v102s.dat"]
+)
 def test_wfdb_records_read_as_wfdb_reads_them(name, real_data):
     path = real_data / "wfdb-formats" / name
     whole = wfdb.rdrecord(str(path.with_suffix(""))).p_signal
@@ -102,8 +112,12 @@ def test_wfdb_records_read_as_wfdb_reads_them(name, real_data):
 
 def test_a_record_in_segments_with_a_gap(tmp_path, write_record):
     length = open_signals(write_record(tmp_path, "part")).length
-    (tmp_path / "layout.hea").write_text("layout 2 250 0\n~ 0 1000/mV 16 0 0 0 0 V5\n~ 0 1000/mV 16 0 0 0 0 MLII\n")
-    (tmp_path / "long.hea").write_text(f"long/4 2 250 {2 * length + 50}\nlayout 0\npart {length}\n~ 50\npart {length}\n")
+    (tmp_path / "layout.hea").write_text(
+        "layout 2 250 0\n~ 0 1000/mV 16 0 0 0 0 V5\n~ 0 1000/mV 16 0 0 0 0 MLII\n"
+    )
+    (tmp_path / "long.hea").write_text(
+        f"long/4 2 250 {2 * length + 50}\nlayout 0\npart {length}\n~ 50\npart {length}\n"
+    )
     lead = open_signals(tmp_path / "long").read([1])[:, 0]
     assert np.flatnonzero(np.isnan(lead)).tolist() == list(range(length, length + 50))
     np.testing.assert_array_equal(lead[:length], lead[-length:])
@@ -113,9 +127,15 @@ def test_input_past_a_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(5 << 30)
     with (tmp_path / "huge.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+        )
     np.save(tmp_path / "pickled.npy", np.array([{}]))
-    for name, message in (("huge.csv", "the limit"), ("huge.npy", "cut off"), ("pickled.npy", "running code")):
+    for name, message in (
+        ("huge.csv", "the limit"),
+        ("huge.npy", "cut off"),
+        ("pickled.npy", "running code"),
+    ):
         with pytest.raises(InputError, match=message):
             open_signals(tmp_path / name)
 
@@ -127,7 +147,10 @@ SEEDS = {
     "a.tsv": ("1\t0.5\t0.2\t0.1\n2\t0.1\t0.3\tNaN\n" * 3, load_data),
     "a.toml": ('extends = "dynapse1"\n[limits]\nfan_in = 32\n[mismatch]\ndc = 0.1\n', load_profile),
 }
-EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), st.text('\n\t ,;:."-#@?e019é\0[=', max_size=4)), max_size=4)
+EDITS = st.lists(
+    st.tuples(st.floats(0, 1), st.integers(0, 6), st.text('\n\t ,;:."-#@?e019é\0[=', max_size=4)),
+    max_size=4,
+)
 
 
 @pytest.mark.filterwarnings("ignore::hw_profiles.NeuroRCWarning")

@@ -11,7 +11,9 @@ from neuro_rc.ecg.synthetic import synthetic_recording
 
 def extracted(recording):
     chunks = list(beats.beat_chunks(recording))
-    return np.concatenate([c.sequences.values for c in chunks]), np.concatenate([c.flags for c in chunks])
+    return np.concatenate([c.sequences.values for c in chunks]), np.concatenate(
+        [c.flags for c in chunks]
+    )
 
 
 def test_features_ignore_labels_gain_and_offset(ecg):
@@ -25,7 +27,9 @@ def test_a_beat_depends_on_no_beat_past_the_next(ecg):
 
 
 def test_another_sampling_rate_gives_nearly_the_same(ecg):
-    faster = replace(ecg, signal=signal.resample_poly(ecg.signal, 4, 1), fs=1000, peaks=4 * ecg.peaks)
+    faster = replace(
+        ecg, signal=signal.resample_poly(ecg.signal, 4, 1), fs=1000, peaks=4 * ecg.peaks
+    )
     assert (extracted(faster)[0] - extracted(ecg)[0]).std() < 0.05 * extracted(ecg)[0].std()
 
 

@@ -1,0 +1,102 @@
+"""The page's widgets. Text from users' files goes only into widgets that read no Markdown."""
+
+import threading
+from typing import Any
+
+import streamlit as st
+
+from hw_profiles import InputError, SpikingProfile
+from neuro_rc.app.classify import WINDOW, Classified, classify, example_files, trace_figure
+from neuro_rc.app.explore import Knobs, explore
+from neuro_rc.model import Model
+from neuro_rc.model_file import load_model
+from neuro_rc.report.page import figure_style, png
+from neuro_rc.report.tables import engineering
+
+# Every browser tab has a thread, but warnings and the figure style belong to the process.
+_one_at_a_time = threading.Lock()
+_model = st.cache_resource(load_model, show_spinner=False)
+
+
+def draw_page(paths: list[str]) -> None:
+    st.set_page_config(page_title="neuro-rc", layout="wide", initial_sidebar_state="expanded")
+    st.sidebar.title("neuro-rc")
+    view = st.sidebar.radio("View", ["Classify", "Explore"], horizontal=True)
+    path = st.sidebar.selectbox("Model", paths)
+    try:
+        with _one_at_a_time, figure_style():
+            (_classify_view if view == "Classify" else _explore_view)(path, _model(path))
+    except InputError as error:
+        st.error("That didn't work.")
+        st.text(str(error))
+    st.caption("Devices are emulated, and not validated on silicon. This is no medical device.")
+
+
+@st.cache_data(max_entries=4, show_spinner="Classifying")
+def _classified(path: str, files: dict[str, bytes], *choices: Any) -> Classified:
+    return classify(_model(path), files, *choices)
+
+
+def _classify_view(path: str, model: Any) -> None:
+    on = st.sidebar.selectbox("Runs on", ["esn", *getattr(model, "networks", ())])
+    chip = None if on == "esn" else st.sidebar.number_input("Chip", 0, step=1)
+    lead = st.sidebar.text_input("Lead", placeholder="II") or None
+    fs = st.sidebar.number_input("Sampling rate (Hz)", 0.001, value=None, placeholder="the file's")
+    uploads = st.file_uploader(
+        "A recording: CSV, xlsx, EDF, or all files of a WFDB record", accept_multiple_files=True
+    )
+    files = {upload.name: upload.getvalue() for upload in uploads}
+    if not files:
+        if model.task == "sequences":
+            return
+        st.info("Until you upload one, this is a synthetic example.")
+    result = _classified(path, files or example_files(), on, chip, lead, fs)
+    for note in result.notes:
+        st.text(f"Warning: {note}")
+    st.text(
+        "Found: "
+        + ", ".join(f"{n} {name}" for name, n in result.table["label"].value_counts().items())
+    )
+    latest = int(len(result.trace) / result.fs - WINDOW)
+    start = st.slider("From second", 0, latest) if latest > 0 else 0
+    st.image(png(trace_figure(result, model.classes, start)))
+    st.download_button("Download the classes", result.csv, "classes.csv", "text/csv")
+    st.dataframe(result.table, hide_index=True, height=220)
+
+
+def _explore_view(path: str, model: Any) -> None:
+    if not isinstance(model, Model) or not model.networks:
+        raise InputError("this model has no device to explore")
+    on = st.sidebar.selectbox("Device", list(model.networks))
+    profile = model.network(on).profile
+    own, spiking, exact = (
+        Knobs.of(profile),
+        isinstance(profile, SpikingProfile),
+        not hasattr(profile, "noise"),
+    )
+    columns = st.columns(4)
+    knobs = Knobs(
+        columns[0].slider("Mismatch (times the profile's)", 0.0, 5.0, 1.0, 0.25, disabled=exact),
+        columns[1].slider("Noise (times the profile's)", 0.0, 20.0, 1.0, 0.5, disabled=exact),
+        columns[2].slider(
+            "Fan-in" if spiking else "Taps", 1, max(own.fan_in, 256 if spiking else 16), own.fan_in
+        ),
+        columns[3].slider(
+            "Weight bits" if spiking else "Converter bits",
+            1,
+            max(own.bits, 10 if spiking else 16),
+            own.bits,
+        ),
+    )
+    with st.spinner("Transferring"):
+        result = explore(model, on, knobs)
+    shown = {f"Accuracy, {name}": f"{value:.1%}" for name, value in result.accuracy.items()}
+    shown["Estimated energy a trial"] = engineering(result.energy["joules"], "J")
+    for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
+        column.metric(label, value)
+    st.image(png(result.figure))
+    st.caption(
+        "Chip 0, with the ESN transferred anew. Accuracy is cross-validated on the few hundred "
+        "class-balanced training trials that the model keeps, so it shows trends; for figures to "
+        "rely on, use `neuro-rc sweep`."
+    )
