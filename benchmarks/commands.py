@@ -23,7 +23,8 @@ def measure(*arguments: str) -> None:
     if status:
         raise SystemExit(f"neuro-rc {' '.join(arguments)} failed")
     print(
-        f"{time.perf_counter() - start:7.2f} s {usage.ru_maxrss / 1024:6.0f} MB  {' '.join(arguments)}",
+        f"{time.perf_counter() - start:7.2f} s {usage.ru_maxrss / 1024:6.0f} MB ",
+        *arguments,
         flush=True,
     )
 

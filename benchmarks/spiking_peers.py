@@ -23,8 +23,9 @@ _VARIABLES = (
     "".join(f"c{k} : 1\ndecay{k} : 1 (constant)\nweight{k} : 1 (constant)\n" for k in _TYPES)
     + "v : 1\nwaiting : 1\ncount : 1\nrate : 1 (constant)\ndc : 1 (constant)\nrest : 1 (constant)"
 )
+_CURRENTS = " + ".join(f"c{k} * weight{k}" for k in _TYPES)
 _STEP = (
-    f"v += int(waiting < 1) * ((dc - v) * rate + {' + '.join(f'c{k} * weight{k}' for k in _TYPES)})\n"
+    f"v += int(waiting < 1) * ((dc - v) * rate + {_CURRENTS})\n"
     + "".join(f"c{k} = c{k} * decay{k}\n" for k in _TYPES)
     + "waiting -= 1"
 )

@@ -33,7 +33,6 @@ _HOMES = {
     "load_profile": "hw_profiles",
     "measure_dynamics": "neuro_rc.study.dynamics",
     "predict_file": "neuro_rc.predict",
-    "reproduce": "neuro_rc.methods.reproduction",
     "run_study": "neuro_rc.study.run",
     "run_sweep": "neuro_rc.sweep.run",
     "show_progress": "neuro_rc.progress",

@@ -18,7 +18,7 @@ def save_model(path: AnyPath, kind: str, parts: dict[str, Any]) -> None:
 
 
 def load_model(path: AnyPath) -> Any:
-    """The model that `run`, `demo`, `reproduce` or a model's own `save` wrote."""
+    """The model that `run`, `demo` or a model's own `save` wrote."""
     tree = read_archive(path)
     if tree.get("format") != FORMAT:
         raise InputError(

@@ -1,7 +1,7 @@
 """Classifying the beats, records or trials in users' files with a saved model."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,7 +30,7 @@ Scorer = Callable[[Sequences], Any]
 
 
 def predict_file(
-    model: Any,
+    model: Model,
     path: AnyPath,
     on: str = "esn",
     chip: int | None = None,
@@ -71,20 +71,14 @@ def predict_file(
     return table
 
 
-def _verdicts(model: Any, scores: Any) -> dict[str, Any]:
+def _verdicts(model: Model, scores: Any) -> dict[str, Any]:
     columns = {f"score_{name}": scores[:, k].round(6) for k, name in enumerate(model.classes)}
     return {"label": np.array(model.classes)[scores.argmax(axis=1)], **columns}
 
 
-def _beats_table(model: Any, scorer: Scorer, recording: Recording) -> pd.DataFrame:
-    def chunks() -> Iterator[tuple[Any, Any]]:
-        if not isinstance(model, Model):
-            yield model.score_beats(scorer, recording)
-            return
-        for chunk in beat_chunks(recording):
-            yield scorer(chunk.sequences), chunk.flags
-
-    scores, flags = map(np.concatenate, zip(*chunks(), strict=True))
+def _beats_table(model: Model, scorer: Scorer, recording: Recording) -> pd.DataFrame:
+    chunks = [(scorer(chunk.sequences), chunk.flags) for chunk in beat_chunks(recording)]
+    scores, flags = map(np.concatenate, zip(*chunks, strict=True))
     if np.any(flags != ""):
         warn_of_flags(recording.name, Counter(flags[flags != ""].tolist()), len(flags))
     return pd.DataFrame(
@@ -99,11 +93,9 @@ def _beats_table(model: Any, scorer: Scorer, recording: Recording) -> pd.DataFra
 
 
 def _record_scores(
-    model: Any, scorer: Scorer, record: Record, lead: Lead | None, fs: float | None
+    model: Model, scorer: Scorer, record: Record, lead: Lead | None, fs: float | None
 ) -> Any:
     signals = record.open(fs)
-    if not isinstance(model, Model):
-        return model.score_record(scorer, signals, lead)
     if model.task == "rhythm":
         trial = rhythm_sequence(signals, lead)
     else:

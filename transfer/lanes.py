@@ -12,18 +12,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 32
 
 _CACHE_LINE = 64
 
-kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
-inlined = numba.njit(forceinline=True, error_model="numpy")
+intrinsic: Any = numba.extending.intrinsic
+kernel: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
+inlined: Any = numba.njit(forceinline=True, error_model="numpy")
 
 
 def aligned(shape: tuple[int, ...], dtype: Any, fill: float | None = 0) -> Any:

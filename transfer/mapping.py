@@ -70,7 +70,7 @@ def design_sample(sequences: Sequences, seed: int) -> Sequences:
 
 
 def random_control(network: Network, merit: Callable[[Network], float], seed: int = 0) -> Network:
-    """`network` with its recurrence rewired at random, and the two gains that `merit` likes best."""
+    """`network` with its recurrence rewired at random, at the two gains of highest `merit`."""
     shuffled = network.shuffled(np.random.default_rng(seed))
 
     def merit_of(gains: NDArray[np.float64]) -> float:

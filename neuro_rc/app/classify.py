@@ -3,7 +3,6 @@
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from neuro_rc.data.leads import choose_lead
 from neuro_rc.data.records import find_records
 from neuro_rc.ecg.synthetic import synthetic_recording
 from neuro_rc.files import write_csv
+from neuro_rc.model import Model
 from neuro_rc.notes import noting_warnings
 from neuro_rc.predict import predict_file
 from neuro_rc.report.page import COLOURS
@@ -41,7 +41,7 @@ def example_files() -> dict[str, bytes]:
 
 
 def classify(
-    model: Any,
+    model: Model,
     files: dict[str, bytes],
     on: str,
     chip: int | None,

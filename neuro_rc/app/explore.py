@@ -85,8 +85,8 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
 
     figure, shown = Figure(figsize=(10, 3.2)), trials[:1].first_steps(256)
     if device.spike_interval:
-        (spikes,) = device.run(shown, spikes=True, warn=False).spikes or ()
-        draw_raster(figure.subplots(), spikes)
+        for spikes in device.run(shown, spikes=True, warn=False).spikes or ():
+            draw_raster(figure.subplots(), spikes)
     else:
         axes = figure.subplots()
         axes.imshow(device.trace(shown)[0].T, aspect="auto", cmap="RdBu_r", vmin=-2, vmax=2)

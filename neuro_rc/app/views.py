@@ -15,7 +15,7 @@ from neuro_rc.report.tables import engineering
 
 # Every browser tab has a thread, but warnings and the figure style belong to the process.
 _one_at_a_time = threading.Lock()
-_model = st.cache_resource(load_model, show_spinner=False)
+_model = st.cache_resource(show_spinner=False)(load_model)
 
 
 def draw_page(paths: list[str]) -> None:
@@ -37,8 +37,8 @@ def _classified(path: str, files: dict[str, bytes], *choices: Any) -> Classified
     return classify(_model(path), files, *choices)
 
 
-def _classify_view(path: str, model: Any) -> None:
-    on = st.sidebar.selectbox("Runs on", ["esn", *getattr(model, "networks", ())])
+def _classify_view(path: str, model: Model) -> None:
+    on = st.sidebar.selectbox("Runs on", ["esn", *model.networks])
     chip = None if on == "esn" else st.sidebar.number_input("Chip", 0, step=1)
     lead = st.sidebar.text_input("Lead", placeholder="II") or None
     fs = st.sidebar.number_input("Sampling rate (Hz)", 0.001, value=None, placeholder="the file's")
@@ -64,8 +64,8 @@ def _classify_view(path: str, model: Any) -> None:
     st.dataframe(result.table, hide_index=True, height=220)
 
 
-def _explore_view(path: str, model: Any) -> None:
-    if not isinstance(model, Model) or not model.networks:
+def _explore_view(path: str, model: Model) -> None:
+    if not model.networks:
         raise InputError("this model has no device to explore")
     on = st.sidebar.selectbox("Device", list(model.networks))
     profile = model.network(on).profile

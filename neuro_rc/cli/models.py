@@ -85,8 +85,6 @@ def export(
     from neuro_rc.report.terminal import show
 
     loaded = neuro_rc.load_model(model)
-    if not isinstance(loaded, neuro_rc.Model):
-        raise neuro_rc.InputError(f"{model}: only a model from run or demo can be exported")
     manifest = loaded.export(
         out, on, target.value, chip, readout=readout and readout.value, data=data
     )

@@ -11,11 +11,11 @@ CHAPMAN_FS = 500.0
 _PHYSIONET = "Goldberger et al. 2000, Circulation 101(23):e215"
 _CREDITS = {
     r"JS\d{5}|MUSE_\d+_\d+_\d+": (
-        f"Chapman-Shaoxing 12-lead ECGs, labelled by its authors' physicians: Zheng et al. 2020; "
+        f"Chapman-Shaoxing 12-lead ECGs, with its authors' labels: Zheng et al. 2020; "
         f"{_PHYSIONET}. CC BY 4.0."
     ),
     r"A\d{5}": (
-        f"PhysioNet/CinC Challenge 2017, labelled by its organisers' experts: Clifford et al. 2017; "
+        f"PhysioNet/CinC Challenge 2017, with its organisers' labels: Clifford et al. 2017; "
         f"{_PHYSIONET}. ODC-By 1.0."
     ),
     r"s\d{4}[_l]re": f"PTB Diagnostic ECG Database, with its authors' diagnoses; {_PHYSIONET}.",

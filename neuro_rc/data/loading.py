@@ -83,10 +83,10 @@ def _load(
         return Dataset.of(*data, dt=1 / config.fs if config.fs else DEFAULT_DT)
     path, labels = located(data), Path(config.labels) if config.labels else None
     if pair := _archive_pair(path):
-        return Split(*(_trial_sets(file, config)[0] for file in pair))
+        return Split(_trial_sets(pair[0], config)[0], _trial_sets(pair[1], config)[0])
     if path.is_file() and not _is_recording(path, labels):
         sets = _trial_sets(path, config)
-        return Split(*sets) if len(sets) == 2 else sets[0]
+        return Split(sets[0], sets[1]) if len(sets) == 2 else sets[0]
 
     records = find_records(path, labels)
     task, by_name = config.task or _task_of(records, config), {r.name: r for r in records}

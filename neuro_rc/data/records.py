@@ -227,7 +227,7 @@ def _apply(
         raise InputError(f"{table.table.path}: it names none of the records, such as {absent[0]!r}")
     if whole and 0 < len(absent) < len(rows):
         warnings.warn(
-            f"{table.table.path}: {len(absent)} of its records, such as {absent[0]}, have no signal file",
+            f"{table.table.path}: {len(absent)} records, such as {absent[0]}, have no file",
             NeuroRCWarning,
             stacklevel=2,
         )

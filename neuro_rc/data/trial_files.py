@@ -59,7 +59,7 @@ def _read_arrays(path: Path) -> list[RawTrials]:
             raise InputError(f"{path}: no array is called X or X_train; it has {', '.join(arrays)}")
         if x.ndim not in (2, 3) or not x.size or x.dtype.kind not in "biuf":
             raise InputError(
-                f"{path}: X: expected numbers as trials x time (x channels), not {x.dtype} {x.shape}"
+                f"{path}: X: expected trials x time (x channels), not {x.dtype} {x.shape}"
             )
         trials: Any = np.atleast_3d(x)
         if lengths is not None:
@@ -116,7 +116,7 @@ def _read_ts(path: Path) -> RawTrials:
         trials.append(_ts_trial(fields, where))
         if trials[-1].shape[1] != trials[0].shape[1]:
             raise InputError(
-                f"{where}: {trials[-1].shape[1]} channels, but the first trial has {trials[0].shape[1]}"
+                f"{where}: {trials[-1].shape[1]} channels, but the first has {trials[0].shape[1]}"
             )
     if not trials:
         raise InputError(f"{path}: no trial follows an @data line")

@@ -47,7 +47,9 @@ def beat_dataset(records: Iterable[Dataset], **info: Any) -> Dataset:
             )
     if not size:
         raise InputError(f"{source}: no beat is of a class to be trained on")
-    tallies = {key: sum((part.info[key] for part in parts), Counter()) for key in parts[0].info}
+    tallies: dict[str, Counter[str]] = {
+        key: sum((part.info[key] for part in parts), Counter()) for key in parts[0].info
+    }
     joined = Dataset(
         Sequences.joined([part.sequences for part in parts]),
         np.concatenate([part.labels for part in parts]),

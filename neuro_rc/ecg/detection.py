@@ -27,7 +27,7 @@ def detect_beats(samples: Samples, fs: float, origin: str = "the recording") -> 
 
 
 def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
-    # The detector sees only live signal, so that gaps and flat stretches don't lower its thresholds.
+    # Gaps and flat stretches are cut out, as they would lower the detector's thresholds.
     live = np.flatnonzero(~_dead(samples, fs))
     if len(live) < _SHORTEST * fs:
         return np.zeros(0, np.int64)

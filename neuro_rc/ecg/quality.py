@@ -9,7 +9,7 @@ _CLIPPED_SECONDS = 0.02
 def beat_flags(
     samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64], start: float, end: float
 ) -> NDArray[np.str_]:
-    """`gap`, `flat`, `clipped` or nothing, for the window `start` to `end` seconds around a peak."""
+    """`gap`, `flat`, `clipped` or nothing, from `start` to `end` seconds around each peak."""
     first, stop = (np.clip(peaks + round(edge * fs), 0, len(samples) - 1) for edge in (start, end))
 
     def count(marked: NDArray[np.bool_]) -> NDArray[np.int64]:

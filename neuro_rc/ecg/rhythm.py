@@ -30,7 +30,7 @@ def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.fl
     peaks = detect_beats(samples, fs, str(signals.path))[:MAX_BEATS]
     if len(peaks) < 3:
         raise InputError(
-            f"{signals.path}: {len(peaks)} beats were found in lead {signals.names[index] or index}, "
+            f"{signals.path}: {len(peaks)} beats found in lead {signals.names[index] or index}, "
             "but a rhythm needs 3; if this is no ECG, set data.task to sequences"
         )
     rr = np.log(np.clip(np.diff(peaks) / fs, 0.2, 3.0))

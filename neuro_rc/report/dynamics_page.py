@@ -37,7 +37,7 @@ def _answer(report: dict[str, Any]) -> str:
     share = memory["transferred"] / (memory["teacher"] or 1)
     return (
         f"On {name} the transferred network has a memory capacity of {memory['transferred']:.2f}, "
-        f"which is {share:.0%} of the teacher's {memory['teacher']:.2f}. A tuned random network has "
+        f"which is {share:.0%} of the teacher's {memory['teacher']:.2f}. A tuned random one has "
         f"{memory['random']:.2f}, and one without recurrence {memory['no_recurrence']:.2f}."
     )
 

@@ -96,8 +96,8 @@ def answer(report: dict[str, Any]) -> list[str]:
         metric = "accuracy"
     esn, bare = (found[name, "refit", False][metric]["median"] for name in ("esn", "input"))
     sentences = [
-        f"The {report['teacher']} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} for a linear "
-        "readout on the bare input."
+        f"The {report['teacher']} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} "
+        "for a linear readout on the bare input."
     ]
     if metric != "macro_f1":
         ours, theirs = (

@@ -19,7 +19,7 @@ def point_title(entry: Row, keys: list[str]) -> str:
 
 
 def curves(report: dict[str, Any], table: list[Row], column: str) -> Figure:
-    """`column` and its interval against the first key, with a panel for each value of the others."""
+    """`column` and its interval against the first key, in a panel for each value of the rest."""
     first, *others = report["keys"] or [None]
     panels = defaultdict(list)
     for entry in table:

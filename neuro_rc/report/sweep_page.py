@@ -74,7 +74,7 @@ def _answer(report: dict[str, Any]) -> list[str]:
                 else ", by point"
             )
             sentences.append(
-                f"With {readout} readouts, {span} of the {name} chips meet {spec['text']}{interval}."
+                f"With {readout} readouts, {span} of {name} chips meet {spec['text']}{interval}."
             )
     if joules := [
         entry["joules"] for entry in report["energy"] if entry["joules"] and not report["causes"]

@@ -54,7 +54,8 @@ class Illustration:
         trial = trial.first_steps(_SHOWN_STEPS)
         spikes = None
         if device.spike_interval:
-            spikes = (device.run(trial, Reduction(1), spikes=True, warn=False).spikes or [None])[0]
+            run = device.run(trial, Reduction(1), spikes=True, warn=False)
+            spikes = run.spikes[0] if run.spikes else None
         steps = slice(trial.lengths[0])
         shown = Decoding(decoding.teacher[steps].copy(), decoding.decoded[steps].copy())
         return cls(label, trial.dt, shown, spikes)

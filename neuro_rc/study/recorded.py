@@ -38,7 +38,7 @@ class RecordedStudy(Result):
     def page(self) -> str:
         subject = data_sentence(self.report)
         return rows_page(
-            "A readout on recorded spikes", self.report, subject, self._answer, [], self._rows
+            "A readout on recorded spikes", self.report, subject, self._answer, self._rows
         )
 
     @property
@@ -48,9 +48,7 @@ class RecordedStudy(Result):
     @property
     def _answer(self) -> list[str]:
         row = self.results[0]
-        return [
-            f"The readout reaches accuracy {row['accuracy']:.3f} and macro F1 {row['macro_f1']:.3f}."
-        ]
+        return [f"Accuracy is {row['accuracy']:.3f} and macro F1 {row['macro_f1']:.3f}."]
 
     def _save_more(self, folder: Path) -> None:
         layout = {key: self.report[key] for key in ("classes", "neurons", "duration", "bins")}
@@ -96,9 +94,8 @@ def score_spikes(
         )
     rates = np.zeros((len(facts), bins, len(neurons)))
     place = [index[t] for t in trials], np.minimum(times / duration * bins, bins - 1).astype(int)
-    np.add.at(
-        rates, (*place, [number[name] for name in names]), (times <= duration) * bins / duration
-    )
+    cells: Any = (*place, [number[name] for name in names])
+    np.add.at(rates, cells, (times <= duration) * bins / duration)
 
     classes, patients, sets = map(np.array, zip(*facts.values(), strict=True))
     data = Dataset.of(rates, classes, patients if patients[0] else None, dt=duration / bins)

@@ -114,7 +114,7 @@ def run_study(
             fidelity, illustrations[name] = _illustrate(task, teacher.esn, network, chips, engine)
             summaries[name] = {**network.summary(), "state_fidelity": fidelity}
 
-    settings = {"chips": chips, "seed": seed, "engine": engine, "limit": limit}
+    settings: dict[str, Any] = {"chips": chips, "seed": seed, "engine": engine, "limit": limit}
     settings |= {"controls": controls, "tune": tune, "target": target}
     settings["teacher"] = teacher_name(esn)
     report = {

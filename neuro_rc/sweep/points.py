@@ -93,7 +93,8 @@ def cause_points(profile: Profile) -> list[Point]:
 
 def _switches(profile: Profile) -> dict[str, dict[str, Any]]:
     """For each imperfection that the profile has, the changes that take it away."""
-    values, switches = flattened(profile.model_dump()), {}
+    values = flattened(profile.model_dump())
+    switches: dict[str, dict[str, Any]] = {}
     if isinstance(profile, SpikingProfile):
         # Where entries add up to a weight, an ample fan-in would bring precision too. So it comes
         # with one entry a link, of the range that the device's weights have.

@@ -167,7 +167,7 @@ class _Work:
     engine: Engine
     esn: AnyTeacher | None
     keys: dict[int, list[str]] = field(default_factory=dict)
-    """For each point, where its results are stored: the software rows, the nominal device, chips."""
+    """Where each point is stored: the software rows, the nominal device, and the chips."""
     failures: list[tuple[int, int | None, str]] = field(default_factory=list)
     """Point, chip (None if all) and cause."""
 
@@ -175,7 +175,8 @@ class _Work:
         self, points: list[Point], profile: Profile, config: Config
     ) -> list[tuple[Config, dict[int, Profile]]]:
         """Points with one configuration share their data and their teacher."""
-        variants, groups = {}, defaultdict(dict[int, Profile])
+        variants: dict[str, Config] = {}
+        groups: dict[str, dict[int, Profile]] = defaultdict(dict)
         for number, point in enumerate(points):
             try:
                 device, variant = point.applied(profile, config)
@@ -228,7 +229,8 @@ class _Work:
     def collect(self, points: list[Point]) -> tuple[list[Row], dict[int, Any]]:
         """All rows in a fixed order, and each point's network. Failures and notes are warned of."""
         self.failures.sort(key=lambda failure: failure[0])
-        rows, networks, notes = [], {}, []
+        rows, notes = [], []
+        networks: dict[int, Any] = {}
         for number in sorted(self.keys):
             results = [*map(self.store.get, self.keys[number])]
             for result in filter(None, results) if results[0] and any(results[1:]) else ():

@@ -69,8 +69,9 @@ def test_xylosim_is_bit_exact(model, tmp_path, needs):
     np.testing.assert_array_equal(*simulated(tmp_path, "run_xylosim.py"))
 
 
-def test_pynn_gives_our_counts(model, tmp_path, needs):
+def test_pynn_gives_our_counts(small_study, tmp_path, needs):
     needs("pyNN")
+    model = small_study.model
     with pytest.warns(NeuroRCWarning, match="fast synapses"):
         model.export(tmp_path, "dynapse1", "pynn", 0)
     theirs, ours = (spikes.sum(axis=1).ravel() for spikes in simulated(tmp_path, "run_pynn.py"))

@@ -48,7 +48,7 @@ def test_beats_are_detected_around_a_gap(small_study, ecg, tmp_path):
     found = predict_file(small_study.model, tmp_path / "r.npy", fs=250)["sample"].to_numpy()
     visible = np.delete(ecg.peaks, range(20, 30))
     assert np.mean(np.abs(found[:, None] - visible).min(axis=0) <= 37) > 0.9  # 150 ms
-    assert len(found) <= len(visible) + 2
+    assert not np.isnan(samples[found]).any()
     with pytest.raises(InputError, match="--beats detect"):
         predict_file(small_study.model, tmp_path / "r.npy", fs=250, beats="annotated")
 

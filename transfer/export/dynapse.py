@@ -74,7 +74,7 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
 
 
 def read_dynapse(folder: str | PathLike[str]) -> SpikingNetwork:
-    """Rebuild the network as the chip would see it: an entry hears all that is routed to its core."""
+    """The network as the chip would see it: an entry hears all that is routed to its core."""
     folder = Path(folder)
     try:
         return _read(folder)
@@ -106,7 +106,7 @@ def _read(folder: Path) -> SpikingNetwork:
 
     arriving = defaultdict(list)
     for *place, chip, mask in rows("sram.csv", *_PLACE, "target_chip", "core_mask"):
-        for core in filter(lambda core, mask=mask: mask >> core & 1, range(_CORES)):  # type: ignore[misc]
+        for core in [core for core in range(_CORES) if mask >> core & 1]:
             arriving[chip, core, *place[1:]].append(number[tuple(place)])
     weights = np.zeros((len(neurons), 2, len(number)), np.int16)
     for chip, core, neuron, *address, code in rows(

@@ -88,7 +88,7 @@ def _lowered(graph: Any, dt: float) -> ImportedNetwork:
         named = ", ".join(f"{name} ({kinds[name]})" for name in unsupported)
         raise InputError(
             (f"unsupported nodes: {named}; " if named else "")
-            + "expected one input, and one LIF or CubaLIF population joined by Linear, Affine or Scale"
+            + "expected one input, one LIF or CubaLIF population, and Linear, Affine or Scale"
         )
     neurons = graph.nodes[first]["node"]
     size, channels = (
@@ -102,7 +102,10 @@ def _lowered(graph: Any, dt: float) -> ImportedNetwork:
 
     # What each node puts out, as a matrix that multiplies (inputs, spikes, 1).
     width = channels + size + 1
-    maps = {inputs[0]: np.eye(channels, width), first: np.eye(size, width, channels)}
+    maps: dict[str, Any] = {
+        inputs[0]: np.eye(channels, width),
+        first: np.eye(size, width, channels),
+    }
     for name in nx.topological_sort(graph.subgraph(feeding - {inputs[0]})):
         node, total = (
             graph.nodes[name]["node"],

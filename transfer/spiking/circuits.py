@@ -91,7 +91,7 @@ def _in_picoamperes(values: Circuits, neuron: DPINeuron) -> Circuits:
     currents = {name: getattr(neuron, name) * _PICO for name in _DPI_CURRENTS}
     knee = currents["feedback_midpoint"]
     unit = knee / neuron.gain
-    # A shunt drains in proportion to the membrane current. It is sized for one half-way to the knee.
+    # A shunt drains in proportion to the membrane current. It is sized for half the knee.
     shunt = 1 / (1 + knee / (2 * neuron.gain * currents["leak_current"]))
     return {
         **values,

@@ -1,4 +1,4 @@
-"""Teacher forcing: what every source's synaptic trace looks like while the neurons are on target."""
+"""Teacher forcing: every source's synaptic trace while the neurons are on target."""
 
 from typing import Any
 
@@ -74,7 +74,8 @@ def _forced_traces(
         assert raster is not None
         spikes = np.concatenate([lines, raster.reshape(len(lines), -1, LANES)], 1, dtype=np.int8)
         _filter(spikes, filters, decays, traces[steps])
-    return traces / np.float32(profile.dt)
+    traces /= profile.dt
+    return traces
 
 
 @kernel

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 
-def simulate(sim: Any, network: Any, lines: Any, delay: float) -> Any:
+def simulate(sim: Any, network: Any, lines: Any) -> Any:
     """Spike counts (trials, steps, neurons) for input spikes (trials, steps, lines).
 
     Each trial has its own copy of the network.
     """
     (trials, steps, n_lines), neurons, dt = lines.shape, len(network["tau_m"]), float(network["dt"])
-    sim.setup(timestep=dt, min_delay=delay)
+    sim.setup(timestep=dt, min_delay=dt)
     names = ("tau_m", "tau_syn_E", "tau_syn_I", "i_offset")
     own = {name: np.tile(network[name], trials) for name in names}
     own["tau_refrac"] = np.array(network["tau_refrac"]).item()
@@ -38,7 +38,7 @@ def simulate(sim: Any, network: Any, lines: Any, delay: float) -> Any:
             if len(post):
                 connector = sim.FromListConnector(np.vstack(links), column_names=["weight"])
                 sim.Projection(
-                    source, cells, connector, sim.StaticSynapse(delay=delay), receptor_type=receptor
+                    source, cells, connector, sim.StaticSynapse(delay=dt), receptor_type=receptor
                 )
     cells.record("spikes")
     sim.run(steps * dt)
@@ -53,14 +53,12 @@ def simulate(sim: Any, network: Any, lines: Any, delay: float) -> Any:
 if __name__ == "__main__":
     here, back_end = Path(__file__).parent, sys.argv[1] if len(sys.argv) > 1 else "brian2"
     vectors, network = np.load(here / "vectors.npz"), dict(np.load(here / "network.npz"))
-    delay = float(network["dt"])
     if back_end == "brian2":
         brian2 = import_module("brian2")
         brian2.prefs.codegen.target = "numpy"  # too few trials to pay for compiling
-        # Brian2 delivers a spike in the next step by itself.
-        brian2.defaultclock.dt, delay = delay * brian2.ms, 0.0
+        brian2.defaultclock.dt = float(network["dt"]) * brian2.ms  # the inputs' clock
     sim = import_module(f"pyNN.{back_end}")
-    spikes = simulate(sim, network, vectors["input_spikes"], delay) * vectors["valid"]
+    spikes = simulate(sim, network, vectors["input_spikes"]) * vectors["valid"]
     np.savez_compressed(here / "simulated.npz", spikes=spikes)
     correlation = np.corrcoef(spikes.sum(axis=1).ravel(), vectors["spikes"].sum(axis=1).ravel())[
         0, 1
