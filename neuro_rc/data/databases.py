@@ -15,7 +15,7 @@ _CREDITS = {
         f"{_PHYSIONET}. CC BY 4.0."
     ),
     r"A\d{5}": (
-        f"PhysioNet/CinC Challenge 2017, with its organisers' labels: Clifford et al. 2017; "
+        f"PhysioNet/CinC Challenge 2017, with its own labels: Clifford et al. 2017; "
         f"{_PHYSIONET}. ODC-By 1.0."
     ),
     r"s\d{4}[_l]re": f"PTB Diagnostic ECG Database, with its authors' diagnoses; {_PHYSIONET}.",

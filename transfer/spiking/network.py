@@ -116,7 +116,7 @@ class SpikingNetwork(Network):
 
     @property
     def routing(self) -> Routing:
-        return Routing(self.profile.limits, self.cores, self.weights.any(axis=1))
+        return Routing(self.profile.limits, self.cores, np.asarray(self.weights.any(axis=1)))
 
     @cached_property
     def wiring(self) -> Wiring:
