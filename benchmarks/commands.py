@@ -15,7 +15,8 @@ def measure(*arguments: str) -> None:
     """Memory is in the unit that Linux reports."""
     quiet = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "neuro_rc", *arguments, "--out", out]
+        command = [sys.executable, "-m", "neuro_rc", *arguments]
+        command += [] if "--help" in arguments else ["--out", out]
         start = time.perf_counter()
         _, status, usage = os.wait4(
             os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0
@@ -34,7 +35,7 @@ if __name__ == "__main__":
     measure("--help")
     measure("demo")
     measure("run", data, "--chips", "8")
-    for chips in ("4", "40"):
+    for chips in ("4", "20"):
         measure("run", data, *SMALL, "--chips", chips)
     for chips in ("20", "200"):
         measure("sweep", data, *SMALL, "--chips", chips)

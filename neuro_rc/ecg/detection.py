@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage, signal
 from sleepecg import detect_heartbeats
 
 from neuro_rc.ecg.filters import band_pass
@@ -12,6 +13,10 @@ _SHORTEST = 2.5  # s; the detector learns its thresholds from the first two
 _DETECTOR_RATE = 100.0  # Hz; its own band-pass filter needs more than 60
 _SEARCH = 0.05  # s
 _REFRACTORY = 0.2  # s
+# Chosen on DS1.
+_QRS_BAND, _QRS_SECONDS, _APART, _USUAL_BEATS = (4.0, 20.0), 0.1, 0.25, 21
+_DETECTED_SHARE, _MISSED_SHARE = 0.25, 0.6
+_WAVE_SECONDS, _WAVE_SHARE = 0.4, 0.6
 
 
 def detect_beats(samples: Samples, fs: float, origin: str = "the recording") -> NDArray[np.int64]:
@@ -35,6 +40,7 @@ def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     repeats = int(np.ceil(_DETECTOR_RATE / fs))
     seen = filtered[live].repeat(repeats)
     rough = live[detect_heartbeats(seen / np.abs(seen).max(), fs * repeats) // repeats]
+    rough = _reviewed(rough, filtered, fs)
     near = np.clip(
         rough[:, None] + np.arange(-round(_SEARCH * fs), round(_SEARCH * fs) + 1),
         0,
@@ -46,6 +52,33 @@ def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     windows = filtered[near]
     windows *= 1 if np.median(windows.max(axis=1) + windows.min(axis=1)) >= 0 else -1
     return near[np.arange(len(near)), np.maximum(windows, -0.5 * windows).argmax(axis=1)]
+
+
+def _reviewed(
+    found: NDArray[np.int64], filtered: NDArray[np.float64], fs: float
+) -> NDArray[np.int64]:
+    """Judge the peaks of the QRS band's power against those of the beats around them.
+
+    The detector takes some P and T waves for beats, and misses wide ventricular ones. So a peak
+    near a detection must have a part of the usual height, and any other a larger part.
+    """
+    if not len(found):
+        return found
+    band = band_pass(filtered, fs, *_QRS_BAND)
+    height = np.sqrt(np.abs(ndimage.uniform_filter1d(band**2, round(_QRS_SECONDS * fs))))
+    peaks, _ = signal.find_peaks(height, distance=_APART * fs)
+    reach = round(_REFRACTORY * fs)
+    heights = ndimage.maximum_filter1d(height, 2 * reach + 1)[found]
+    usual = np.interp(peaks, found, ndimage.percentile_filter(heights, 40, _USUAL_BEATS))
+    near = np.searchsorted(found, peaks + reach) > np.searchsorted(found, peaks - reach)
+    kept = peaks[height[peaks] > usual * np.where(near, _DETECTED_SHARE, _MISSED_SHARE)]
+    # Of two peaks in quick succession, a much lower one is the other's P or T wave.
+    close, ratio = np.diff(kept) < _WAVE_SECONDS * fs, height[kept[1:]] / height[kept[:-1]]
+    waves = (
+        np.r_[close & (ratio > 1 / _WAVE_SHARE), False]
+        | np.r_[False, close & (ratio < _WAVE_SHARE)]
+    )
+    return kept[~waves[: len(kept)]]
 
 
 def _dead(samples: NDArray[np.float64], fs: float) -> NDArray[np.bool_]:

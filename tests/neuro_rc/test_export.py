@@ -84,6 +84,7 @@ def test_norse_gives_our_spikes(model, tmp_path, needs, norse_python):
         model.export(tmp_path, "dynapse1", "nir", 0)
     theirs, ours = simulated(tmp_path, "run_norse.py", norse_python)
     assert (theirs == ours).all(axis=(1, 2)).sum() >= 5  # of 6; Norse has single precision
+    assert np.abs(theirs.sum(axis=1) - ours.sum(axis=1)).max() <= 2
 
 
 def test_a_restricted_transfer_loses_nothing_and_comes_back(data, config, tmp_path, needs):
@@ -173,6 +174,7 @@ def test_dynapse_tables_of_a_board_give_back_the_network(data, config, tmp_path)
     )
 
     places = np.loadtxt(tmp_path / "placement.csv", int, delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(4 * places[:, 1] + places[:, 2], network.cores)
     lines = np.loadtxt(tmp_path / "inputs.csv", int, delimiter=",", skiprows=1)
     number = {
         "U{:02d}C{:02d}N{:03d}".format(*row): n

@@ -47,14 +47,14 @@ def test_beats_are_detected_around_a_gap(small_study, ecg, tmp_path):
     np.save(tmp_path / "r.npy", samples)
     found = predict_file(small_study.model, tmp_path / "r.npy", fs=250)["sample"].to_numpy()
     visible = np.delete(ecg.peaks, range(20, 30))
-    assert np.mean(np.abs(found[:, None] - visible).min(axis=0) <= 37) > 0.9  # 150 ms
-    assert not np.isnan(samples[found]).any()
+    assert np.mean(np.abs(found[:, None] - visible).min(axis=0) <= 3) == 1
+    assert len(found) == len(visible)
     with pytest.raises(InputError, match="--beats detect"):
         predict_file(small_study.model, tmp_path / "r.npy", fs=250, beats="annotated")
 
 
 def test_the_detector_finds_annotated_beats(real_data, small_study):
-    record = real_data / "mitdb" / "101"
+    record = real_data / "mitdb" / "119"
     found, annotated = (
         predict_file(small_study.model, record, beats=b)["sample"].to_numpy()
         for b in ("detect", "annotated")
