@@ -63,10 +63,11 @@ def parse_profile(table: dict[str, Any], origin: str) -> Profile:
 
 
 def _measurements(path: Path) -> dict[str, list[float]]:
-    """One column a parameter and one row a circuit. A column that numbers the rows is ignored."""
+    """One column a parameter and one row a circuit. Row numbers and remarks are ignored."""
     table = read_table(path)
     return {
         key: table.numbers(index, complete=True).tolist()
         for index, key in enumerate(table.keys)
         if key not in ("neuron", "index", "id", "core", "chip", "")
+        and (table.is_numeric(index) or not any(table.texts(index)))
     }

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.documents import decode_text
-from hw_profiles.errors import InputError
+from hw_profiles.errors import InputError, NeuroRCWarning
 
 MAX_TABLE_BYTES = 4 << 30
 MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
@@ -26,7 +27,7 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I)  # noqa: RUF001
 _CLOCK = re.compile(r"[\['\"]*(\d{4}-\d\d-\d\d[T ])?\d+:\d\d(:\d\d)?([.,]\d+)?.{0,14}")
 _UNIT = re.compile(
-    r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro)\w+|samples?|adu|nu"
+    r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro)\w+|samples?|adu|nu|-+"
 )
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
 
@@ -104,7 +105,7 @@ def read_table(path: Path, text: bool = False, ragged: bool = False) -> Table:
     """
     import pandas as pd
 
-    content = _content(path)
+    content = _content(path, text)
     opening = [
         line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)
     ]
@@ -165,7 +166,7 @@ def with_header(table: Table, known: set[str]) -> Table:
     return table
 
 
-def _content(path: Path) -> str:
+def _content(path: Path, holds_words: bool) -> str:
     try:
         if (size := path.stat().st_size) > MAX_TABLE_BYTES:
             raise InputError(f"{path}: {size} bytes; the limit for a table is {MAX_TABLE_BYTES}")
@@ -177,7 +178,12 @@ def _content(path: Path) -> str:
             r"[\x00-\x08\x0e-\x19]", decode_text(start[: len(start) // 4 * 4 or None])[:-2]
         ):
             raise InputError(f"{path}: this is not text; save a table as CSV or xlsx")
-        return decode_text(path.read_bytes())
+        raw = path.read_bytes()
+        content = decode_text(raw)
+        if holds_words and 0 not in start and "\ufffd" in raw.decode(errors="replace"):
+            message = f"{path}: it is not Unicode, so Windows-1252 is assumed; if names come out "
+            warnings.warn(message + "garbled, save it as UTF-8", NeuroRCWarning, stacklevel=2)
+        return content
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
 
@@ -271,6 +277,8 @@ def _full_rows(rows: list[list[str]]) -> list[int]:
 
 def _is_data(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
+    if set(cells) <= {"-", "--"}:  # a units row that gives none
+        return False
     values = [_is_number(c) or c.lower() in _MISSING or bool(_CLOCK.fullmatch(c)) for c in cells]
     # A title such as "Sample rate, 360" holds a number too, but starts with words.
     return any(values) and (values[0] or sum(values) > len(cells) / 2)

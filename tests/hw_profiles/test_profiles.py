@@ -81,7 +81,9 @@ def test_a_chip_keeps_its_draws_and_shares_them_with_no_other():
 
 
 def test_measured_values_replace_the_log_normal(tmp_path):
-    (tmp_path / "lab.csv").write_text("neuron;tau_mem (ms);dc\n0;10,0;3\n1;20,0;2\n2;30,0;1\n")
+    (tmp_path / "lab.csv").write_text(
+        "neuron;tau_mem (ms);dc;note\n0;10,0;3;ok\n1;20,0;2\n2;30,0;1\n"
+    )
     profile = profile_from(tmp_path, 'extends = "dynapse1"\nmismatch.measured = "lab.csv"')
     tau, dc = (mismatch_factors(Chip(0), profile.mismatch, name, 300) for name in ("tau_mem", "dc"))
     assert set(zip(tau.round(9), dc.round(9), strict=True)) == {(0.5, 1.5), (1, 1), (1.5, 0.5)}

@@ -8,7 +8,7 @@ import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from neuro_rc import InputError, load_data, load_model, load_profile
+from neuro_rc import InputError, NeuroRCWarning, load_data, load_model, load_profile
 from neuro_rc.data.labels import LabelTable
 from neuro_rc.data.leads import choose_lead
 from neuro_rc.data.opening import open_signals
@@ -40,6 +40,7 @@ SAVED = {
     "title and units": (
         "Patient 7\nRecorded, 2020\n\n" + table("time,I,II\ns,uV,uV", gain=1000)
     ).encode(),
+    "dashes for units": table("time,I,II\n-,-,-").encode(),
     "blank rows": table().replace("\n0.0", "\n,,\n\n0.0").encode(),
     "rounded milliseconds": table(
         "Time [ms], lead i , LEAD II", "{:.0f}", per_second=1000
@@ -75,6 +76,12 @@ def test_a_workbook_an_edf_file_and_arrays(tmp_path):
     (tmp_path / "ecg.edf").write_bytes((tmp_path / "ecg.edf").read_bytes()[:-50])
     with pytest.raises(InputError, match="cut off"):
         open_signals(tmp_path / "ecg.edf")
+
+
+def test_a_guessed_code_page_is_warned_of(tmp_path):
+    (tmp_path / "labels.csv").write_bytes("record,label\na,café\n".encode("cp1252"))
+    with pytest.warns(NeuroRCWarning, match="Windows-1252 is assumed"):
+        assert LabelTable.read(tmp_path / "labels.csv").column(1) == ["café"]
 
 
 def test_missing_rows_and_cells_are_gaps(tmp_path):
