@@ -20,7 +20,7 @@ _CREDITS = {
     ),
     r"s\d{4}[_l]re": f"PTB Diagnostic ECG Database, with its authors' diagnoses; {_PHYSIONET}.",
     "|".join(mitdb.RECORDS): (
-        "MIT-BIH Arrhythmia Database, annotated by its authors' cardiologists: Moody and Mark 2001; "
+        "MIT-BIH Arrhythmia Database, annotated by its cardiologists: Moody and Mark 2001; "
         f"{_PHYSIONET}. ODC-By 1.0."
     ),
 }

@@ -60,7 +60,7 @@ def device_activity(illustration: Illustration) -> Figure:
     teacher, decoded = illustration.decoding.teacher, illustration.decoding.decoded
     units = np.argsort(-teacher.var(axis=0))[:_TRACED_UNITS]
     time = np.arange(len(teacher)) * illustration.dt
-    gap = 1.15 * (np.ptp(teacher[:, units], axis=0).max() or 1.0)
+    gap = 1.5 * (np.ptp(teacher[:, units], axis=0).max() or 1.0)
     for place, unit in enumerate(units):
         shift = place * gap - teacher[:, unit].mean()
         panels[0].plot(time, teacher[:, unit] + shift, color="#222", linewidth=1.4)

@@ -12,7 +12,7 @@ from hw_profiles.documents import suggestion
 Row = dict[str, Any]
 
 _CLASS_SCORES = {"se": "Se", "ppv": "PPV", "sp": "Sp", "f1": "F1", "auc": "AUC"}
-_SHOWN_CLASSES = 4
+_SHOWN_CLASSES = 2
 
 
 def metric_of(row: Row, metric: str) -> float | None:
@@ -49,7 +49,9 @@ def main_metric(classes: list[str]) -> str:
 
 
 def shown_metrics(classes: list[str]) -> list[str]:
-    return metrics(classes if len(classes) <= _SHOWN_CLASSES else [], ["f1"])
+    """Normal beats are so many that their F1 only repeats the accuracy."""
+    telling = [name for name in classes if name != "N" or "V" not in classes]
+    return metrics(telling if len(telling) <= _SHOWN_CLASSES else [], ["f1"])
 
 
 def summarise(rows: list[Row]) -> list[Row]:
