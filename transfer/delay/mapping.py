@@ -13,7 +13,7 @@ from transfer.sequences import Sequences
 from transfer.teacher import Teacher
 
 _QUANTILES = np.r_[0, (np.arange(400) + 0.5) / 400, 1]
-RIDGE = 0.01
+_RIDGE = 0.01
 
 
 def transfer_to_delay_node(
@@ -37,7 +37,7 @@ def transfer_to_delay_node(
     gains = layout.gains(matrix if recurrent else own)
     input_weights, bias = leak * teacher.input_weights[order], leak * teacher.bias[order]
     dropped = 1 - (gains**2).sum() / ((matrix**2).sum() or np.inf) if matrix.any() else 0.0
-    if dropped > 1e-9 and recurrent and RIDGE:
+    if dropped > 1e-9 and recurrent:
         gains = _refitted(layout, gains, states[:, order], wanted)
     carried = _carried(layout, gains, states[:, order])
     bias = bias + (wanted - carried).mean(axis=0)
@@ -94,7 +94,7 @@ def _refitted(
     """Let the taps stand in for the dropped links, as far as the states are correlated."""
     centred = states - states.mean(axis=0, dtype=np.float64)
     gram, cross = centred.T @ centred, centred.T @ (recurrent - _carried(layout, gains, states))
-    gram[np.diag_indices_from(gram)] += RIDGE * (np.trace(gram) / len(gram) or 1.0)
+    gram[np.diag_indices_from(gram)] += _RIDGE * (np.trace(gram) / len(gram) or 1.0)
     refitted = gains.copy()
     for node, senders in enumerate(layout.senders().T):
         heard = senders[senders >= 0]
