@@ -55,7 +55,9 @@ class Table:
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def texts(self, column: int) -> list[str]:
-        return [_cleaned(cell) for cell in self.cells.iloc[:, column].fillna("").tolist()]
+        return [
+            _cleaned(cell) for cell in self.cells.iloc[:, column].astype(object).fillna("").tolist()
+        ]
 
     def numbers(self, column: int, complete: bool = False) -> NDArray[np.float64]:
         """NaN where a cell is empty, unless the column must be `complete`."""
@@ -141,7 +143,6 @@ def read_table(path: Path, text: bool = False, ragged: bool = False) -> Table:
             na_values=[""] if text else ["", "nan", "NaN", "NA"],
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
         )
     except (ValueError, OverflowError) as error:

@@ -46,7 +46,7 @@ def curves(report: dict[str, Any], table: list[Row], column: str) -> Figure:
                 axes.errorbar(
                     x + 0.2 * order - 0.3,
                     y,
-                    [y - low, high - y],
+                    np.array([y - low, high - y]),
                     fmt="o",
                     color=colour,
                     label=readout,
