@@ -77,6 +77,7 @@ class Substrate(ABC):
     n_units: int
     dtype: np.dtype[Any] = np.dtype(np.float32)
     engine: Engine = "fast"
+    thread_safe = True
     noise_stream: tuple[int, ...] = ()
     """Joins the noise seed, so that no two chips share their noise."""
     spike_interval: float | None = None
@@ -134,8 +135,8 @@ class Substrate(ABC):
             )
 
         firsts = range(0, len(sequences), width)
-        threaded = self.engine == "fast"
-        run = _join(map_in_threads(run_group, firsts) if threaded else [*map(run_group, firsts)])
+        runs = map_in_threads(run_group, firsts) if self.thread_safe else [*map(run_group, firsts)]
+        run = _join(runs)
         if warn:
             for concern in self.concerns(run, int(sequences.lengths.sum())):
                 warnings.warn(concern, NeuroRCWarning, stacklevel=2)

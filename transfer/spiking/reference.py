@@ -19,6 +19,7 @@ _NEURONS_PER_BLOCK = 1 << 15
 
 class Brian2Chip(SpikingDevice):
     engine = "reference"
+    thread_safe = False
 
     def initial_state(self, trials: int) -> Variables:
         lines = self.network.encoder.initial_state(trials)
