@@ -15,7 +15,6 @@ from hw_profiles.loading import parse_profile
 from neuro_rc.data.dataset import TaskKind
 from neuro_rc.data.leads import Lead
 from neuro_rc.files import AnyPath
-from neuro_rc.model_file import save_model
 from neuro_rc.readout import Readout
 from neuro_rc.scaler import Scaler
 from neuro_rc.teachers import AnyTeacher, teacher_from_parts
@@ -183,7 +182,9 @@ class Model:
         return bundle_graph(bundle_of(self, self.network(on), chip, self.readout(on, chip)))
 
     def save(self, path: AnyPath) -> None:
-        save_model(path, "reservoir", self.to_parts())
+        from neuro_rc.model_file import save_model
+
+        save_model(path, self)
 
     def to_parts(self) -> dict[str, Any]:
         return {

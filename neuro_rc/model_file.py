@@ -1,23 +1,22 @@
-"""The `.nrc` model file: its version, and which class each kind of model is."""
-
-from importlib import import_module
-from typing import Any
+"""The `.nrc` model file: its version, and the errors of a damaged one."""
 
 from hw_profiles import InputError
 from neuro_rc import __version__
 from neuro_rc.archive import read_archive, write_archive
 from neuro_rc.files import AnyPath
+from neuro_rc.model import Model
 
 FORMAT = 1
 
-_KINDS = {"reservoir": ("neuro_rc.model", "Model")}
+_KIND = "reservoir"
 
 
-def save_model(path: AnyPath, kind: str, parts: dict[str, Any]) -> None:
-    write_archive(path, {"format": FORMAT, "neuro_rc": __version__, "kind": kind, **parts})
+def save_model(path: AnyPath, model: Model) -> None:
+    header = {"format": FORMAT, "neuro_rc": __version__, "kind": _KIND}
+    write_archive(path, {**header, **model.to_parts()})
 
 
-def load_model(path: AnyPath) -> Any:
+def load_model(path: AnyPath) -> Model:
     """The model that `run`, `demo` or a model's own `save` wrote."""
     tree = read_archive(path)
     if tree.get("format") != FORMAT:
@@ -26,8 +25,9 @@ def load_model(path: AnyPath) -> Any:
             f"{tree.get('format')!r:.40}; a newer release of neuro-rc may read it"
         )
     try:
-        module, name = _KINDS[tree["kind"]]
-        return getattr(import_module(module), name).from_parts(tree)
+        if tree["kind"] != _KIND:
+            raise KeyError(tree["kind"])
+        return Model.from_parts(tree)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except KeyError as error:

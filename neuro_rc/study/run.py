@@ -195,10 +195,11 @@ def _score_controls(
 ) -> list[dict[str, Any]]:
     """The random network's gains are tuned, on a virtual chip, to follow the teacher's state."""
     profile, seed, sample = network.profile, task.seed, task.sample()
+    fitting, unseen = _two_samples(task)
 
     def fidelity(candidate: Network) -> float:
         device = candidate.on(Chip(0, seed, virtual=True))
-        return Decoding.of(esn, device, *_two_samples(task)).fidelity
+        return Decoding.of(esn, device, fitting, unseen).fidelity
 
     controls = {
         "random": random_control(network, fidelity, seed),
