@@ -7,9 +7,9 @@ from scipy import spatial
 from workload import timed
 
 from neuro_rc.data.signals import Signals
-from neuro_rc.ecg.synthetic import synthetic_recording
-from neuro_rc.methods.parts.dimensions import autocorrelation_delay, delay_embedding
-from neuro_rc.methods.parts.record_inputs import Spectra
+from neuro_rc.frontends.ecg.multifractal.dimensions import autocorrelation_delay, delay_embedding
+from neuro_rc.frontends.ecg.record_inputs import Spectra
+from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 _CENTRES, _RADII = 500, np.geomspace(1e-3, 1, 80)
 

@@ -25,8 +25,8 @@ def main() -> None:
     from scaling import scaling
     from workload import beats
 
-    from neuro_rc.files import write_json
-    from transfer.threads import thread_count
+    from neuro_rc.core.files import write_json
+    from transfer.core.threads import thread_count
 
     wanted = arguments.only or [*SIZES, "scaling"]
     machine = {"platform": platform.platform(), "threads": thread_count(), "input": beats()[0]}

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import neuro_rc
-from neuro_rc.config import DataConfig, ESNConfig
-from neuro_rc.scaler import Scaler
+from neuro_rc.core.config import DataConfig, ESNConfig
+from neuro_rc.pipeline.scaler import Scaler
 
 BINS = neuro_rc.Reduction(2)
 TRIALS = 2048

@@ -1,5 +1,6 @@
 """What a device is: profiles, presets, chips drawn from them, and limits."""
 
+import neuro_rc_aliases  # noqa: F401
 from hw_profiles.chip import Chip
 from hw_profiles.delay import DelayProfile
 from hw_profiles.errors import DeviceLimitError, InputError, NeuroRCError, NeuroRCWarning

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from hw_profiles.documents import Settings
 from hw_profiles.profile import Drift, Mismatch, quantity, variation
+from hw_profiles.settings import Settings
 from hw_profiles.spiking import SpikingProfile
 
 

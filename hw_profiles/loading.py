@@ -1,16 +1,17 @@
 """Profiles by preset name or from a user's TOML file."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from hw_profiles.analog import AdExProfile, DPIProfile, LIFProfile
 from hw_profiles.delay import DelayProfile
 from hw_profiles.digital import LoihiProfile, XyloProfile
-from hw_profiles.documents import merged, read_toml, suggestion
 from hw_profiles.errors import InputError
 from hw_profiles.profile import Profile
-from hw_profiles.tables import read_table
+from hw_profiles.readers.tables import read_table
+from hw_profiles.readers.toml import read_toml
+from hw_profiles.settings import merged, suggestion
 
 ProfileLike = Profile | str | PathLike[str]
 
@@ -52,7 +53,7 @@ def load_profile(profile: ProfileLike) -> Profile:
     return load_profile(base).replace({"description": f"Based on {base}", **table}, str(path))
 
 
-def parse_profile(table: dict[str, Any], origin: str) -> Profile:
+def parse_profile(table: Mapping[str, object], origin: str) -> Profile:
     kind = table.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise InputError(

@@ -2,22 +2,45 @@
 
 from collections.abc import Mapping
 from statistics import fmean, pstdev
-from typing import Any, Self
+from types import EllipsisType
+from typing import Self, TypedDict, TypeVar, Unpack, cast
 
 from pydantic import Field, field_validator, model_validator
+from pydantic.fields import FieldInfo
 
-from hw_profiles.documents import Settings, flattened, merged, suggestion
+from hw_profiles.settings import Settings, flattened, merged, suggestion
 
 ASSUMPTION = "assumption"
 _RESERVED_NAMES = ("esn", "input")
 
 
-def quantity(unit: str, description: str, default: Any = ..., **bounds: Any) -> Any:
+Value = TypeVar("Value")
+
+
+class Bounds(TypedDict, total=False):
+    gt: float
+    ge: float
+    lt: float
+    le: float
+
+
+class Quantity(TypedDict):
+    key: str
+    value: object
+    unit: str
+    meaning: str
+    source: str
+
+
+def quantity(
+    unit: str, description: str, default: Value | EllipsisType = ..., **bounds: Unpack[Bounds]
+) -> Value:
     """Declare a profile value with its unit."""
-    return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+    declared = Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+    return cast(Value, declared)
 
 
-def variation(of: str) -> Any:
+def variation(of: str) -> float:
     return quantity("CV", f"Spread of {of}", 0.0, ge=0, le=2)
 
 
@@ -69,7 +92,7 @@ class Profile(Settings):
 
     @field_validator("sources", mode="before")
     @classmethod
-    def _flatten_sources(cls, sources: Any) -> Any:
+    def _flatten_sources(cls, sources: object) -> object:
         return flattened(sources) if isinstance(sources, Mapping) else sources
 
     @model_validator(mode="after")
@@ -83,10 +106,10 @@ class Profile(Settings):
         return self
 
     @classmethod
-    def quantities(cls) -> dict[str, Any]:
+    def quantities(cls) -> dict[str, FieldInfo]:
         return {key: field for key, field in cls.fields().items() if key not in Profile.fields()}
 
-    def replace(self, changes: Mapping[str, Any], origin: str | None = None) -> Self:
+    def replace(self, changes: Mapping[str, object], origin: str | None = None) -> Self:
         """A copy with some values changed. A changed value loses its source."""
         table = self.model_dump()
         before, after = flattened(table), flattened(changes)
@@ -98,7 +121,7 @@ class Profile(Settings):
         table["sources"] = merged({}, kept)
         return self.parse(merged(table, changes), origin or f"profile {self.name}")
 
-    def describe(self) -> list[dict[str, Any]]:
+    def describe(self) -> list[Quantity]:
         """Every value with its key, unit, meaning and source."""
         values = flattened(self.model_dump())
         sources = dict(self.sources)
@@ -111,8 +134,8 @@ class Profile(Settings):
             {
                 "key": key,
                 "value": values[key],
-                "unit": field.json_schema_extra["unit"],
-                "meaning": field.description,
+                "unit": cast(dict[str, str], field.json_schema_extra)["unit"],
+                "meaning": field.description or "",
                 "source": sources.get(key, ASSUMPTION),
             }
             for key, field in self.quantities().items()

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hw_profiles.documents import Settings
 from hw_profiles.profile import Profile, quantity
+from hw_profiles.settings import Settings
 
 SYNAPSE_TYPES = ("fast_excitatory", "fast_inhibitory", "slow_excitatory", "slow_inhibitory")
 MAX_WEIGHT = 32767  # weights are stored in 16 bits
@@ -26,7 +26,7 @@ class SpikingLimits(Settings):
     input_rate: float = quantity("Hz", "Highest rate of an input line", gt=0)
     input_lines: int = quantity("count", "Input lines; 0 for no limit", 0, ge=0)
     fan_out: int = quantity("count", "Neurons that one neuron reaches; 0 for no limit", 0, ge=0)
-    axons_per_core: int = quantity("count", "Sources that a core hears; 0 for no limit", 0, ge=0)
+    axons_per_core: int = quantity("count", "Sources that reach a core; 0 for no limit", 0, ge=0)
     routes: int = quantity("count", "Chips that one neuron reaches; 0 for no limit", 0, ge=0)
     shared_addresses: bool = quantity(
         "", "An entry omits its source's chip, so equal addresses collide", False

@@ -1,54 +1,94 @@
 """Transfer an echo state network onto emulated hardware, and measure what that costs."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+import neuro_rc_aliases
+from neuro_rc.core.version import __version__ as __version__
 
 # Each name is imported on first use, so that the command line starts quickly.
-_HOMES = {
-    "Chip": "hw_profiles",
-    "Config": "neuro_rc.config",
-    "Dataset": "neuro_rc.data.dataset",
-    "DeviceLimitError": "hw_profiles",
-    "DeviceFeatures": "neuro_rc.estimators",
-    "ESNFeatures": "neuro_rc.estimators",
-    "ReadoutClassifier": "neuro_rc.estimators",
-    "estimate_energy": "transfer",
-    "ESN": "neuro_rc.esn",
-    "InputError": "hw_profiles",
-    "MethodModel": "neuro_rc.methods.model",
-    "Model": "neuro_rc.model",
-    "NeuroRCError": "hw_profiles",
-    "NeuroRCWarning": "hw_profiles",
-    "Reduction": "transfer",
-    "Sequences": "transfer",
-    "Split": "neuro_rc.data.dataset",
-    "Study": "neuro_rc.study.run",
-    "TransferOptions": "transfer",
-    "load_data": "neuro_rc.data.loading",
-    "load_model": "neuro_rc.model_file",
-    "load_teacher": "neuro_rc.teachers",
-    "read_dynapse": "transfer.export.dynapse",
-    "score_spikes": "neuro_rc.study.recorded",
-    "load_profile": "hw_profiles",
-    "measure_dynamics": "neuro_rc.study.dynamics",
-    "predict_file": "neuro_rc.predict",
-    "reproduce": "neuro_rc.methods.reproduce",
-    "run_study": "neuro_rc.study.run",
-    "run_sweep": "neuro_rc.sweep.run",
-    "show_progress": "neuro_rc.progress",
-    "synthetic_cohort": "neuro_rc.ecg.synthetic",
-    "transfer_reservoir": "transfer",
+_MODULES = {
+    "hw_profiles": [
+        "Chip",
+        "DeviceLimitError",
+        "InputError",
+        "NeuroRCError",
+        "NeuroRCWarning",
+        "load_profile",
+    ],
+    "neuro_rc.core.config": ["Config"],
+    "neuro_rc.core.progress": ["show_progress"],
+    "neuro_rc.data.dataset": ["Dataset", "Split"],
+    "neuro_rc.evaluation.rows": ["Row"],
+    "neuro_rc.frontends.ecg.synthetic": ["synthetic_cohort"],
+    "neuro_rc.frontends.loading": ["load_data"],
+    "neuro_rc.model.model": ["MethodModel", "Model"],
+    "neuro_rc.model.predict": ["predict_file"],
+    "neuro_rc.model.storage": ["load_model"],
+    "neuro_rc.pipeline.esn": ["ESN"],
+    "neuro_rc.pipeline.estimators": ["DeviceFeatures", "ESNFeatures", "ReadoutClassifier"],
+    "neuro_rc.pipeline.teachers": ["load_teacher", "transfer_reservoir"],
+    "neuro_rc.studies.dynamics": ["Dynamics", "measure_dynamics"],
+    "neuro_rc.studies.recorded": ["RecordedStudy", "score_spikes"],
+    "neuro_rc.studies.reports": ["load_report"],
+    "neuro_rc.studies.reproduce": ["Reproduction", "reproduce"],
+    "neuro_rc.studies.run": ["Study", "run_study"],
+    "neuro_rc.studies.sweep.run": ["Sweep", "run_sweep"],
+    "neuro_rc.studies.sweep.store": ["load_chips"],
+    "transfer": ["Reduction", "Sequences", "TransferOptions", "estimate_energy"],
+    "transfer.export.dynapse": ["read_dynapse"],
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 __all__ = list(_HOMES)
 
+if TYPE_CHECKING:
+    from hw_profiles import Chip as Chip
+    from hw_profiles import DeviceLimitError as DeviceLimitError
+    from hw_profiles import InputError as InputError
+    from hw_profiles import NeuroRCError as NeuroRCError
+    from hw_profiles import NeuroRCWarning as NeuroRCWarning
+    from hw_profiles import load_profile as load_profile
+    from neuro_rc.core.config import Config as Config
+    from neuro_rc.core.progress import show_progress as show_progress
+    from neuro_rc.data.dataset import Dataset as Dataset
+    from neuro_rc.data.dataset import Split as Split
+    from neuro_rc.evaluation.rows import Row as Row
+    from neuro_rc.frontends.ecg.synthetic import synthetic_cohort as synthetic_cohort
+    from neuro_rc.frontends.loading import load_data as load_data
+    from neuro_rc.model.model import MethodModel as MethodModel
+    from neuro_rc.model.model import Model as Model
+    from neuro_rc.model.predict import predict_file as predict_file
+    from neuro_rc.model.storage import load_model as load_model
+    from neuro_rc.pipeline.esn import ESN as ESN
+    from neuro_rc.pipeline.estimators import DeviceFeatures as DeviceFeatures
+    from neuro_rc.pipeline.estimators import ESNFeatures as ESNFeatures
+    from neuro_rc.pipeline.estimators import ReadoutClassifier as ReadoutClassifier
+    from neuro_rc.pipeline.teachers import load_teacher as load_teacher
+    from neuro_rc.pipeline.teachers import transfer_reservoir as transfer_reservoir
+    from neuro_rc.studies.dynamics import Dynamics as Dynamics
+    from neuro_rc.studies.dynamics import measure_dynamics as measure_dynamics
+    from neuro_rc.studies.recorded import RecordedStudy as RecordedStudy
+    from neuro_rc.studies.recorded import score_spikes as score_spikes
+    from neuro_rc.studies.reports import load_report as load_report
+    from neuro_rc.studies.reproduce import Reproduction as Reproduction
+    from neuro_rc.studies.reproduce import reproduce as reproduce
+    from neuro_rc.studies.run import Study as Study
+    from neuro_rc.studies.run import run_study as run_study
+    from neuro_rc.studies.sweep.run import Sweep as Sweep
+    from neuro_rc.studies.sweep.run import run_sweep as run_sweep
+    from neuro_rc.studies.sweep.store import load_chips as load_chips
+    from transfer import Reduction as Reduction
+    from transfer import Sequences as Sequences
+    from transfer import TransferOptions as TransferOptions
+    from transfer import estimate_energy as estimate_energy
+    from transfer.export.dynapse import read_dynapse as read_dynapse
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'neuro_rc' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name):
+        if name in _HOMES:
+            return getattr(import_module(_HOMES[name]), name)
+        return neuro_rc_aliases.moved_name(__name__, name)
 
 
 def __dir__() -> list[str]:

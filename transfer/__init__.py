@@ -1,14 +1,15 @@
 """How a reservoir gets onto a device, and runs there."""
 
+import neuro_rc_aliases  # noqa: F401
+from transfer.core.device import Network
+from transfer.core.options import TransferOptions
+from transfer.core.reduction import Reduction
+from transfer.core.sequences import Sequences
+from transfer.core.substrate import Run, State, Substrate
 from transfer.delay.network import DelayNetwork
-from transfer.device import Network
 from transfer.energy import estimate_energy
 from transfer.mapping import random_control, transfer_reservoir
-from transfer.options import TransferOptions
-from transfer.reduction import Reduction
-from transfer.sequences import Sequences
 from transfer.spiking.network import SpikingNetwork
-from transfer.substrate import Run, State, Substrate
 
 __all__ = [
     "DelayNetwork",

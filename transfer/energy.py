@@ -1,18 +1,37 @@
 """An estimate of the energy that one classification takes, from counted events."""
 
-from typing import Any
-
 import numpy as np
 
 from hw_profiles import Chip
+from transfer.core.device import Network
+from transfer.core.record import TypedRecord
+from transfer.core.reduction import Reduction
+from transfer.core.sequences import Sequences, SequencesLike
 from transfer.delay.network import DelayNetwork
-from transfer.device import Network
-from transfer.reduction import Reduction
-from transfer.sequences import Sequences
 from transfer.spiking.network import SpikingNetwork
 
 
-def estimate_energy(network: Network, sequences: Any, chip: Chip | None = None) -> dict[str, Any]:
+class Energy(TypedRecord):
+    """For one trial, on average. A spiking chip counts events, and a delay node `samples`."""
+
+    estimate: bool
+    joules: float | None
+    watts: float | None
+    seconds: float
+    spikes: float | None = None
+    input_spikes: float | None = None
+    synaptic_events: float | None = None
+    broadcasts: float | None = None
+    routed_spikes: float | None = None
+    samples: float | None = None
+
+    def times(self, passes: int) -> "Energy":
+        """For a trial that runs through the device `passes` times."""
+        amounts = {k: v for k, v in self.items() if isinstance(v, float) and k != "watts"}
+        return self.updated(**{key: passes * amount for key, amount in amounts.items()})
+
+
+def estimate_energy(network: Network, sequences: SequencesLike, chip: Chip | None = None) -> Energy:
     """Mean events a trial, times the profile's cost of each. The encoder and readout are left out.
 
     `joules` and `watts` are None if the profile gives no costs.
@@ -26,13 +45,13 @@ def estimate_energy(network: Network, sequences: Any, chip: Chip | None = None) 
         seconds = samples * network.profile.node.theta * costs.response_time
         counts = {"samples": samples}
         joules = samples * costs.sample + seconds * costs.idle_power
-    return {
-        "estimate": True,
-        "joules": float(joules) or None,
-        "watts": float(joules / seconds) or None,
-        "seconds": float(seconds),
+    return Energy(
+        estimate=True,
+        joules=float(joules) or None,
+        watts=float(joules / seconds) or None,
+        seconds=float(seconds),
         **{name: float(count) for name, count in counts.items()},
-    }
+    )
 
 
 def _spiking(
@@ -43,9 +62,9 @@ def _spiking(
     run = network.on(chip, drifted=True).run(sequences, Reduction(1), warn=False)
     spikes = (run.activity * durations[:, None]).mean(axis=0)
     input_spikes = network.input_spike_counts(sequences).mean(axis=0)
-    by_source, heard = np.r_[input_spikes, spikes], network.routing.heard
-    at_home = heard[network.cores, lines + np.arange(network.n_neurons)]
-    broadcasts = by_source @ heard.sum(axis=0)
+    by_source, reached = np.r_[input_spikes, spikes], network.routing.reached
+    at_home = reached[network.cores, lines + np.arange(network.n_neurons)]
+    broadcasts = by_source @ reached.sum(axis=0)
     counts = {
         "spikes": spikes.sum(),
         "input_spikes": input_spikes.sum(),

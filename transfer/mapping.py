@@ -1,8 +1,7 @@
 """From a teacher and a profile to a network, whatever the kind of device."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,18 +15,19 @@ from hw_profiles import (
     load_profile,
 )
 from hw_profiles.loading import ProfileLike
+from hw_profiles.settings import settings_from
+from transfer.core.device import Network
+from transfer.core.lanes import LANES
+from transfer.core.options import TransferOptions
+from transfer.core.search import climb
+from transfer.core.sequences import Sequences, SequencesLike
+from transfer.core.teacher import Teacher
+from transfer.core.threads import serial_blas
 from transfer.delay.mapping import transfer_to_delay_node
 from transfer.delay.network import DelayNetwork
-from transfer.device import Network
-from transfer.lanes import LANES
-from transfer.options import TransferOptions
-from transfer.search import climb
-from transfer.sequences import Sequences
 from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.mapping import transfer_to_spiking
 from transfer.spiking.network import SpikingNetwork
-from transfer.teacher import Teacher
-from transfer.threads import serial_blas
 
 _SAMPLE_STEPS = 1 << 15
 _LONGEST_SAMPLE_TRIAL = _SAMPLE_STEPS // LANES
@@ -35,9 +35,9 @@ _LONGEST_SAMPLE_TRIAL = _SAMPLE_STEPS // LANES
 
 def transfer_reservoir(
     teacher: Teacher | ImportedNetwork,
-    sample: Any,
+    sample: SequencesLike,
     profile: ProfileLike,
-    options: TransferOptions | None = None,
+    options: TransferOptions | Mapping[str, object] | None = None,
     *,
     seed: int = 0,
     recurrent: bool = True,
@@ -46,7 +46,13 @@ def transfer_reservoir(
 
     With `recurrent=False` the fit may use no link between units: a control.
     """
+    if not isinstance(teacher, Teacher | ImportedNetwork):
+        raise InputError(
+            f"teacher: expected an ESN, not a {type(teacher).__name__}; "
+            "neuro_rc.transfer_reservoir also takes reservoirpy models and files"
+        )
     profile, sample = load_profile(profile), design_sample(Sequences.of(sample), seed)
+    options = settings_from(TransferOptions, options, "options")
     if sample.n_channels != teacher.input_weights.shape[1]:
         raise InputError(
             f"the sample has {sample.n_channels} channels, "
@@ -54,7 +60,6 @@ def transfer_reservoir(
         )
     with serial_blas():
         if isinstance(profile, SpikingProfile):
-            options = options or TransferOptions()
             return transfer_to_spiking(teacher, sample, profile, options, seed, recurrent)
         assert isinstance(profile, DelayProfile)
         if isinstance(teacher, ImportedNetwork):
@@ -82,6 +87,6 @@ def random_control(network: Network, merit: Callable[[Network], float], seed: in
     return shuffled.with_gains(*climb(merit_of, (1.0, 1.0)))
 
 
-def network_from_parts(profile: Profile, parts: dict[str, Any]) -> Network:
+def network_from_parts(profile: Profile, parts: dict[str, object]) -> Network:
     kind = SpikingNetwork if isinstance(profile, SpikingProfile) else DelayNetwork
     return kind.from_parts(profile, parts)

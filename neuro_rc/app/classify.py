@@ -1,7 +1,7 @@
 """Classifying an upload, and drawing its trace."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
+from hw_profiles.notes import noting_warnings
+from neuro_rc.core.config import config_of
+from neuro_rc.core.files import write_csv
+from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.leads import choose_lead
-from neuro_rc.data.records import find_records
-from neuro_rc.ecg.synthetic import synthetic_recording
-from neuro_rc.files import write_csv
-from neuro_rc.notes import noting_warnings
-from neuro_rc.predict import AnyModel, predict_file
+from neuro_rc.data.source import Source
+from neuro_rc.frontends.ecg.synthetic import synthetic_recording
+from neuro_rc.model.model import Model
+from neuro_rc.model.predict import predict_records
 from neuro_rc.report.page import COLOURS
 
 WINDOW = 10.0  # seconds of trace that are shown at a time
@@ -40,34 +43,36 @@ def example_files() -> dict[str, bytes]:
 
 
 def classify(
-    model: AnyModel,
+    model: Model,
     files: dict[str, bytes],
     on: str,
     chip: int | None,
     lead: str | None,
     fs: float | None,
 ) -> Classified:
-    with tempfile.TemporaryDirectory() as name, noting_warnings() as notes:
+    with tempfile.TemporaryDirectory() as name, noting_warnings(quiet=True) as notes:
         folder = Path(name).resolve()
         try:
             for file, content in files.items():
                 (folder / Path(file).name).write_bytes(content)
-            record, *others = find_records(folder)
+            settings = config_of({"lead": lead or model.lead, "fs": fs}).data
+            source = replace(Source.of(DataFile(folder), settings), keep_open=True)
+            record, *others = source.records
             if others:
                 raise InputError("upload one recording at a time, with all of its files")
-            table = predict_file(model, record.path, on, chip, lead=lead, fs=fs)
+            table = predict_records(model, model.scorer(on, chip), source)
             signals = record.open(fs)
             shown = (
                 0
                 if model.task == "sequences"
-                else choose_lead(signals.names, lead or model.lead, str(signals.path))
+                else choose_lead(signals.names, settings.lead, str(signals.path))
             )
             trace = signals.read([shown])[:, 0].astype(np.float32)
         except (InputError, OSError) as error:
             raise InputError(_as_uploaded(str(error), folder)) from error
         write_csv(folder / ".classes", table)
         csv = (folder / ".classes").read_bytes()
-    rate = signals.fs or 1 / getattr(model, "dt", 1.0)
+    rate = signals.fs or 1 / model.dt
     return Classified(table, csv, trace, rate, [_as_uploaded(note, folder) for note in notes])
 
 

@@ -2,18 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hw_profiles import Chip, InputError, Profile, SpikingProfile
-from hw_profiles.documents import flattened
-from neuro_rc.model import Model
-from neuro_rc.readout import FOLDS, Features, Ridge
+from hw_profiles import DelayProfile, InputError, Profile, SpikingProfile
+from hw_profiles.settings import numbers_of
+from neuro_rc.core.config import Config
+from neuro_rc.data.dataset import Dataset, Split
+from neuro_rc.evaluation.designs import TrainedDesign
+from neuro_rc.evaluation.scoring import score_designs
+from neuro_rc.evaluation.task import Task
+from neuro_rc.model.model import Model
+from neuro_rc.pipeline.pipeline import Pipeline
+from neuro_rc.pipeline.readout import FOLDS
+from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.report.page import png
 from neuro_rc.report.study_figures import draw_raster
-from transfer import estimate_energy, transfer_reservoir
+from transfer import Sequences
+from transfer.energy import Energy
 
 _ALPHA = 0.3  # strong, for a few hundred trials
 
@@ -28,7 +35,7 @@ class Knobs:
     """Of an entry's weight, or of the delay node's converters."""
 
     @classmethod
-    def of(cls, profile: Any) -> "Knobs":
+    def of(cls, profile: Profile) -> "Knobs":
         if isinstance(profile, SpikingProfile):
             return cls(
                 1.0,
@@ -36,11 +43,12 @@ class Knobs:
                 profile.limits.fan_in,
                 math.ceil(math.log2(profile.limits.entry_weight + 1)),
             )
+        assert isinstance(profile, DelayProfile)
         return cls(1.0, 1.0, profile.limits.taps, profile.converters.output_bits or 16)
 
     def applied(self, profile: Profile) -> Profile:
-        values = flattened(profile.model_dump(exclude={"sources"}))
-        changes = {
+        values = numbers_of(profile)
+        changes: dict[str, object] = {
             key: value * self.noise for key, value in values.items() if key.startswith("noise.")
         }
         if "mismatch.scale" in values:
@@ -59,46 +67,47 @@ class Knobs:
 class Explored:
     accuracy: dict[str, float]
     """Of the ESN, and of the chip with a refit and a frozen readout."""
-    energy: dict[str, Any]
+    energy: Energy
     picture: bytes
     """A PNG of one trial's spikes, or of the delay node's states."""
 
 
 def explore(model: Model, on: str, knobs: Knobs) -> Explored:
+    """Each fold of the examples is scored by readouts that were fitted on the others."""
     if model.examples is None or len(model.examples.classes) < 2 * FOLDS:
         raise InputError("this model holds too few example trials to explore with")
-    trials, classes = model.examples.sequences, model.examples.classes
-    folds = model.examples.folds
-    if folds is None or len(set(folds)) < 2:
-        folds = np.arange(len(classes)) * FOLDS // len(classes)
-    profile, chip = knobs.applied(model.network(on).profile), Chip(0, model.seed)
-    network = transfer_reservoir(model.esn, trials, profile, model.transfer, seed=model.seed)
-    device = network.on(chip)
-    teacher, nominal, own = (
-        substrate.run(trials, model.reduction, warn=False).features
-        for substrate in (model.esn, network.on(), device)
+    data, folds = (
+        Dataset(model.scaler.undo(model.examples.sequences), model.examples.classes.astype(str)),
+        model.examples.folds,
     )
+    if folds is None or len(set(folds)) < 2:
+        folds = np.arange(len(data)) * FOLDS // len(data)
+    task = Task.of(
+        [Split(data[folds != k], data[folds == k]) for k in np.unique(folds)], Config(), model.seed
+    )
+    (saved,), trainer = model.pipelines[on], Linear(alpha=_ALPHA)
+    # The transfer uses no label, so one network serves every fold.
+    software = saved.with_network(None, data.sequences)
+    pipeline = saved.transferred(
+        knobs.applied(model.network(on).profile), data.sequences, model.transfer
+    )
+    teacher, device = (
+        TrainedDesign(on, trainer, [[one]] * len(task.splits)) for one in (software, pipeline)
+    )
+    (esn,) = score_designs([teacher], task, kinds=["frozen"]).rows
+    frozen, refit = score_designs([device], task, chip=0, kinds=["frozen", "refit"]).rows
+    assert refit.energy is not None
+    scores = {"ESN": esn.accuracy, "refit": refit.accuracy, "frozen": frozen.accuracy}
+    return Explored(scores, refit.energy, png(_activity(pipeline, data.sequences)))
 
-    def accuracy(fitted_on: Features, scored_on: Features) -> float:
-        """Each fold is scored by a readout that was fitted on the others."""
-        ridge, hits = Ridge(), 0
-        ridge.add(fitted_on, np.eye(len(model.classes))[classes], folds=folds)
-        for fold in np.unique(folds).tolist():
-            scores = ridge.solve(_ALPHA, without=fold).scores(scored_on[folds == fold])
-            hits += int(np.sum(scores.argmax(axis=1) == classes[folds == fold]))
-        return hits / len(classes)
 
-    figure, shown = Figure(figsize=(10, 3.2)), trials[:1].first_steps(256)
+def _activity(pipeline: Pipeline, trials: Sequences) -> Figure:
+    figure, device = Figure(figsize=(10, 3.2)), pipeline.substrate(pipeline.chip(0))
+    axes, shown = figure.subplots(), pipeline.driving_input(trials)[:1].first_steps(256)
     if device.spike_interval:
         for spikes in device.run(shown, spikes=True, warn=False).spikes or ():
-            draw_raster(figure.subplots(), spikes)
+            draw_raster(axes, spikes)
     else:
-        axes = figure.subplots()
         axes.imshow(device.trace(shown)[0].T, aspect="auto", cmap="RdBu_r", vmin=-2, vmax=2)
         axes.set(xlabel="input step", ylabel="virtual node", title="States")
-    scores = {
-        "ESN": accuracy(teacher, teacher),
-        "refit": accuracy(own, own),
-        "frozen": accuracy(nominal, own),
-    }
-    return Explored(scores, estimate_energy(network, trials[:32], chip), png(figure))
+    return figure

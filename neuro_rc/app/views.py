@@ -1,16 +1,14 @@
 """The page's widgets. Text from users' files goes only into widgets that read no Markdown."""
 
 import threading
-from typing import Any
 
 import streamlit as st
 
 from hw_profiles import InputError, SpikingProfile
 from neuro_rc.app.classify import WINDOW, Classified, classify, example_files, trace_figure
 from neuro_rc.app.explore import Explored, Knobs, explore
-from neuro_rc.model import Model
-from neuro_rc.model_file import load_model
-from neuro_rc.predict import AnyModel
+from neuro_rc.model.model import Model
+from neuro_rc.model.storage import load_model
 from neuro_rc.report.page import figure_style, png
 from neuro_rc.report.tables import engineering
 
@@ -26,7 +24,7 @@ def draw_page(paths: list[str]) -> None:
     path = st.sidebar.selectbox("Model", paths)
     try:
         model = _model(path)
-        if isinstance(model, Model) and model.synthetic:
+        if model.synthetic:
             st.warning(
                 "This model was trained on synthetic data, so its classes mean little on real "
                 "recordings. `neuro-rc run` trains one on real data."
@@ -40,11 +38,18 @@ def draw_page(paths: list[str]) -> None:
 
 
 @st.cache_data(max_entries=4, show_spinner="Classifying")
-def _classified(path: str, files: dict[str, bytes], *choices: Any) -> Classified:
-    return classify(_model(path), files, *choices)
+def _classified(
+    path: str,
+    files: dict[str, bytes],
+    on: str,
+    chip: int | None,
+    lead: str | None,
+    fs: float | None,
+) -> Classified:
+    return classify(_model(path), files, on, chip, lead, fs)
 
 
-def _classify_view(path: str, model: AnyModel) -> None:
+def _classify_view(path: str, model: Model) -> None:
     on = st.sidebar.selectbox("Runs on", ["esn", *model.networks], format_func=_place)
     chip = None if on == "esn" else st.sidebar.number_input("Chip", 0, step=1)
     lead = st.sidebar.text_input("Lead", placeholder="II") or None
@@ -80,9 +85,9 @@ def _explored(path: str, on: str, knobs: Knobs) -> Explored:
     return explore(_model(path), on, knobs)
 
 
-def _explore_view(path: str, model: AnyModel) -> None:
-    if not isinstance(model, Model) or not model.networks:
-        raise InputError("exploring needs a model with a device, from `neuro-rc run` or `demo`")
+def _explore_view(path: str, model: Model) -> None:
+    if not model.networks:
+        raise InputError("exploring needs a model with a device; train one with --profile")
     on = st.sidebar.selectbox("Device", list(model.networks))
     profile = model.network(on).profile
     own, spiking, exact = (
@@ -106,7 +111,7 @@ def _explore_view(path: str, model: AnyModel) -> None:
     )
     result = _explored(path, on, knobs)
     shown = {f"Accuracy, {name}": f"{value:.1%}" for name, value in result.accuracy.items()}
-    shown["Estimated energy a trial"] = engineering(result.energy["joules"], "J")
+    shown["Estimated energy a trial"] = engineering(result.energy.joules, "J")
     for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
         column.metric(label, value)
     st.image(result.picture)

@@ -3,12 +3,12 @@
 import signal
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from neuro_rc import __version__
 from neuro_rc.cli import methods, models, page, studies
+from neuro_rc.core.version import __version__
 
 app = typer.Typer(
     help="Transfer an echo state network onto emulated hardware, and measure what that costs.",
@@ -52,7 +52,7 @@ def _options(
     ] = None,
 ) -> None:
     if encoding:
-        from hw_profiles.text import reading_code_page
+        from hw_profiles.readers.text import reading_code_page
 
         context.with_resource(reading_code_page(encoding))
 
@@ -79,5 +79,5 @@ def main(arguments: list[str] | None = None) -> None:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)

@@ -1,6 +1,5 @@
 """The subcommand that runs a published method."""
 
-from enum import StrEnum
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,17 +7,8 @@ from typer import Argument, Option
 from neuro_rc.cli import options as o
 
 
-class MethodName(StrEnum):
-    ring_esn = "ring-esn"
-    ngrc_cascade = "ngrc-cascade"
-    multifractal = "multifractal"
-    delay_logistic = "delay-logistic"
-    twelve_lead = "twelve-lead"
-    patient_specific = "patient-specific"
-
-
 def reproduce(
-    method: Annotated[MethodName, Argument(metavar="METHOD", help=", ".join(MethodName))],
+    method: Annotated[o.MethodName, Argument(metavar="METHOD", help=", ".join(o.MethodName))],
     data: o.Data,
     out: o.Out,
     profiles: o.Profiles = None,
@@ -37,19 +27,24 @@ def reproduce(
     fs: o.Fs = None,
     labels: o.Labels = None,
     strict: o.Strict = None,
+    controls: o.Controls = False,
+    engine: o.Engine = o.EngineName.fast,
+    config: o.ConfigFile = None,
+    assignments: o.Assignments = None,
 ) -> None:
     """Run a published ECG method, and show its figures beside the publication's.
 
     With --profile, its reservoir is also transferred to that device.
     """
     import neuro_rc
-    from neuro_rc.files import output_folder
+    from neuro_rc.core.files import output_folder
 
-    settings = o.configured(None, lead=lead, fs=fs, labels=labels, strict=strict)
+    settings = o.configured(config, assignments, lead=lead, fs=fs, labels=labels, strict=strict)
     output_folder(out)
     with neuro_rc.show_progress():
         result = neuro_rc.reproduce(
             method.value, data, profiles or (), chips=chips, seed=seed, limit=limit,
-            variants=variants or (), baselines=baselines, config=settings.data,
+            variants=variants or (), baselines=baselines, config=settings, controls=controls,
+            engine=engine.value,
         )  # fmt: skip
     o.finish(result, out)

@@ -43,8 +43,8 @@ def predict(
 ) -> None:
     """Classify beats, records or trials with a saved model."""
     import neuro_rc
-    from neuro_rc.data.wfdb_records import write_annotations
-    from neuro_rc.files import write_csv
+    from neuro_rc.core.files import write_csv
+    from neuro_rc.data.formats.wfdb_records import write_annotations
     from neuro_rc.report.terminal import show
 
     for output in filter(None, (out, annotations)):
@@ -52,8 +52,8 @@ def predict(
         if output.exists() and any(map(output.samefile, inputs)):
             raise neuro_rc.InputError(f"{output}: the output would overwrite an input")
     table = neuro_rc.predict_file(
-        neuro_rc.load_model(model), recording, on, chip, readout=readout and readout.value,
-        lead=lead, fs=fs, beats=beats and beats.value, labels=labels, strict=bool(strict),
+        neuro_rc.load_model(model), recording, on, chip, readout=readout.value if readout else None,
+        lead=lead, fs=fs, beats=beats.value if beats else None, labels=labels, strict=bool(strict),
     )  # fmt: skip
     rates = table.attrs.get("fs", {})
     if annotations and len(rates) != 1:
@@ -76,19 +76,36 @@ def export(
         ReadoutKind | None, Option(help="Otherwise frozen, or a chip's refit.")
     ] = None,
     data: Annotated[
-        str | None, Option(metavar="DATA", help="Measure what the format loses on this test set.")
+        str | None,
+        Option(metavar="DATA", help="Measure what the format loses, on unseen trials of this."),
     ] = None,
+    lead: o.Lead = None,
+    fs: o.Fs = None,
+    labels: o.Labels = None,
 ) -> None:
     """Write a network, with its encoder, readout and test vectors, for a chip toolchain."""
     import neuro_rc
-    from neuro_rc.export import export_display
+    from neuro_rc.report.tables import Table
     from neuro_rc.report.terminal import show
 
     loaded = neuro_rc.load_model(model)
     manifest = loaded.export(
-        out, on, target.value, chip, readout=readout and readout.value, data=data
+        out,
+        on,
+        target.value,
+        chip,
+        readout=readout.value if readout else None,
+        data=data,
+        config=o.configured(None, None, lead=lead, fs=fs, labels=labels),
     )
-    show([*export_display(manifest), f"{out}: {', '.join(manifest['files'])}"])
+    rows = [
+        [use.resource, use.per, f"{use.used:g}", f"{use.limit:g}"] for use in manifest.resources
+    ]
+    notes = [f"The export holds no noise, faults or drift. {manifest.cost.sentence()}"]
+    if not manifest.holds_readout:
+        notes.append("It holds the reservoir alone. readout.json describes what the host must do.")
+    table = Table(["resource", "per", "highest use", "limit"], rows, 2)
+    show([table, *notes, f"{out}: {', '.join(manifest.files)}"])
 
 
 def profiles(

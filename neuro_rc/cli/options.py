@@ -2,9 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from neuro_rc.studies.result import Result
 
 
 class EngineName(StrEnum):
@@ -22,6 +25,15 @@ class FormatName(StrEnum):
     c = "c"
 
 
+class MethodName(StrEnum):
+    ring_esn = "ring-esn"
+    ngrc_cascade = "ngrc-cascade"
+    multifractal = "multifractal"
+    delay_logistic = "delay-logistic"
+    twelve_lead = "twelve-lead"
+    patient_specific = "patient-specific"
+
+
 Teacher = Annotated[
     Path | None, Option(metavar="FILE", help="Your own ESN's weights as .npz, or a NIR graph.")
 ]
@@ -30,6 +42,13 @@ ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model.nrc file.")]
 Test = Annotated[str | None, Option(metavar="DATA", help="Test data; otherwise DATA is split.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where the results go.")]
 ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings, as TOML.")]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="A setting, such as esn.units=512; may be repeated."),
+]
+Controls = Annotated[
+    bool, Option("--controls", help="Add networks with random recurrence and with none.")
+]
 OneProfile = Annotated[
     str, Option("--profile", metavar="NAME|FILE", help="A preset or a TOML file.")
 ]
@@ -56,21 +75,36 @@ Strict = Annotated[
 ]
 
 
-def configured(file: Path | None, **data: Any) -> Any:
-    """The configuration in `file`, with the data flags that were given laid over it."""
-    from neuro_rc.config import Config
+def configured(
+    file: Path | None, assignments: list[str] | None, **data: object
+) -> dict[str, object]:
+    """The settings in `file`, with those of --set and then the data flags laid over them."""
+    from hw_profiles import InputError
+    from hw_profiles.readers.toml import read_toml, typed_value
+    from hw_profiles.settings import merged
+    from neuro_rc.core.config import Config
 
-    given = {key: str(v) if isinstance(v, Path) else v for key, v in data.items() if v is not None}
-    return (Config.read(file) if file else Config()).replace({"data": given})
+    changes: dict[str, object] = {}
+    for text in assignments or ():
+        key, _, word = (part.strip() for part in text.partition("="))
+        if not key or not word:
+            raise InputError(f"--set: expected KEY=VALUE, such as esn.units=512, not {text!r}")
+        default = getattr(Config.fields().get(key), "default", None)
+        listed = isinstance(default, list) and not word.startswith("[")
+        changes[key] = [part.strip() for part in word.split(",")] if listed else typed_value(word)
+    flags = {"data": {key: value for key, value in data.items() if value is not None}}
+    settings: dict[str, object] = {}
+    for origin, layer in (
+        (str(file), read_toml(file) if file else {}),
+        ("--set", changes),
+        ("options", flags),
+    ):
+        settings = merged(settings, layer)
+        Config.parse(settings, origin)
+    return settings
 
 
-def teacher_in(file: Path | None, config: Any) -> Any:
-    from neuro_rc.teachers import load_teacher
-
-    return load_teacher(file, 1 / config.data.fs if config.data.fs else None) if file else None
-
-
-def finish(result: Any, out: Path) -> None:
+def finish(result: "Result", out: Path) -> None:
     """Save first: a closed terminal must not cost the results."""
     from neuro_rc.report.terminal import show
 

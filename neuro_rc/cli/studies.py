@@ -1,7 +1,7 @@
 """The subcommands that train and measure."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -11,7 +11,7 @@ from neuro_rc.cli import options as o
 def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 0) -> None:
     """Run the whole study offline, on a synthetic ECG cohort."""
     import neuro_rc
-    from neuro_rc.files import output_folder
+    from neuro_rc.core.files import output_folder
 
     output_folder(out)
     with neuro_rc.show_progress():
@@ -24,6 +24,7 @@ def run(
     out: o.Out,
     test: o.Test = None,
     config: o.ConfigFile = None,
+    assignments: o.Assignments = None,
     profiles: o.Profiles = None,
     chips: o.Chips = 8,
     seed: o.Seed = 0,
@@ -33,9 +34,7 @@ def run(
     fs: o.Fs = None,
     labels: o.Labels = None,
     strict: o.Strict = None,
-    controls: Annotated[
-        bool, Option("--controls", help="Add networks with random recurrence and with none.")
-    ] = False,
+    controls: o.Controls = False,
     tune: Annotated[
         bool, Option("--tune", help="Search the ESN's settings on the training patients.")
     ] = False,
@@ -49,21 +48,24 @@ def run(
     The default profiles are dynapse1 and mackey-glass.
     """
     import neuro_rc
-    from neuro_rc.files import output_folder
-    from neuro_rc.study.arguments import load_profiles
-    from neuro_rc.study.run import DEFAULT_PROFILES
+    from neuro_rc.core.config import config_of
+    from neuro_rc.core.files import output_folder
+    from neuro_rc.studies.arguments import load_profiles
+    from neuro_rc.studies.run import DEFAULT_PROFILES
     from transfer.spiking.imported import ImportedNetwork
 
-    settings = o.configured(config, lead=lead, fs=fs, labels=labels, strict=strict)
-    esn = o.teacher_in(teacher, settings)
+    settings = o.configured(config, assignments, lead=lead, fs=fs, labels=labels, strict=strict)
+    fs = config_of(settings).data.fs
+    esn = teacher and neuro_rc.load_teacher(teacher, 1 / fs if fs else None)
     spiking_only = target not in (None, "graphml", "c") or isinstance(esn, ImportedNetwork)
     default = ["xylo"] if target == "xylo" else DEFAULT_PROFILES[: 1 if spiking_only else None]
-    devices: list[Any] = load_profiles(profiles or default)
+    devices = load_profiles(profiles or default)
     output_folder(out)
     with neuro_rc.show_progress():
         study = neuro_rc.run_study(
             data, devices, test=test, chips=chips, seed=seed, config=settings, engine=engine.value,
-            limit=limit, controls=controls, tune=tune, esn=esn, target=target and target.value,
+            limit=limit, controls=controls, tune=tune, esn=esn,
+            target=target.value if target else None,
         )  # fmt: skip
     o.finish(study, out)
 
@@ -74,15 +76,20 @@ def dynamics(
     chips: o.Chips = 4,
     seed: o.Seed = 0,
     config: o.ConfigFile = None,
+    assignments: o.Assignments = None,
 ) -> None:
     """Measure how much of a teacher's memory a transfer keeps."""
     import neuro_rc
-    from neuro_rc.files import output_folder
+    from neuro_rc.core.config import config_of, warn_of_unused
+    from neuro_rc.core.files import output_folder
 
-    device, options = neuro_rc.load_profile(profile), o.configured(config).transfer
+    device, settings = neuro_rc.load_profile(profile), config_of(o.configured(config, assignments))
+    warn_of_unused(settings, ("transfer.",), "on dynamics, which has its own teacher and input")
     output_folder(out)
     with neuro_rc.show_progress():
-        result = neuro_rc.measure_dynamics(device, chips=chips, seed=seed, options=options)
+        result = neuro_rc.measure_dynamics(
+            device, chips=chips, seed=seed, options=settings.transfer
+        )
     o.finish(result, out)
 
 
@@ -111,6 +118,7 @@ def sweep(
     ] = None,
     test: o.Test = None,
     config: o.ConfigFile = None,
+    assignments: o.Assignments = None,
     chips: o.Chips = 8,
     seed: o.Seed = 0,
     engine: o.Engine = o.EngineName.fast,
@@ -120,23 +128,29 @@ def sweep(
     labels: o.Labels = None,
     strict: o.Strict = None,
     teacher: o.Teacher = None,
+    method: Annotated[
+        o.MethodName | None,
+        Option(help="Sweep a published method's reservoir, under its protocol."),
+    ] = None,
 ) -> None:
     """Study score, yield and energy against a device's settings.
 
     Run the same command again to resume an interrupted sweep.
     """
     import neuro_rc
-    from neuro_rc.sweep.points import parse_variation
+    from neuro_rc.studies.sweep.points import parse_variation
 
-    varied: dict[str, list[Any]] = {}
+    varied: dict[str, list[object]] = {}
     for key, values in map(parse_variation, vary or ()):
         varied.setdefault(key, []).extend(values)
-    settings = o.configured(config, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise)
+    settings = o.configured(
+        config, assignments, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise
+    )
     with neuro_rc.show_progress():
         result = neuro_rc.run_sweep(
             data, profile, varied, causes=causes, spec=spec, wanted_yield=wanted_yield, test=test,
             chips=chips, seed=seed, config=settings, engine=engine.value, limit=limit,
-            scheduler=scheduler, store=out / "chips", esn=o.teacher_in(teacher, settings),
+            scheduler=scheduler, store=out / "chips", esn=teacher, method=method and method.value,
         )  # fmt: skip
     o.finish(result, out)
 
@@ -152,12 +166,13 @@ def spikes(
         Option(metavar="SECONDS", help="Of a trial; otherwise up to the latest spike."),
     ] = None,
     config: o.ConfigFile = None,
+    assignments: o.Assignments = None,
     seed: o.Seed = 0,
 ) -> None:
     """Train and score a readout on spikes recorded from a real chip."""
     import neuro_rc
 
     result = neuro_rc.score_spikes(
-        table, labels, duration=duration, config=o.configured(config), seed=seed
+        table, labels, duration=duration, config=o.configured(config, assignments), seed=seed
     )
     o.finish(result, out)

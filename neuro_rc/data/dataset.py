@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hw_profiles import InputError
-from transfer.sequences import DEFAULT_DT, Sequences
-
-TaskKind = Literal["beats", "rhythm", "sequences"]
+from transfer.core.sequences import DEFAULT_DT, Selection, Sequences, SequencesLike, same_interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,31 +17,34 @@ class Dataset:
     sequences: Sequences
     labels: NDArray[np.str_]
     groups: NDArray[np.str_] | None = None
-    info: dict[str, Any] = field(default_factory=dict)
+    info: dict[str, object] = field(default_factory=dict)
     """Facts about the source that belong in a report."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sequences", self.sequences.identified())
 
     @classmethod
     def of(
         cls,
-        trials: Any,
-        labels: Any,
-        groups: Any = None,
+        trials: SequencesLike,
+        labels: ArrayLike,
+        groups: ArrayLike | None = None,
         *,
         dt: float = DEFAULT_DT,
-        lengths: Any = None,
+        lengths: ArrayLike | None = None,
     ) -> "Dataset":
         """From an array (trials, time[, channels]) or a list of arrays of unequal lengths."""
         sequences = Sequences.of(trials, dt, lengths)
         return cls(
             sequences,
-            _names(labels, "labels", len(sequences)),
-            None if groups is None else _names(groups, "groups", len(sequences)),
+            as_names(labels, "labels", len(sequences)),
+            None if groups is None else as_names(groups, "groups", len(sequences)),
         )
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, trials: slice | NDArray[Any]) -> "Dataset":
+    def __getitem__(self, trials: Selection) -> "Dataset":
         groups = None if self.groups is None else self.groups[trials]
         return Dataset(self.sequences[trials], self.labels[trials], groups, self.info)
 
@@ -113,7 +113,7 @@ class Split:
                 f"the training set has {train.n_channels} channels, "
                 f"but the test set has {test.n_channels}"
             )
-        if not np.isclose(train.dt, test.dt, rtol=1e-3, atol=0):
+        if not same_interval(train.dt, test.dt):
             raise InputError(
                 f"the training set is sampled every {train.dt:g} s, "
                 f"but the test set every {test.dt:g} s"
@@ -134,8 +134,21 @@ class Split:
         return np.intersect1d(self.train.groups, self.test.groups).tolist()
 
 
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Labelled trials, with each one's record and its time there in seconds."""
+
+    dataset: Dataset
+    records: NDArray[np.str_]
+    times: NDArray[np.float64]
+
+
+def patients_of(dataset: Dataset) -> NDArray[np.str_]:
+    return np.full(len(dataset), "") if dataset.groups is None else dataset.groups
+
+
 def spread_sample(
-    labels: NDArray[Any], groups: NDArray[Any] | None, count: int, seed: int
+    labels: np.ndarray, groups: np.ndarray | None, count: int, seed: int
 ) -> NDArray[np.int64]:
     """Sorted indices of `count` trials, taken in turn from each class and each of its groups."""
     if count < 1:
@@ -143,12 +156,12 @@ def spread_sample(
     chance = np.random.default_rng(seed).random(len(labels))
     _, label = np.unique(labels, return_inverse=True)
     group = 0 if groups is None else np.unique(groups, return_inverse=True)[1]
-    turn_in_group = rank_within(label + (label.max() + 1) * group, chance)
-    turn_in_class = rank_within(label, turn_in_group + chance)
+    turn_in_group = _rank_within(label + (label.max() + 1) * group, chance)
+    turn_in_class = _rank_within(label, turn_in_group + chance)
     return np.sort(np.argsort(turn_in_class + chance)[:count])
 
 
-def rank_within(cells: NDArray[np.int64], keys: NDArray[Any]) -> NDArray[np.int64]:
+def _rank_within(cells: NDArray[np.int64], keys: np.ndarray) -> NDArray[np.int64]:
     """Each item's place, by its key, among the items of its cell."""
     order = np.lexsort((keys, cells))
     ranks = np.empty(len(cells), np.int64)
@@ -156,10 +169,13 @@ def rank_within(cells: NDArray[np.int64], keys: NDArray[Any]) -> NDArray[np.int6
     return ranks
 
 
-def _names(given: Any, what: str, trials: int) -> NDArray[np.str_]:
+def as_names(given: ArrayLike, what: str, trials: int) -> NDArray[np.str_]:
+    """Labels of any type as text. A whole number is the same whether it came as 1 or as 1.0."""
     array = np.asarray(given)
     if array.shape not in ((trials,), (trials, 1)):
         raise InputError(f"{what}: expected one for each of {trials} trials, not {array.shape}")
+    if array.dtype.kind == "O" and all(isinstance(item, float) for item in array.flat):
+        array = array.astype(float)
     if array.dtype.kind == "f":
         if not np.isfinite(array).all():
             raise InputError(f"{what}: trial {np.argmin(np.isfinite(array))} has none")

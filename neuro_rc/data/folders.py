@@ -1,14 +1,13 @@
 """Which files of a folder are signals."""
 
-import warnings
 from pathlib import Path
 
-from hw_profiles import NeuroRCWarning
-from hw_profiles.text import decode_text
+from hw_profiles.notes import warn
+from hw_profiles.readers.text import decode_text
 from neuro_rc.data import databases
+from neuro_rc.data.formats.data_file import SIGNAL_SUFFIXES
+from neuro_rc.data.formats.wfdb_records import file_of, is_wfdb
 from neuro_rc.data.labels import is_label_table
-from neuro_rc.data.opening import SIGNAL_SUFFIXES
-from neuro_rc.data.wfdb_records import file_of, is_wfdb
 
 _DEPTH = 3
 _NOT_SIGNALS = ("readme", "license", "licence", "sha256sums", "notes", "records", "attributes")
@@ -35,7 +34,7 @@ def signal_files(folder: Path, labels: Path | None) -> list[Path]:
                     f"{folder}: it holds WFDB records, so {len(edf)} EDF files, such as "
                     f"{edf[0].name}, are not read; put them in a folder of their own"
                 )
-                warnings.warn(message, NeuroRCWarning, stacklevel=2)
+                warn(message)
             return sorted(headers - _segments(headers))
     candidates = [
         [

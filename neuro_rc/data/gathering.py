@@ -1,14 +1,14 @@
 """Turning trials, or whole records, into sequences of one sampling rate without gaps."""
 
-import warnings
 from fractions import Fraction
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from hw_profiles import InputError, NeuroRCWarning
+from hw_profiles import InputError
+from hw_profiles.notes import warn
 from neuro_rc.data.leads import plain_name
 from neuro_rc.data.signals import Signals, bridged
 from transfer import Sequences
@@ -16,7 +16,7 @@ from transfer import Sequences
 MAX_VALUES = 500_000_000  # trials x longest length x channels
 
 
-def gapless(trials: Any, dt: float, origin: Any) -> Sequences:
+def gapless(trials: np.ndarray | list[np.ndarray], dt: float, origin: Path) -> Sequences:
     """Trailing NaNs are padding. Others are bridged, and counted in a warning."""
     size = len(trials) * max(map(len, trials)) * trials[0].shape[1]
     if size > MAX_VALUES:
@@ -34,7 +34,7 @@ def gapless(trials: Any, dt: float, origin: Any) -> Sequences:
         gaps += not whole
     if gaps:
         message = f"{origin}: {gaps} of {len(trials)} trials have gaps, which were interpolated"
-        warnings.warn(message, NeuroRCWarning, stacklevel=2)
+        warn(message)
     return Sequences.of(mended, dt)
 
 
@@ -59,7 +59,7 @@ def as_trial(signals: Signals, names: list[str], fs: float | None) -> NDArray[np
 
 
 def resampled(
-    values: NDArray[np.float64], fs: float, wanted: float, origin: Any
+    values: NDArray[np.float64], fs: float, wanted: float, origin: Path
 ) -> NDArray[np.float64]:
     if not 1e-2 <= wanted / fs <= 1e2:
         raise InputError(f"{origin}: {fs:g} Hz is too far from {wanted:g} Hz to resample")

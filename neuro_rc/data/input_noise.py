@@ -3,14 +3,13 @@
 import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
+from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.gathering import resampled
-from neuro_rc.data.opening import open_signals
 from neuro_rc.data.signals import Signals, bridged
 
 _MEASURED_SECONDS = 300
@@ -20,7 +19,7 @@ class RecordedNoise:
     """A noise record, or a folder whose record `em` (electrode motion) is taken."""
 
     def __init__(self, path: Path, snr: float) -> None:
-        self._source = open_signals(path / "em.hea" if path.is_dir() else path)
+        self._source = DataFile(path / "em.hea" if path.is_dir() else path).signals()
         self._snr = snr
         self._at_rate: dict[float, NDArray[np.float64]] = {}
 
@@ -38,7 +37,7 @@ class RecordedNoise:
         rng = np.random.default_rng(zlib.crc32(signals.path.stem.encode(errors="replace")))
         starts = rng.integers(len(noise), size=len(gains))
 
-        def reader(channels: list[int], start: int, stop: int) -> Any:
+        def reader(channels: list[int], start: int, stop: int) -> np.ndarray:
             added = noise.take(np.arange(start, stop)[:, None] + starts[channels], mode="wrap")
             return signals.read(channels, start, stop) + added * gains[channels]
 

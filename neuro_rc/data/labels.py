@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from hw_profiles.tables import Table, read_table, with_header
-from neuro_rc.data.signal_tables import seconds
-from neuro_rc.ecg.recording import BEAT_CLASS
+from hw_profiles.readers.tables import Table, read_table, whole_numbers_plain, with_header
+from neuro_rc.data.formats.signal_tables import seconds
+from neuro_rc.data.recording import BEAT_CLASS
 
 _RECORD = (
     "record",
@@ -100,11 +100,6 @@ class LabelTable:
             classes.append(name)
         labels = np.array(classes, str)
         return samples[labels != ""], labels[labels != ""]
-
-
-def whole_numbers_plain(cells: list[str]) -> list[str]:
-    """`1.0` is `1`, as spreadsheets blur the two."""
-    return [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in cells]
 
 
 def is_label_table(path: Path) -> bool:

@@ -1,9 +1,9 @@
 """Choosing one lead of a recording."""
 
 import re
-import warnings
 
-from hw_profiles import InputError, NeuroRCWarning
+from hw_profiles import InputError
+from hw_profiles.notes import warn
 
 Lead = str | int
 
@@ -27,11 +27,9 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
             len(names)
         )
         if len({plain[index] or index for index in leads}) > 1:
-            warnings.warn(
+            warn(
                 f"{origin}: there is no lead II, so {names[leads[0]] or 'the first'} is used; "
-                "choose another with --lead",
-                NeuroRCWarning,
-                stacklevel=2,
+                "choose another with --lead"
             )
         return leads[0]
     if isinstance(wanted, str):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from hw_profiles.tables import read_table, with_header
+from hw_profiles.readers.tables import read_table, with_header
 
 MEASUREMENTS = (
     "VentricularRate", "AtrialRate", "QRSDuration", "QTInterval", "QTCorrected", "RAxis", "TAxis",

@@ -21,6 +21,7 @@ _URL = "https://physionet.org/files/mitdb/1.0.0/"
 _CHECKSUMS = "SHA256SUMS.txt"
 _CHECKSUMS_SHA256 = "b61158a96d5f2ca80edfb354a9a66a6324836c390a84e1966dcee2b907d6be43"
 _TIMEOUT = 30
+_RETRIES = 3  # for each file, after 1, 2 and 3 seconds
 
 
 def fetch_mitdb() -> Path:
@@ -33,7 +34,9 @@ def fetch_mitdb() -> Path:
 
     folder = Path(os.environ.get("NEURO_RC_CACHE") or pooch.os_cache("neuro-rc")) / "mitdb"
     url = (os.environ.get("NEURO_RC_MITDB_URL") or _URL).rstrip("/") + "/"
-    store = pooch.create(folder, url, registry={_CHECKSUMS: _CHECKSUMS_SHA256})
+    store = pooch.create(
+        folder, url, registry={_CHECKSUMS: _CHECKSUMS_SHA256}, retry_if_failed=_RETRIES
+    )
 
     def fetch(name: str) -> Path:
         try:

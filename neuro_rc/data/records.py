@@ -1,40 +1,43 @@
 """The records in a folder, each with what the tables beside it say of it."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hw_profiles import InputError, NeuroRCWarning
+from hw_profiles import InputError
+from hw_profiles.notes import warn
 from neuro_rc.data import databases
 from neuro_rc.data.folders import signal_files
+from neuro_rc.data.formats.data_file import DataFile
+from neuro_rc.data.formats.wfdb_records import file_of, is_wfdb, read_annotations
 from neuro_rc.data.input_noise import RecordedNoise
 from neuro_rc.data.labels import LabelTable, is_label_table, owner_of
 from neuro_rc.data.leads import Lead, choose_lead
-from neuro_rc.data.opening import open_signals
+from neuro_rc.data.recording import Recording, Samples
 from neuro_rc.data.signals import LazyChannel, Signals
-from neuro_rc.data.wfdb_records import file_of, is_wfdb, read_annotations
-from neuro_rc.ecg.recording import Recording
-from neuro_rc.progress import track
 
 MAX_RECORDS = 200_000
 
-
-Result = TypeVar("Result")
+Detector: TypeAlias = Callable[[Samples, float, str], NDArray[np.int64]]
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     name: str
-    path: Path
+    file: DataFile
     patient: str | None = None
     label: str | None = None
     beat_table: LabelTable | None = None
     noise: RecordedNoise | None = None
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
 
     @property
     def group(self) -> str:
@@ -50,26 +53,34 @@ class Record:
 
     def open(self, fs: float | None = None) -> Signals:
         is_chapman = databases.is_chapman_table(self.path)
-        signals = open_signals(self.path, fs or (databases.CHAPMAN_FS if is_chapman else None))
+        signals = self.file.signals(fs or (databases.CHAPMAN_FS if is_chapman else None))
         if is_chapman:
             signals = replace(signals, units=[unit or "uV" for unit in signals.units])
         return self.noise.added_to(signals) if self.noise else signals
 
     def recording(
-        self, lead: Lead | None = None, fs: float | None = None, detect: bool = False
+        self, lead: Lead | None = None, fs: float | None = None, detector: Detector | None = None
     ) -> Recording:
-        """One lead, with its annotated beats, or with detected ones of class Q."""
+        """One lead, with its annotated beats, or with those of `detector` as class Q."""
         signals = self.open(fs)
         index, fs = choose_lead(signals.names, lead, str(signals.path)), signals.known_fs()
         samples = LazyChannel(signals, index)
-        if detect:
-            from neuro_rc.ecg.detection import detect_beats
-
-            peaks = detect_beats(samples, fs, str(signals.path))
+        if detector:
+            peaks = detector(samples, fs, str(signals.path))
             labels = np.full(len(peaks), "Q")
         else:
             peaks, labels = self._beats(signals)
         return Recording(self.name, samples, fs, peaks, labels, signals.names[index])
+
+    def known_label(self, fs: float | None) -> str:
+        """From a table beside it, or else from its header."""
+        label = self.label or databases.label_in_header(self.open(fs).comments)
+        if label is None:
+            raise InputError(
+                f"{self.path}: it has no label and no beat annotations; put a labels.csv with the "
+                "columns record and label beside it, or name such a table with --labels FILE"
+            )
+        return label
 
     def _beats(self, signals: Signals) -> tuple[np.ndarray, np.ndarray]:
         fs, origin = signals.known_fs(), self._annotation_file
@@ -91,8 +102,13 @@ class Record:
         return peaks[peaks < signals.length], labels[first][peaks < signals.length]
 
 
-def find_records(path: Path, labels: Path | None = None) -> list[Record]:
-    """The one record that `path` names, or all in that folder. `labels` replaces tables found."""
+def find_records(
+    place: DataFile,
+    labels: Path | None = None,
+    read: Callable[[Path], LabelTable] = LabelTable.read,
+) -> list[Record]:
+    """The one record at `place`, or all in that folder. `labels` replaces the tables found."""
+    path = place.path
     folder = path if path.is_dir() else path.parent
     files = signal_files(folder, labels) if path.is_dir() else [path]
     if not files:
@@ -102,7 +118,10 @@ def find_records(path: Path, labels: Path | None = None) -> list[Record]:
     stems = [file_of(file, "").name if is_wfdb(file) else file.stem for file in files]
     if len(set(stems)) < len(stems):
         stems = [file.relative_to(folder).as_posix().removesuffix(".hea") for file in files]
-    records = {stem.lower(): Record(stem, file) for stem, file in zip(stems, files, strict=True)}
+    records = {
+        stem.lower(): Record(stem, place if file == path else DataFile(file))
+        for stem, file in zip(stems, files, strict=True)
+    }
 
     places = sorted({folder, *(file.parent for file in files)})
     tables = (
@@ -113,28 +132,8 @@ def find_records(path: Path, labels: Path | None = None) -> list[Record]:
     for table in tables:
         owner = owner_of(table).lower()
         if path.is_dir() or labels or owner in ("", *records):
-            _apply(LabelTable.read(table), records, owner, path.is_dir(), bool(labels))
+            _apply(read(table), records, owner, path.is_dir(), bool(labels))
     return list(records.values())
-
-
-def each_readable(
-    records: list[Record], read: Callable[[Record], Result], strict: bool, skipped: list[str]
-) -> Iterator[Result]:
-    """`read` every record. Unless `strict`, a broken one is named in a warning and in `skipped`.
-
-    If most are broken, the fault lies in what they share, so that is an error.
-    """
-    errors: list[InputError] = []
-    for record in track(records, "Reading records"):
-        try:
-            yield read(record)
-        except InputError as error:
-            errors.append(error)
-            skipped.append(record.name)
-            if strict or 2 * len(errors) > len(records):
-                raise errors[0] from None
-    for name, cause in zip(skipped[-len(errors) :], errors, strict=False):
-        warnings.warn(f"record {name} was SKIPPED: {cause}", NeuroRCWarning, stacklevel=2)
 
 
 def _apply(
@@ -172,8 +171,4 @@ def _apply(
     if asked and len(absent) == len(rows):
         raise InputError(f"{table.table.path}: it names none of the records, such as {absent[0]!r}")
     if whole and 0 < len(absent) < len(rows):
-        warnings.warn(
-            f"{table.table.path}: {len(absent)} records, such as {absent[0]}, have no file",
-            NeuroRCWarning,
-            stacklevel=2,
-        )
+        warn(f"{table.table.path}: {len(absent)} records, such as {absent[0]}, have no file")

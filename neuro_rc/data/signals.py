@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +24,7 @@ class Signals:
     units: list[str]
     fs: float | None
     length: int
-    reader: Callable[[list[int], int, int], Any]
+    reader: Callable[[list[int], int, int], np.ndarray]
     """Given channels, a first sample and a stop: time x channels in the file's units."""
     comments: list[str] = field(default_factory=list)
 
@@ -39,7 +38,12 @@ class Signals:
 
     @classmethod
     def of_array(
-        cls, path: Path, values: Any, fs: float | None, names: Any = None, units: Any = None
+        cls,
+        path: Path,
+        values: np.ndarray,
+        fs: float | None,
+        names: list[str] | None = None,
+        units: list[str] | None = None,
     ) -> "Signals":
         blank = [""] * values.shape[1]
         return cls(

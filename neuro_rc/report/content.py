@@ -1,56 +1,70 @@
-"""The parts that every `report.json` shares: its version, and how to repeat the run."""
+"""The parts that every `report.json` shares: its version, its data, and how to repeat the run."""
 
 import platform
 from collections.abc import Iterable
 from importlib.metadata import version
-from typing import Any
+from typing import TypedDict, cast
 
 from hw_profiles import Profile
-from neuro_rc import __version__
-from neuro_rc.config import Config
+from neuro_rc.core.config import Config
+from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, Split
-
-FORMAT = 1
+from neuro_rc.frontends.loading import task_kind
+from neuro_rc.report.schema import REPORT_FORMAT, DataFacts, SetFacts
 
 _LIBRARIES = ("numpy", "scipy", "numba", "brian2", "scikit-learn")
 
 
+class Header(TypedDict):
+    """The fields of `Report`."""
+
+    format: int
+    command: str
+    seed: int
+    config: dict[str, object] | None
+    profiles: dict[str, dict[str, object]]
+    versions: dict[str, str]
+    warnings: list[str]
+
+
 def report_header(
-    command: str, settings: dict[str, Any], config: Config | None, profiles: Iterable[Profile]
-) -> dict[str, Any]:
+    command: str, seed: int, config: Config | None, profiles: Iterable[Profile], notes: list[str]
+) -> Header:
+    return Header(
+        format=REPORT_FORMAT,
+        command=command,
+        seed=seed,
+        config=config.model_dump() if config else None,
+        profiles={profile.name: profile.model_dump() for profile in profiles},
+        versions=library_versions(),
+        warnings=notes,
+    )
+
+
+def library_versions() -> dict[str, str]:
     return {
-        "format": FORMAT,
-        "command": command,
-        **settings,
-        **({"config": config.model_dump()} if config else {}),
-        "profiles": {profile.name: profile.model_dump() for profile in profiles},
-        "versions": {
-            "neuro-rc": __version__,
-            "python": platform.python_version(),
-            **{name: version(name) for name in _LIBRARIES},
-        },
+        "neuro-rc": __version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in _LIBRARIES},
     }
 
 
-def describe_data(split: Split) -> dict[str, Any]:
+def describe_data(split: Split) -> DataFacts:
     info, sequences = split.train.info, split.train.sequences
-    return {
-        "source": info.get("source", "arrays"),
-        "task": info.get("task", "sequences"),
-        "synthetic": info.get("synthetic", False),
-        "credit": info.get("credit"),
-        "protocol": split.protocol,
-        "channels": sequences.n_channels,
-        "dt": sequences.dt,
-        "train": _describe_part(split.train),
-        "test": _describe_part(split.test),
-    }
+    return DataFacts(
+        source=str(info.get("source", "arrays")),
+        task=task_kind(split.train),
+        synthetic=bool(info.get("synthetic")),
+        credit=cast(str | None, info.get("credit")),
+        protocol=split.protocol,
+        channels=sequences.n_channels,
+        dt=sequences.dt,
+        train=_describe_set(split.train),
+        test=_describe_set(split.test),
+    )
 
 
-def _describe_part(part: Dataset) -> dict[str, Any]:
-    return {
-        **{k: v for k, v in part.info.items() if k not in ("task", "synthetic", "credit")},
-        "trials": len(part),
-        "counts": part.counts(),
-        "records": None if part.groups is None else sorted(set(part.groups.tolist())),
-    }
+def _describe_set(part: Dataset) -> SetFacts:
+    records = None if part.groups is None else sorted(set(part.groups.tolist()))
+    tallies = {k: v for k, v in part.info.items() if k not in ("task", "synthetic", "credit")}
+    return SetFacts(trials=len(part), counts=part.counts(), records=records).marked(tallies)

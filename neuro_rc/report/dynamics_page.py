@@ -1,10 +1,9 @@
 """The page and the terminal table of a measurement of dynamics."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
-from neuro_rc.report.page import COLOURS, embedded, figure_style, render
+from neuro_rc.report.page import COLOURS, Plot, render
+from neuro_rc.report.schema import DynamicsReport
 from neuro_rc.report.tables import Table, number
 from neuro_rc.report.terminal import Display
 
@@ -16,24 +15,22 @@ _TITLES = {
 }
 
 
-def dynamics_display(report: dict[str, Any]) -> Display:
+def dynamics_display(report: DynamicsReport) -> Display:
     return [_table(report), _answer(report)]
 
 
-def dynamics_page(report: dict[str, Any]) -> str:
-    with figure_style():
-        curves = embedded(_memory_curves(report))
+def dynamics_figures(report: DynamicsReport) -> dict[str, Figure]:
+    return {"memory": _memory_curves(report)}
+
+
+def dynamics_page(report: DynamicsReport, figures: dict[str, Figure]) -> str:
     return render(
-        "dynamics.html",
-        report=report,
-        answer=[_answer(report)],
-        table=_table(report),
-        curves=curves,
+        "dynamics.html", figures, report=report, answer=[_answer(report)], table=_table(report)
     )
 
 
-def _answer(report: dict[str, Any]) -> str:
-    (name,), memory = report["profiles"], report["memory_capacity"]
+def _answer(report: DynamicsReport) -> str:
+    (name,), memory = report.profiles, report.memory_capacity
     share = memory["transferred"] / (memory["teacher"] or 1)
     return (
         f"On {name} the transferred network has a memory capacity of {memory['transferred']:.2f}, "
@@ -42,30 +39,26 @@ def _answer(report: dict[str, Any]) -> str:
     )
 
 
-def _table(report: dict[str, Any]) -> Table:
+def _table(report: DynamicsReport) -> Table:
     return Table(
         ["network", *_TITLES.values()],
         [
-            [name.replace("_", " "), *(number(report[key][name]) for key in _TITLES)]
-            for name in report["memory_capacity"]
+            [name.replace("_", " "), *(number(getattr(report, key)[name]) for key in _TITLES)]
+            for name in report.memory_capacity
         ],
-        caption=f"Medians over {report['chips']} chips."
-        if report["chips"]
-        else "The nominal device.",
+        caption=f"Medians over {report.chips} chips." if report.chips else "The nominal device.",
     )
 
 
-def _memory_curves(report: dict[str, Any]) -> Figure:
-    figure = Figure(figsize=(9, 3.6))
+def _memory_curves(report: DynamicsReport) -> Figure:
+    figure = Plot(figsize=(9, 3.6))
     axes = figure.subplots()
-    for (name, curve), colour in zip(
-        report["memory_curve"].items(), ("#222", *COLOURS), strict=False
-    ):
-        label = f"{name.replace('_', ' ')} ({report['memory_capacity'][name]:.1f})"
+    for (name, curve), colour in zip(report.memory_curve.items(), ("#222", *COLOURS), strict=False):
+        label = f"{name.replace('_', ' ')} ({report.memory_capacity[name]:.1f})"
         axes.plot(curve, ".-", color=colour, label=label)
-        for row in report["results"]:
-            if row["network"] == name:
-                axes.plot(row["memory_curve"], color=colour, linewidth=0.5, alpha=0.3)
+        for row in report.results:
+            if row.network == name:
+                axes.plot(row.memory_curve, color=colour, linewidth=0.5, alpha=0.3)
     axes.set(xlabel="input steps ago", ylabel="share of the input's variance recalled")
     axes.legend()
     return figure

@@ -1,51 +1,13 @@
 """Condensing a report's rows over chips, and putting the answer in words."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from hw_profiles import InputError
-from hw_profiles.documents import suggestion
+from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metric_title, metrics
+from neuro_rc.report.schema import RunReport, Spread, SummaryEntry
 
-Row = dict[str, Any]
-
-_CLASS_SCORES = {"se": "Se", "ppv": "PPV", "sp": "Sp", "f1": "F1", "auc": "AUC"}
 _SHOWN_CLASSES = 2
-
-
-def metric_of(row: Row, metric: str) -> float | None:
-    """`accuracy`, `macro_f1`, one class's score such as `V.f1`, or one of a method's figures."""
-    name, _, key = metric.rpartition(".")
-    value = row["classes"][name][key] if name else (row | row.get("figures", {}))[metric]
-    return None if value is None else float(value)
-
-
-def metric_title(metric: str) -> str:
-    name, _, key = metric.rpartition(".")
-    return f"{name} {_CLASS_SCORES[key]}" if name else metric.replace("_f1", " F1")
-
-
-def metrics(classes: Iterable[str], keys: Iterable[str] = _CLASS_SCORES) -> list[str]:
-    return ["accuracy", "macro_f1", *(f"{name}.{key}" for name in classes for key in keys)]
-
-
-def find_metric(text: str, classes: list[str]) -> str:
-    """The metric that a user means by, say, `V F1` or `macro_f1`."""
-    known = metrics(classes)
-    for plain in (str, str.lower):
-        for metric in known:
-            if plain(text.strip()) in map(
-                plain, (metric, metric_title(metric), metric.replace(".", "_"))
-            ):
-                return metric
-    raise InputError(f"no score is called {text!r}; {suggestion(text, known)}")
-
-
-def main_metric(classes: list[str]) -> str:
-    """For heartbeats, the ventricular class's F1."""
-    return next((f"{name}.f1" for name in ("V", "VEB") if name in classes), "macro_f1")
 
 
 def shown_metrics(classes: list[str]) -> list[str]:
@@ -54,75 +16,75 @@ def shown_metrics(classes: list[str]) -> list[str]:
     return metrics(telling if len(telling) <= _SHOWN_CLASSES else [], ["f1"])
 
 
-def summarise(rows: list[Row]) -> list[Row]:
+def summarise(rows: list[Row]) -> list[SummaryEntry]:
     """For each substrate and readout: the nominal device, then the median and range over chips."""
     groups = defaultdict(list)
     for row in rows:
-        groups[row["substrate"], row["chip"] is not None, row["readout"]].append(row)
+        groups[row.substrate, row.chip is not None, row.readout].append(row)
     return [
-        {
-            "substrate": substrate,
-            "readout": readout,
-            "chips": len(members) if on_chips else None,
-            "scores": {
+        SummaryEntry(
+            substrate=substrate,
+            readout=readout,
+            chips=len(members) if on_chips else None,
+            scores={
                 metric: spread_of([metric_of(row, metric) for row in members])
-                for metric in metrics(members[0]["classes"], ["f1"])
+                for metric in metrics(members[0].classes, ["f1"])
             },
-        }
+        )
         for (substrate, on_chips, readout), members in groups.items()
     ]
 
 
-def spread_of(values: list[float | None]) -> dict[str, float] | None:
+def spread_of(values: list[float | None]) -> Spread | None:
     known = [value for value in values if value is not None]
     if not known:
         return None
-    return {"median": float(np.median(known)), "min": min(known), "max": max(known)}
+    return Spread(median=float(np.median(known)), min=min(known), max=max(known))
 
 
-def spread_text(spread: dict[str, float] | None) -> str:
+def spread_text(spread: Spread | None) -> str:
     if spread is None:
         return "-"
-    span = f" ({spread['min']:.3f}-{spread['max']:.3f})" if spread["min"] < spread["max"] else ""
-    return f"{spread['median']:.3f}{span}"
+    span = f" ({spread.min:.3f}-{spread.max:.3f})" if spread.min < spread.max else ""
+    return f"{spread.median:.3f}{span}"
 
 
-def answer(report: dict[str, Any]) -> list[str]:
+def answer(report: RunReport) -> list[str]:
     """What the ESN scores, and what each device loses of it: one sentence each."""
-    metric = main_metric(report["classes"])
+    metric = main_metric(report.classes)
     found = {
-        (entry["substrate"], entry["readout"], bool(entry["chips"])): entry["scores"]
-        for entry in report["summary"]
+        (entry.substrate, entry.readout, bool(entry.chips)): {
+            k: v for k, v in entry.scores.items() if v
+        }
+        for entry in report.summary
     }
-    if any(scores[metric] is None for scores in found.values()):
+    if any(metric not in scores for scores in found.values()):
         metric = "accuracy"
-    esn, bare = (found[name, "refit", False][metric]["median"] for name in ("esn", "input"))
+    esn, bare = (found[name, "refit", False][metric].median for name in ("esn", "input"))
     sentences = [
-        f"The {report['teacher']} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} "
+        f"The {report.teacher} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} "
         "for a linear readout on the bare input."
     ]
     if metric != "macro_f1":
-        ours, theirs = (
-            found[name, "refit", False]["macro_f1"]["median"] for name in ("esn", "input")
-        )
+        ours, theirs = (found[name, "refit", False]["macro_f1"].median for name in ("esn", "input"))
         sentences[0] += f" Over all classes, macro F1 is {ours:.3f} against {theirs:.3f}."
-    for name in report["networks"]:
+    for name in report.networks:
         own = {(key[2], key[1]): scores[metric] for key, scores in found.items() if key[0] == name}
         sentences.append(device_sentence(name, own, esn))
     return sentences
 
 
-def device_sentence(name: str, spreads: dict[tuple[bool, str], Any], software: float) -> str:
+def device_sentence(name: str, spreads: dict[tuple[bool, str], Spread], software: float) -> str:
     """`spreads` holds one metric's, by whether it is of chips, and by readout."""
     if (True, "refit") not in spreads:
-        nominal = spreads[False, "frozen"]["median"]
+        nominal = spreads[False, "frozen"].median
         return f"The nominal {name} device reaches {_against(nominal, software)}."
     refit, robust, frozen = (spreads[True, kind] for kind in ("refit", "robust", "frozen"))
     return (
-        f"On {name}, the median chip reaches {_against(refit['median'], software)} with a readout "
-        f"of its own. One robust readout for all chips gives {robust['median']:.3f} (worst "
-        f"chip {robust['min']:.3f}), and the nominal device's gives {frozen['median']:.3f} "
-        f"(worst chip {frozen['min']:.3f})."
+        f"On {name}, the median chip reaches {_against(refit.median, software)} with a readout "
+        f"of its own. One robust readout for all chips gives {robust.median:.3f} (worst "
+        f"chip {robust.min:.3f}), and the nominal device's gives {frozen.median:.3f} "
+        f"(worst chip {frozen.min:.3f})."
     )
 
 

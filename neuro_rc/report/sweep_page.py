@@ -1,9 +1,10 @@
 """The page of a sweep."""
 
-from typing import Any
+from matplotlib.figure import Figure
 
-from neuro_rc.report import sweep_figures
-from neuro_rc.report.page import embedded, figure_style, render
+from neuro_rc.report.page import render
+from neuro_rc.report.schema import SweepReport
+from neuro_rc.report.sweep_figures import cause_bars, curves, score_against_energy
 from neuro_rc.report.sweep_tables import (
     answer,
     cause_table,
@@ -12,36 +13,33 @@ from neuro_rc.report.sweep_tables import (
     score_table,
     yield_table,
 )
-from neuro_rc.report.tables import Table, data_sentence
+from neuro_rc.report.tables import data_sentence
 
 
-def sweep_page(report: dict[str, Any]) -> str:
-    sections: list[tuple[str, Any, Table]] = []
-    with figure_style():
-        if report["causes"]:
-            sections.append(
-                ("The loss by cause", sweep_figures.cause_bars(report), cause_table(report))
-            )
-            sections.append(("Scores", None, score_table(report)))
-        elif scores := main_scores(report):
-            sections.append(
-                ("Scores", sweep_figures.curves(report, scores, "median"), score_table(report))
-            )
-            sections.append(
-                (
-                    "Yield",
-                    sweep_figures.curves(report, report["yield"], "yield"),
-                    yield_table(report),
-                )
-            )
-        priced = any(entry["joules"] for entry in report["energy"])
-        figure = sweep_figures.score_against_energy(report) if priced else None
-        sections.append(("Energy (an estimate)", figure, energy_table(report)))
-        drawn = [(title, figure and embedded(figure), table) for title, figure, table in sections]
+def sweep_figures(report: SweepReport) -> dict[str, Figure]:
+    figures = {}
+    if report.causes:
+        figures["causes"] = cause_bars(report)
+    elif scores := main_scores(report):
+        figures["scores"], figures["yield"] = curves(report, scores), curves(report, report.yield_)
+    if any(entry.joules for entry in report.energy):
+        figures["energy"] = score_against_energy(report)
+    return figures
+
+
+def sweep_page(report: SweepReport, figures: dict[str, Figure]) -> str:
+    sections = [
+        ("The loss by cause", "causes", cause_table(report)),
+        ("Scores", "scores", score_table(report)),
+        *([] if report.causes else [("Yield", "yield", yield_table(report))]),
+        ("Energy (an estimate)", "energy", energy_table(report)),
+    ]
+    filled = [section for section in sections if section[2].rows]
     return render(
         "sweep.html",
+        figures,
         report=report,
         data=data_sentence(report),
         answer=answer(report),
-        sections=drawn,
+        sections=filled,
     )

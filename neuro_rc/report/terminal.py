@@ -1,22 +1,16 @@
 """Results as the terminal shows them. Users' text is never read as markup."""
 
 import io
-from typing import Any
 
 from rich import box, table
 from rich.console import Console
 from rich.text import Text
 
-from neuro_rc.report.summary import answer
-from neuro_rc.report.tables import Table, data_sentence, summary_table
+from neuro_rc.report.tables import Table
 
 Display = list[str | Table]
 
 _FILE_WIDTH = 160
-
-
-def study_display(report: dict[str, Any]) -> Display:
-    return [data_sentence(report), summary_table(report), *answer(report)]
 
 
 def show(display: Display, console: Console | None = None) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from neuro_rc.ecg.synthetic import synthetic_recording
+from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from neuro_rc import ESN
-from neuro_rc.study.probes import Probe, delayed_cue_accuracy, narma10
+from neuro_rc.evaluation.probes import Probe, delayed_cue_accuracy, narma10
 
 
 def shift_register(length):

@@ -8,8 +8,8 @@ import pytest
 import wfdb
 
 from neuro_rc import InputError, archive, load_model, predict_file, run_study
-from neuro_rc.ecg.dataset import labelled_beats
-from neuro_rc.files import replacing, write_csv
+from neuro_rc.core.files import replacing, write_csv
+from neuro_rc.frontends.ecg.dataset import BeatChannels
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -36,7 +36,7 @@ def test_predict_writes_a_row_a_beat(on, chip, cli, model_file, ecg, write_recor
     np.testing.assert_allclose(table["time"], ecg.peaks / 250)
     assert (
         table["label"].tolist()
-        == load_model(model_file).predict(labelled_beats(ecg).sequences, on, chip).tolist()
+        == load_model(model_file).predict(BeatChannels().beats(ecg).sequences, on, chip).tolist()
     )
     assert wfdb.rdann(str(record), "nrc").symbol == table["label"].tolist()
 
@@ -88,8 +88,8 @@ def test_a_model_of_format_1_still_gives_its_scores():
     [
         ({"format": 99}, "newer release"),
         ({"classes": ["N"]}, "shape"),
-        ({"esn": {}}, "damaged"),
-        ({"kind": "os"}, "unknown"),
+        ({"teachers": [{}]}, "damaged"),
+        ({"front_end": {"kind": "os"}}, "unknown"),
     ],
 )
 def test_a_wrong_model_file_is_explained(change, message, model_file, tmp_path):

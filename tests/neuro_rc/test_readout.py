@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import linear_model, metrics
 
-from neuro_rc.config import ReadoutConfig
-from neuro_rc.readout import Examples, Ridge, class_weights, train_readout
-from neuro_rc.scores import score
+from neuro_rc.core.config import ReadoutConfig
+from neuro_rc.evaluation.scores import score
+from neuro_rc.pipeline.readout import Examples, Ridge, class_weights, train_readout
 
 RNG = np.random.default_rng(0)
 CLASSES = RNG.choice(3, 2500, p=[0.8, 0.05, 0.15])

@@ -12,11 +12,9 @@ from scipy import stats
 
 import neuro_rc
 from neuro_rc import InputError, NeuroRCWarning, run_sweep
-from neuro_rc.study.deployment import Deployment
-from neuro_rc.study.task import Task
-from neuro_rc.sweep import analysis
-from neuro_rc.sweep.points import cause_points, parse_variation
-from neuro_rc.sweep.store import task_fingerprint
+from neuro_rc.report.schema import YieldEntry
+from neuro_rc.studies.sweep import analysis, work
+from neuro_rc.studies.sweep.points import cause_points, parse_variation
 
 ROOT = Path(neuro_rc.__file__).parents[1]
 VARY = {"mismatch.scale": [0, 1, 4]}
@@ -101,7 +99,16 @@ def test_the_tables_follow_from_the_rows(sweep, tmp_path):
 def test_the_tolerance_stops_at_the_first_miss():
     shares = {0: 1.0, 1: 0.95, 2: 0.5, 3: 0.95}
     yields = [
-        {"mismatch.scale": k, "readout": "robust", "yield": v, "low": v - 0.07}
+        YieldEntry(
+            point=k,
+            readout="robust",
+            spec="",
+            chips=20,
+            passed=round(20 * v),
+            yield_=v,
+            low=v - 0.07,
+            high=1,
+        ).marked({"mismatch.scale": k})
         for k, v in shares.items()
     ]
     (found,) = analysis.tolerances(yields[::-1], ["mismatch.scale"], 0.9)
@@ -168,8 +175,13 @@ def test_bad_requests_are_refused(cohort):
 def test_stored_chips_are_reused_only_for_the_same_settings(
     cohort, small_config, tmp_path, monkeypatch
 ):
-    scored, score = [], Deployment.score
-    monkeypatch.setattr(Deployment, "score", lambda *a: scored.append(a[-1]) or score(*a))
+    scored, score = [], work.score_designs
+
+    def counted(designs, task, chip, engine):
+        scored.extend([chip] * (len(designs) == 1))
+        return score(designs, task, chip, engine)
+
+    monkeypatch.setattr(work, "score_designs", counted)
 
     def simulated(data=cohort, profile="mackey-glass", **settings):
         scored.clear()
@@ -237,9 +249,3 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     assert len(stored_chips(remote)) < 18
     assert driver.wait(timeout=240) == 0
     assert results_in(remote) == results_in(local)
-
-
-def test_chips_that_the_first_release_stored_are_still_found():
-    data = neuro_rc.Dataset.of(np.arange(80.0).reshape(20, 4), np.arange(20) % 2)
-    task = Task.of(neuro_rc.Split(data, data), neuro_rc.Config(), 0, standardize=False)
-    assert task_fingerprint(task, None) == "c0bad5a97d60cda2a41e"

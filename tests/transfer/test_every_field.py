@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hw_profiles import Chip, DeviceLimitError, load_profile
-from hw_profiles.documents import flattened
+from hw_profiles.settings import flattened
 from transfer import estimate_energy, transfer_reservoir
 
 KINDS = ("dynapse1", "dynapse1-dpi", "brainscales2", "xylo", "loihi", "mackey-glass")

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from transfer.lane_math import expm1, log_abs, sin_squared, tanh
-from transfer.lanes import LANES, aligned, load, store
-from transfer.noise import BITS_TO_UNIT_VARIANCE, bits_table, normal_table, trial_keys
+from transfer.core.lane_math import expm1, log_abs, sin_squared, tanh
+from transfer.core.lanes import LANES, aligned, load, store
+from transfer.core.noise import BITS_TO_UNIT_VARIANCE, bits_table, normal_table, trial_keys
 
 
 @numba.njit

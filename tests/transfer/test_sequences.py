@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hw_profiles import InputError
-from neuro_rc.study.software import BareInput
+from neuro_rc.pipeline.pipeline import BareInput
 from transfer import Reduction, Sequences
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from hw_profiles.chip import drift_factors, mismatch_factors
 from hw_profiles.delay import Node
+from transfer.core.device import Device
+from transfer.core.substrate import Run
 from transfer.delay.network import DelayNetwork
-from transfer.device import Device
-from transfer.substrate import Run
 
 _NOTABLE_SHARE = 0.001
 

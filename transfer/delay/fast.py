@@ -5,17 +5,86 @@ values are interpolated linearly from a ring buffer.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.delay import JITTER_MARGIN
-from transfer.delay.device import DelayDevice
-from transfer.lane_math import clip, expm1, log_abs, sin_squared
-from transfer.lanes import absolute, aligned, full, inlined, kernel, load, rint, store, where
-from transfer.noise import normal
-from transfer.substrate import Block, Variables
+from transfer.core.lane_math import clip, expm1, log_abs, sin_squared
+from transfer.core.lanes import (
+    Vector,
+    absolute,
+    aligned,
+    full,
+    inlined,
+    kernel,
+    load,
+    rint,
+    store,
+    where,
+)
+from transfer.core.noise import normal
+from transfer.core.substrate import Block, Variables
+from transfer.delay.device import Converter, DelayDevice
+
+
+class _Input(NamedTuple):
+    mask: np.ndarray
+    offsets: np.ndarray
+    gamma: float
+    converter: Converter
+    unsettled: np.ndarray
+    """The share of a step in the input that its filter has yet to pass, at each point."""
+
+
+class _Taps(NamedTuple):
+    starts: np.ndarray
+    """Of each virtual node's entries."""
+    lags: np.ndarray
+    gains: np.ndarray
+    """For the two points around each delay."""
+
+
+class _Curve(NamedTuple):
+    is_sine: bool
+    p: float
+    rail: float
+
+
+class _Loop(NamedTuple):
+    taps: _Taps
+    curve: _Curve
+    decay: float
+    weight_before: float
+    weight_now: float
+    """The integrator's weights of x, and of the forcing at a step's two ends."""
+    noise: float
+
+
+class _Output(NamedTuple):
+    converter: Converter
+    noise: float
+    jitter: float
+    rest: float
+    swing: float
+
+
+class _Node(NamedTuple):
+    input: _Input
+    loop: _Loop
+    output: _Output
+
+
+class _State(NamedTuple):
+    line: np.ndarray
+    drive: np.ndarray
+
+
+class _Results(NamedTuple):
+    states: np.ndarray
+    negative: np.ndarray
+    clipped: np.ndarray
 
 
 class FastNode(DelayDevice):
@@ -25,20 +94,29 @@ class FastNode(DelayDevice):
         node, tap = np.nonzero(network.tap_gains.T)
         fractions, lags = np.modf(self.delays[tap] * self.substeps)
         gains = network.tap_gains[tap, node] * np.array([1 - fractions, fractions])
-        self._taps = (
+        taps = _Taps(
             np.searchsorted(node, np.arange(self.n_units + 1)),
             lags.astype(np.int64),
             np.ascontiguousarray(gains.T, self.dtype),
         )
         step, bandwidth = profile.node.theta / self.substeps, profile.converters.bandwidth
         decay, mean_decay = math.exp(-step), -math.expm1(-step) / step
-        self._rule = decay, self.eta * (mean_decay - decay), self.eta * (1 - mean_decay)
-        # The share of a step in the input that its filter has yet to pass, at each point.
+        weights = self.eta * (mean_decay - decay), self.eta * (1 - mean_decay)
         unsettled = np.exp(-bandwidth * step * np.arange(self.substeps + 1)) * bool(bandwidth)
-        self._unsettled = unsettled.astype(self.dtype)
-        self._curve = profile.node.nonlinearity == "sin2", self.p, float(self.rail)
-        noise = profile.noise
-        self._noise = float(noise.loop), float(noise.output), noise.jitter / step
+        curve = _Curve(profile.node.nonlinearity == "sin2", self.p, float(self.rail))
+        mask, noise = network.mask.astype(self.dtype), profile.noise
+        scale = float(network.rest), float(network.swing)
+        self._node = _Node(
+            _Input(
+                mask,
+                network.offsets,
+                float(network.gamma),
+                self.input_converter,
+                unsettled.astype(self.dtype),
+            ),
+            _Loop(taps, curve, decay, *weights, float(noise.loop)),
+            _Output(self.output_converter, float(noise.output), noise.jitter / step, *scale),
+        )
 
     def initial_state(self, trials: int) -> Variables:
         network = self.network
@@ -55,20 +133,18 @@ class FastNode(DelayDevice):
         first_step: int,
         raster: bool,
     ) -> Block:
-        network, (steps, _, trials) = self.network, inputs.shape
+        steps, _, trials = inputs.shape
         states = aligned((steps, self.n_units, trials), self.dtype, None)
         negative, clipped = np.empty((2, steps, trials), self.dtype)
+        results = _Results(states, negative, clipped)
         _advance(
-            state["line"], state["drive"], inputs, network.mask.astype(self.dtype), network.offsets,
-            float(network.gamma), self._taps, self._unsettled, self._rule, self._curve,
-            tuple(self.input_converter), tuple(self.output_converter), self._noise, keys,
-            first_step, float(network.rest), float(network.swing), states, negative, clipped,
-        )  # fmt: skip
+            _State(state["line"], state["drive"]), self._node, inputs, keys, first_step, results
+        )
         return Block(states, {"negative_z": negative, "clipped": clipped})
 
 
 @inlined
-def _converted(value: Any, converter: Any) -> Any:
+def _converted(value: Vector, converter: Converter) -> tuple[Vector, Vector]:
     """The converter's output, and 1 in the lanes that it clipped."""
     low, high, intervals = converter
     if intervals == 0:
@@ -80,7 +156,7 @@ def _converted(value: Any, converter: Any) -> Any:
 
 
 @inlined
-def _add_feedback(z: Any, line: Any, taps: Any, node: int, now: int) -> None:
+def _add_feedback(z: np.ndarray, line: np.ndarray, taps: _Taps, node: int, now: int) -> None:
     starts, lags, gains = taps
     length = len(line)
     for tap in range(starts[node], starts[node + 1]):
@@ -95,7 +171,7 @@ def _add_feedback(z: Any, line: Any, taps: Any, node: int, now: int) -> None:
 
 
 @inlined
-def _apply_curve(z: Any, scratch: Any, curve: Any) -> None:
+def _apply_curve(z: np.ndarray, scratch: np.ndarray, curve: _Curve) -> None:
     """In short passes, because one long chain of dependent operations leaves the processor idle."""
     is_sine, p, rail = curve
     if rail < math.inf:
@@ -114,7 +190,7 @@ def _apply_curve(z: Any, scratch: Any, curve: Any) -> None:
 
 
 @inlined
-def _sampled_early(line: Any, now: int, early: Any, substeps: int) -> Any:
+def _sampled_early(line: np.ndarray, now: int, early: Vector, substeps: int) -> Vector:
     """x at `early` steps before `now`, which differs from lane to lane."""
     x = full(0, line)
     for back in range(substeps + 1):
@@ -125,13 +201,19 @@ def _sampled_early(line: Any, now: int, early: Any, substeps: int) -> Any:
 
 @kernel
 def _advance(
-    line: Any, drive: Any, inputs: Any, mask: Any, offsets: Any, gamma: float, taps: Any,
-    unsettled: Any, rule: Any, curve: Any, input_converter: Any, output_converter: Any, noise: Any,
-    keys: Any, first_step: int, rest: float, swing: float, states: Any, negative: Any, clipped: Any,
-) -> None:  # fmt: skip
+    state: _State,
+    device: _Node,
+    inputs: np.ndarray,
+    keys: np.ndarray,
+    first_step: int,
+    results: _Results,
+) -> None:
+    line, drive = state
+    mask, offsets, gamma, input_converter, unsettled = device.input
+    taps, curve, decay, weight_before, weight_now, loop_noise = device.loop
+    output_converter, output_noise, jitter, rest, swing = device.output
+    states, negative, clipped = results
     (nodes, channels), length, substeps = mask.shape, len(line), len(unsettled) - 1
-    decay, weight_before, weight_now = rule
-    loop_noise, output_noise, jitter = noise
     z = np.empty((substeps + 1, line.shape[1]), line.dtype)
     scratch = np.empty_like(z)
     now = first_step * nodes * substeps % length

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from hw_profiles import DelayProfile
 from hw_profiles.limits import check_limit
+from transfer.core.sequences import Sequences
+from transfer.core.teacher import Teacher
 from transfer.delay.device import node_curve
 from transfer.delay.network import DelayNetwork
 from transfer.delay.operating_point import HEADROOM, fit_operating_point
 from transfer.delay.taps import TapLayout, choose_taps
-from transfer.sequences import Sequences
-from transfer.teacher import Teacher
 
 _QUANTILES = np.r_[0, (np.arange(400) + 0.5) / 400, 1]
 _RIDGE = 0.01
@@ -97,8 +97,8 @@ def _refitted(
     gram[np.diag_indices_from(gram)] += _RIDGE * (np.trace(gram) / len(gram) or 1.0)
     refitted = gains.copy()
     for node, senders in enumerate(layout.senders().T):
-        heard = senders[senders >= 0]
+        reached = senders[senders >= 0]
         refitted[senders >= 0, node] += np.linalg.solve(
-            gram[np.ix_(heard, heard)], cross[heard, node]
+            gram[np.ix_(reached, reached)], cross[reached, node]
         )
     return refitted

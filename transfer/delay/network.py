@@ -1,15 +1,14 @@
 """A delay node's settings: the mask, the taps and the converter ranges."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import DelayProfile, InputError
 from hw_profiles.limits import check_limit
-from transfer.device import Device, Network
-from transfer.substrate import Engine
+from transfer.core.device import Network, Resource
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class DelayNetwork(Network):
     swing: float
     output_low: float
     output_high: float
-    fit: dict[str, Any] = field(default_factory=dict)
+    fit: dict[str, float] = field(default_factory=dict)
     """What the transfer measured."""
 
     def __post_init__(self) -> None:
@@ -49,26 +48,17 @@ class DelayNetwork(Network):
         for resource, amounts, limit, owner in self.resources():
             check_limit(self.profile, amounts, limit, resource, owner)
 
-    def resources(self) -> list[tuple[str, Any, Any, str]]:
+    def resources(self) -> list[Resource]:
         limits, largest = self.profile.limits, np.abs(self.tap_gains).max(axis=0, initial=0)
         return [
-            ("virtual nodes", self.n_nodes, limits.virtual_nodes, "the network"),
-            ("taps", len(self.delays), limits.taps, "the network"),
-            ("of tap gain", largest, limits.tap_gain, "virtual node"),
+            Resource("virtual nodes", self.n_nodes, limits.virtual_nodes, "the network"),
+            Resource("taps", len(self.delays), limits.taps, "the network"),
+            Resource("of tap gain", largest, limits.tap_gain, "virtual node"),
         ]
 
     @property
     def n_nodes(self) -> int:
         return len(self.offsets)
-
-    def _engine(self, engine: Engine) -> type[Device[Any]]:
-        if engine == "reference":
-            from transfer.delay.reference import SciPyNode
-
-            return SciPyNode
-        from transfer.delay.fast import FastNode
-
-        return FastNode
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         """A delay of exactly one input step is the leak, and stays."""
@@ -92,7 +82,7 @@ class DelayNetwork(Network):
             tap_gains=tap_gains,
         )
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, float]:
         return {
             "virtual_nodes": self.n_nodes,
             "taps": len(self.delays),

@@ -5,7 +5,7 @@ nodes up to the next unknown delayed value are integrated as one system, each fr
 chained by adding the decay of the value that the slot before ended on.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,14 @@ from scipy.signal import lfilter
 
 from hw_profiles import NeuroRCError
 from hw_profiles.delay import JITTER_MARGIN
+from transfer.core.noise import normal_table
+from transfer.core.substrate import Block, Variables
 from transfer.delay.device import Converter, DelayDevice, node_curve
-from transfer.noise import normal_table
-from transfer.substrate import Block, Variables
 
 _STENCIL = 6
 _SLOTS_PER_BLOCK = 1 << 14
+
+_Feedback: TypeAlias = tuple[float, int, sparse.csr_array]
 
 
 class SciPyNode(DelayDevice):
@@ -100,7 +102,7 @@ class SciPyNode(DelayDevice):
                 starts.append(node)
         return [*map(slice, starts, [*starts[1:], self.n_units])]
 
-    def _feedback(self, stretch: slice) -> list[tuple[float, int, Any]]:
+    def _feedback(self, stretch: slice) -> list[_Feedback]:
         """For each fractional delay: it, the first slot read, and gains as nodes x slots."""
         fractions, whole = np.modf(self.delays)
         groups = []
@@ -119,7 +121,7 @@ class SciPyNode(DelayDevice):
         slots: NDArray[np.float64],
         held: NDArray[np.float64],
         lag: NDArray[np.float64],
-        feedback: list[Any],
+        feedback: list[_Feedback],
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """x through each slot of a stretch, and z at each slot's end."""
         profile = self.network.profile

@@ -1,12 +1,11 @@
 """Laying a recurrent matrix out on a few delays. A delay of N + d nodes carries diagonal d."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.lanes import kernel
+from transfer.core.lanes import kernel
 
 _SWAPS_PER_NODE = 2000
 _ROUNDS = 4
@@ -90,7 +89,9 @@ def _strongest_chain(power: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 @kernel
-def _carried(power: Any, order: Any, diagonals: Any, first: int, second: int) -> float:
+def _carried(
+    power: np.ndarray, order: np.ndarray, diagonals: np.ndarray, first: int, second: int
+) -> float:
     """The weight on the taps that touch either of two nodes, with their mutual links once."""
     total = 0.0
     for node in (first, second):
@@ -104,7 +105,13 @@ def _carried(power: Any, order: Any, diagonals: Any, first: int, second: int) ->
 
 
 @kernel
-def _anneal(power: Any, order: Any, diagonals: Any, swaps: Any, slack: Any) -> None:
+def _anneal(
+    power: np.ndarray,
+    order: np.ndarray,
+    diagonals: np.ndarray,
+    swaps: np.ndarray,
+    slack: np.ndarray,
+) -> None:
     for index in range(len(swaps)):
         first, second = swaps[index, 0], swaps[index, 1]
         before = _carried(power, order, diagonals, first, second)

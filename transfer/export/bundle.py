@@ -2,22 +2,22 @@
 
 import csv
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Chip
-from transfer.device import Network
-from transfer.reduction import Reduction
-from transfer.sequences import Sequences
-from transfer.spiking.circuits import Circuits, circuits_of
+from transfer.core.device import Network
+from transfer.core.reduction import Reduction
+from transfer.core.sequences import Sequences
+from transfer.spiking.circuits import circuits_of
 from transfer.spiking.network import SpikingNetwork
+from transfer.spiking.parameters import Circuits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Bundle:
     """(Windows x units) x classes, for mean states: rates in Hz, if the device spikes."""
     readout_intercept: NDArray[np.float64]
     classes: list[str]
+    """Empty if the reservoir is exported alone."""
     trials: Sequences
 
     @property
@@ -45,10 +46,11 @@ class Bundle:
     def readout_by_window(self) -> NDArray[np.float64]:
         """Windows x units x classes."""
         windows = self.reduction.bins + self.reduction.last
-        return self.readout_weights.reshape(windows, -1, len(self.classes))
+        units = len(self.readout_weights) // windows
+        return self.readout_weights.reshape(windows, units, len(self.classes))
 
     @cached_property
-    def vectors(self) -> dict[str, NDArray[Any]]:
+    def vectors(self) -> dict[str, np.ndarray]:
         """Inputs and what they must give, in double precision. Trials lie along the first axis."""
         network, trials = self.network, self.trials
         spiking = isinstance(network, SpikingNetwork)
@@ -62,9 +64,9 @@ class Bundle:
             "windows": np.stack([starts.T, stops.T], axis=2),
             "states": np.asarray(run.traces),
             "features": run.features,
-            "scores": scores,
-            "classes": scores.argmax(axis=1),
         }
+        if self.classes:
+            vectors |= {"scores": scores, "classes": scores.argmax(axis=1)}
         if isinstance(network, SpikingNetwork):
             state = network.encoder.initial_state(len(trials))
             lines = network.encode(state, vectors["inputs"].transpose(1, 2, 0)).transpose(2, 0, 1)
@@ -89,16 +91,16 @@ def copy_script(name: str, folder: Path) -> None:
     (folder / name).write_text(script_text(name), encoding="utf-8")
 
 
-def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    np.savez_compressed(path, **arrays)
+def save_arrays(path: Path, arrays: Mapping[str, object]) -> None:
+    np.savez_compressed(path, **arrays)  # type: ignore[arg-type]  # it could hold allow_pickle
 
 
-def save_json(path: Path, content: Any, indent: int | None = 1) -> None:
+def save_json(path: Path, content: object, indent: int | None = 1) -> None:
     text = json.dumps(content, indent=indent, allow_nan=False, default=lambda value: value.tolist())
     path.write_text(text, encoding="ascii")
 
 
-def save_table(path: Path, columns: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+def save_table(path: Path, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """For numbers and the toolkit's own words; users' text goes in JSON."""
     with path.open("w", encoding="ascii", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,8 +22,10 @@ def write_c(bundle: Bundle, folder: Path) -> None:
     windows, units, classes = bundle.readout_by_window.shape
     sizes = {"TRIALS": trials, "STEPS": steps, "CHANNELS": channels, "WINDOWS": windows}
     sizes |= {"UNITS": units, "CLASSES": classes}
-    data = {"readout": bundle.readout_weights, "intercept": bundle.readout_intercept}
-    data |= {f"test_{name}": vectors[name] for name in ("inputs", "lengths", "windows", "classes")}
+    data = {f"test_{name}": vectors[name] for name in ("inputs", "lengths", "windows")}
+    if classes:
+        data |= {"readout": bundle.readout_weights, "intercept": bundle.readout_intercept}
+        data["test_classes"] = vectors["classes"]
     if isinstance(network, SpikingNetwork):
         model, own_sizes, own_data = bundle.circuits["model"], *_spiking(bundle, network)
     else:
@@ -44,7 +45,7 @@ def write_c(bundle: Bundle, folder: Path) -> None:
     (folder / "network.c").write_text(source, encoding="ascii")
 
 
-def _spiking(bundle: Bundle, network: SpikingNetwork) -> tuple[dict[str, int], dict[str, Any]]:
+def _spiking(bundle: Bundle, network: SpikingNetwork) -> tuple[dict[str, int], dict[str, object]]:
     by_source, encoder = (
         network.by_type().transpose(2, 0, 1).reshape(network.weights.shape[2], -1),
         network.encoder,
@@ -65,7 +66,7 @@ def _spiking(bundle: Bundle, network: SpikingNetwork) -> tuple[dict[str, int], d
 
 def _delay(
     bundle: Bundle, network: DelayNetwork, folder: Path
-) -> tuple[dict[str, int], dict[str, Any]]:
+) -> tuple[dict[str, int], dict[str, object]]:
     device, profile = network.on(bundle.chip), network.profile
     assert isinstance(device, DelayDevice)
     _write_delay_tables(network, device, folder)
@@ -113,7 +114,7 @@ def _write_delay_tables(network: DelayNetwork, device: DelayDevice, folder: Path
             save_table(folder / f"{side}_converter.csv", ("code", "value"), enumerate(levels))
 
 
-def _declaration(name: str, value: Any) -> str:
+def _declaration(name: str, value: object) -> str:
     """Arrays are flat, in row-major order."""
     array = np.asarray(value)
     kind = "double" if array.dtype.kind == "f" else "long" if not array.ndim else "int"

@@ -4,14 +4,14 @@ import json
 from collections import defaultdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hw_profiles import InputError, SpikingProfile
+from hw_profiles.analog import AdExProfile, DPIProfile, LIFProfile
 from hw_profiles.loading import parse_profile
+from hw_profiles.readers.tables import read_table
 from hw_profiles.spiking import SYNAPSE_TYPES
-from hw_profiles.tables import read_table
 from transfer.export.bundle import Bundle, save_arrays, save_table
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.network import TYPE_SIGNS, SpikingNetwork
@@ -41,16 +41,17 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
     save_table(folder / "cam.csv", (*_PLACE, "slot", "source_core", "source_neuron", "type"), cam)
 
     sram = []
-    for place, heard in zip(places, routing.heard.T, strict=True):
+    for place, reached in zip(places, routing.reached.T, strict=True):
         masks: dict[int, int] = defaultdict(int)
-        for core in np.flatnonzero(heard).tolist():
+        for core in np.flatnonzero(reached).tolist():
             masks[core // _CORES] |= 1 << core % _CORES
         # Slot 0 is left for the route to the recording host.
         sram += [[*place, slot, *route] for slot, route in enumerate(masks.items(), 1)]
     save_table(folder / "sram.csv", (*_PLACE, "slot", "target_chip", "core_mask"), sram)
     save_table(folder / "inputs.csv", ("line", *_PLACE), ([n, *places[n]] for n in range(lines)))
 
-    profile: Any = network.profile
+    profile = network.profile
+    assert isinstance(profile, LIFProfile | DPIProfile | AdExProfile)
     shared = profile.neuron.tau_mem, profile.neuron.refractory, profile.synapses.tau_fast
     settings = (
         [*divmod(core, _CORES), network.dc[network.cores == core][0], *shared, tau_slow, *strengths]
@@ -74,7 +75,7 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
 
 
 def read_dynapse(folder: str | PathLike[str]) -> SpikingNetwork:
-    """The network as the chip would see it: an entry hears all that is routed to its core."""
+    """The network as the chip would see it: an entry matches all that is routed to its core."""
     folder = Path(folder)
     try:
         return _read(folder)
@@ -85,12 +86,14 @@ def read_dynapse(folder: str | PathLike[str]) -> SpikingNetwork:
 
 
 def _read(folder: Path) -> SpikingNetwork:
-    def rows(name: str, *keys: str, kind: type = int) -> list[tuple[Any, ...]]:
+    def numbers(name: str, *keys: str) -> np.ndarray:
         table = read_table(folder / name)
         if missing := set(keys) - set(table.keys):
             raise InputError(f"{folder / name}: the column {min(missing)} is missing")
-        columns = [table.numbers(table.keys.index(key), complete=True).tolist() for key in keys]
-        return [tuple(map(kind, row)) for row in zip(*columns, strict=True)]
+        return np.column_stack([table.numbers(table.keys.index(key), True) for key in keys])
+
+    def rows(name: str, *keys: str) -> list[tuple[int, ...]]:
+        return [tuple(map(int, row)) for row in numbers(name, *keys)]
 
     manifest, encoder = (
         json.loads((folder / f"{n}.json").read_bytes()) for n in ("manifest", "encoder")
@@ -116,7 +119,7 @@ def _read(folder: Path) -> SpikingNetwork:
         weights[target, kind // 2, arriving[chip, core, *address]] += TYPE_SIGNS[kind]
 
     settings = np.array(
-        sorted(rows("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES, kind=float))
+        sorted(numbers("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES).tolist())
     )
     cores = np.array([chip * _CORES + core for chip, core, _ in neurons])
     return SpikingNetwork(

@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
@@ -12,6 +12,9 @@ from hw_profiles import InputError
 from hw_profiles.extras import require
 from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.network import MAX_NEURONS
+
+if TYPE_CHECKING:
+    import nir
 
 MAX_GRAPH_BYTES = 1 << 30
 
@@ -44,7 +47,7 @@ def read_nir(path: str | PathLike[str], dt: float | None = None) -> ImportedNetw
         raise InputError(f"{path}: {error}") from error
 
 
-def _flattened(graph: Any, prefix: str = "") -> Any:
+def _flattened(graph: "nir.NIRGraph", prefix: str = "") -> nx.DiGraph:
     """One networkx graph. The inputs and outputs of subgraphs become plain wires."""
     flat, ends = nx.DiGraph(), {}
     for name, node in graph.nodes.items():
@@ -64,7 +67,7 @@ def _flattened(graph: Any, prefix: str = "") -> Any:
     return flat
 
 
-def _lowered(graph: Any, dt: float) -> ImportedNetwork:
+def _lowered(graph: nx.DiGraph, dt: float) -> ImportedNetwork:
     kinds = dict(graph.nodes(data="kind"))
     populations = [name for name in kinds if kinds[name] in _NEURON_NODES]
     recurrent = [
@@ -102,15 +105,16 @@ def _lowered(graph: Any, dt: float) -> ImportedNetwork:
 
     # What each node puts out, as a matrix that multiplies (inputs, spikes, 1).
     width = channels + size + 1
-    maps: dict[str, Any] = {
+    maps: dict[str, np.ndarray] = {
         inputs[0]: np.eye(channels, width),
         first: np.eye(size, width, channels),
     }
+
+    def arriving(name: str) -> np.ndarray:
+        return np.asarray(sum(maps[source] for source in graph.predecessors(name)))
+
     for name in nx.topological_sort(graph.subgraph(feeding - {inputs[0]})):
-        node, total = (
-            graph.nodes[name]["node"],
-            sum(maps[source] for source in graph.predecessors(name)),
-        )
+        node, total = graph.nodes[name]["node"], arriving(name)
         if kinds[name] == "Scale":
             total = node.scale.reshape(-1, 1) * total
         elif kinds[name] != "Wire":
@@ -128,7 +132,7 @@ def _lowered(graph: Any, dt: float) -> ImportedNetwork:
     if not np.all(span > 0):
         raise InputError(f"{first}: every threshold must lie above its reset")
     gain = values("r") * values("w_in", 1.0) / span
-    total = gain[:, None] * sum(maps[source] for source in graph.predecessors(first))
+    total = gain[:, None] * arriving(first)
     rest = (values("v_leak") - values("v_reset")) / span
     return ImportedNetwork(
         dt=dt,

@@ -1,27 +1,13 @@
 """The neuron-to-core map, the resources used, and a picture of both."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from transfer.device import Network
 from transfer.export.bundle import Bundle, save_table
+from transfer.export.resources import ResourceUse, resource_table
 from transfer.spiking.network import SpikingNetwork
-
-
-def resource_table(network: Network) -> list[dict[str, Any]]:
-    """For each limited resource, the most that any neuron or core uses."""
-    return [
-        {
-            "resource": name.removeprefix("of "),
-            "per": owner.removeprefix("the "),
-            "used": np.max(amounts).item(),
-            "limit": limit,
-        }
-        for name, amounts, limit, owner in network.resources()
-    ]
 
 
 def write_placement(bundle: Bundle, folder: Path) -> None:
@@ -37,7 +23,7 @@ def write_placement(bundle: Bundle, folder: Path) -> None:
     _picture(network, resources).savefig(folder / "placement.png", dpi=130)
 
 
-def _picture(network: SpikingNetwork, resources: list[dict[str, Any]]) -> Figure:
+def _picture(network: SpikingNetwork, resources: list[ResourceUse]) -> Figure:
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     links, usage = figure.subplots(1, 2, width_ratios=(1.15, 1))
     order, lines = np.argsort(network.cores, kind="stable"), len(network.encoder)
@@ -61,11 +47,10 @@ def _picture(network: SpikingNetwork, resources: list[dict[str, Any]]) -> Figure
     )
 
     labels = [
-        row["resource"] + ("" if row["per"] == "network" else f", a {row['per']}")
-        for row in resources
+        row.resource + ("" if row.per == "network" else f", a {row.per}") for row in resources
     ]
-    bars = usage.barh(labels, [row["used"] / row["limit"] for row in resources], color="#0072b2")
-    usage.bar_label(bars, [f"{row['used']} of {row['limit']}" for row in resources], padding=3)
+    bars = usage.barh(labels, [row.used / row.limit for row in resources], color="#0072b2")
+    usage.bar_label(bars, [f"{row.used} of {row.limit}" for row in resources], padding=3)
     usage.set(xlim=(0, 1.45), xticks=[0, 0.5, 1], xlabel="share of the limit")
     usage.set_title("Highest use of each resource", fontsize=10)
     usage.invert_yaxis()

@@ -1,14 +1,14 @@
 """What each format can't hold, and the nearest device that it can."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 from hw_profiles import InputError, Profile, SpikingProfile
 from hw_profiles.analog import LIFProfile
-from hw_profiles.documents import flattened
-from transfer.device import Network
+from hw_profiles.settings import numbers_of
+from transfer.core.device import Network
+from transfer.core.substrate import check_choice
 from transfer.spiking.network import SpikingNetwork
-from transfer.substrate import check_choice
 
 Format = Literal["nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"]
 
@@ -58,7 +58,7 @@ def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[
             "refractory": getattr(neuron, "refractory", 0),
         }
     lif = LIFProfile.parse({**table, "kind": "lif"}, profile.name)
-    changes: dict[str, Any] = {}
+    changes: dict[str, object] = {}
     if lif.synapses.tau_fast:
         changes["synapses.tau_fast"] = 0
         losses.append("the fast synapses, which get the slow ones' time constant")
@@ -77,7 +77,7 @@ def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[
 def restricted_network(network: Network, target: Format) -> tuple[Network, list[str]]:
     """The same weights on the restricted device. No format holds noise, faults or drift."""
     profile, losses = restricted_profile(network.profile, target)
-    values = flattened(profile.model_dump(exclude={"sources"}))
+    values = numbers_of(profile)
     effects = [
         k
         for k, v in values.items()

@@ -3,10 +3,8 @@
 from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hw_profiles.extras import require
 from transfer.export.bundle import Bundle, copy_script, save_arrays, save_json, script_text
@@ -46,10 +44,11 @@ def write_nir(bundle: Bundle, folder: Path) -> None:
             w_in=1 / (1 - decay),
         ),
         "recurrent": nir.Linear(weights[:, lines:]),
-        "readout": nir.Linear(readout),
-        "output": nir.Output(np.array([len(readout)])),
+        **({"readout": nir.Linear(readout)} if bundle.classes else {}),
+        "output": nir.Output(np.array([len(readout) or network.n_neurons])),
     }
     chain = ["input", "input_weights", "neurons", "recurrent", "neurons", "readout", "output"]
+    chain = [name for name in chain if name in nodes]
     graph = nir.NIRGraph(nodes, [*pairwise(chain)], metadata={"dt": dt})
     nir.write(folder / "network.nir", graph)
     arriving = np.pad(bundle.arriving_spikes, ((0, 0), (0, 0), (0, 1)))
@@ -103,6 +102,6 @@ def write_xylo(bundle: Bundle, folder: Path) -> None:
     copy_script("run_xylosim.py", folder)
 
 
-def _jumps(bundle: Bundle) -> NDArray[Any]:
+def _jumps(bundle: Bundle) -> np.ndarray:
     """Neurons x types x sources: the step in current at a spike."""
     return bundle.spiking.by_type() * bundle.circuits["jump"][:, :, None]

@@ -1,14 +1,24 @@
 """The fast engine's time loop for analog neurons. LIF steps are exact, and the others Euler's."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from transfer.lane_math import expm1
-from transfer.lanes import convert, full, inlined, kernel, load, store, where
-from transfer.noise import BITS_TO_UNIT_VARIANCE, bit_multipliers, first_bits
-from transfer.spiking.circuits import Circuits
-from transfer.spiking.wiring import TILE, apply_faults, gather, send
+from transfer.core.lane_math import expm1
+from transfer.core.lanes import Vector, convert, full, inlined, kernel, load, store, where
+from transfer.core.noise import BITS_TO_UNIT_VARIANCE, bit_multipliers, first_bits
+from transfer.spiking.parameters import Circuits
+from transfer.spiking.wiring import (
+    TILE,
+    FaultTable,
+    Spikes,
+    Stimulus,
+    Wiring,
+    apply_faults,
+    gather,
+    send,
+)
 
 _MODELS = ("lif", "adex", "dpi")
 _LIF, _ADEX, _DPI = range(3)
@@ -21,7 +31,21 @@ _FLUSH_TICKS = 16
 _NEGLIGIBLE = 1e-10  # zeroed before it decays into the range where processors slow down
 
 
-def analog_parameters(circuits: Circuits, dtype: Any) -> tuple[Any, ...]:
+class AnalogState(NamedTuple):
+    v: np.ndarray
+    currents: np.ndarray
+    adaptation: np.ndarray
+    waiting: np.ndarray
+
+
+class AnalogParameters(NamedTuple):
+    model: int
+    neurons: np.ndarray
+    constants: np.ndarray
+    multipliers: NDArray[np.uint32]
+
+
+def analog_parameters(circuits: Circuits, dtype: DTypeLike) -> AnalogParameters:
     """Currents are kept in steps of weight, so `weight` also holds the jump."""
     dt, tau_mem, decay = circuits["dt"], circuits["tau_mem"], circuits["decay"]
     rate, weight = dt / tau_mem, circuits["jump"]
@@ -35,11 +59,15 @@ def analog_parameters(circuits: Circuits, dtype: Any) -> tuple[Any, ...]:
     values = {**circuits, "adaptation_rate": dt / circuits.get("tau_adaptation", 1.0)}
     constants = np.array([values.get(name, 1.0) for name in _CONSTANTS], dtype)
     model = _MODELS.index(circuits["model"])
-    return model, np.ascontiguousarray(neurons, dtype), constants, bit_multipliers(len(neurons))
+    return AnalogParameters(
+        model, np.ascontiguousarray(neurons, dtype), constants, bit_multipliers(len(neurons))
+    )
 
 
 @inlined
-def _current(currents: Any, events: Any, parameters: Any, neuron: Any, kind: int) -> Any:
+def _current(
+    currents: np.ndarray, events: np.ndarray, parameters: np.ndarray, neuron: int, kind: int
+) -> Vector:
     row = 4 * np.int64(neuron) + kind
     arrived = convert(load(events, row & (4 * TILE - 1)), currents)
     current = load(currents, row) * parameters[neuron, _DECAY + kind] + arrived
@@ -49,9 +77,9 @@ def _current(currents: Any, events: Any, parameters: Any, neuron: Any, kind: int
 
 @inlined
 def _fire(
-    v: Any, waiting: Any, fired: Any, neuron: Any, after: Any, tick: Any, refractory: Any,
-    constants: Any,
-) -> Any:  # fmt: skip
+    v: np.ndarray, waiting: np.ndarray, fired: np.ndarray, neuron: int, after: Vector, tick: float,
+    refractory: float, constants: np.ndarray | tuple[int, int],
+) -> Vector:  # fmt: skip
     """`waiting` holds the tick at which the neuron may move again. Returns who spiked."""
     threshold, reset, ready = constants[0], constants[1], load(waiting, neuron)
     after = where(ready > tick, reset, after)
@@ -63,13 +91,13 @@ def _fire(
 
 
 @inlined
-def _adex_slope(v: Any, drive: Any, adaptation: Any, constants: Any) -> Any:
+def _adex_slope(v: Vector, drive: Vector, adaptation: Vector, constants: np.ndarray) -> Vector:
     slope = constants[4]
     return drive - v - adaptation + (expm1((v - 1) * (1 / slope)) + 1) * slope
 
 
 @inlined
-def _dpi_slope(v: Any, drive: Any, drain: Any, constants: Any) -> Any:
+def _dpi_slope(v: Vector, drive: Vector, drain: Vector, constants: np.ndarray) -> Vector:
     gain, leak, dark = constants[6], constants[7], constants[8]
     height, midpoint, width = constants[9], constants[10], constants[11]
     drain = drain + leak - height / (expm1((midpoint - v) * (1 / width)) + 2)
@@ -79,11 +107,18 @@ def _dpi_slope(v: Any, drive: Any, drain: Any, constants: Any) -> Any:
 
 @kernel
 def advance_analog(
-    v: Any, currents: Any, adaptation: Any, waiting: Any, model: int, parameters: Any,
-    constants: Any, multipliers: Any, wiring: Any, loss: Any, stuck_period: Any, in_flight: Any,
-    lines: Any, injected: Any, keys: Any, first_tick: int, counts: Any, raster: Any,
-) -> None:  # fmt: skip
-    neurons, substeps, faulty = len(v), len(lines) // len(counts), loss.any()
+    state: AnalogState,
+    circuits: AnalogParameters,
+    wiring: Wiring,
+    faults: FaultTable,
+    stimulus: Stimulus,
+    spikes: Spikes,
+) -> None:
+    v, currents, adaptation, waiting = state
+    model, parameters, constants, multipliers = circuits
+    lines, injected, keys, first_tick = stimulus
+    in_flight = spikes.in_flight
+    neurons, substeps, faulty = len(v), len(lines) // len(spikes.counts), faults.loss.any()
     fired = np.empty((neurons, in_flight.shape[1]), in_flight.dtype)
     events = np.empty((4 * TILE, in_flight.shape[1]), in_flight.dtype)
     bits = np.empty_like(keys)
@@ -127,8 +162,8 @@ def advance_analog(
                 store(adaptation, n, where(spiked, adapted + constants[2], adapted))
 
         if faulty:
-            apply_faults(fired, loss, stuck_period, keys, first_tick + tick)
-        send(fired, lines, tick, step, in_flight, counts, raster)
+            apply_faults(fired, faults, keys, first_tick + tick)
+        send(fired, lines, tick, step, spikes)
         if (first_tick + tick) % _FLUSH_TICKS == 0:
             for row in range(4 * neurons):
                 current = load(currents, row)

@@ -4,7 +4,7 @@
 synapse types. Neuron n of trial k has the index n * trials + k.
 """
 
-from typing import Any
+from collections.abc import Mapping
 
 import brian2 as b2
 import numpy as np
@@ -70,31 +70,31 @@ DIGITAL_STEPS = {
 _solutions: dict[str, str] = {}
 
 
-def _exact_solution(equations: Any, *arguments: Any) -> str:
+def _exact_solution(equations: b2.Equations, *arguments: object) -> str:
     """Brian2's own method, which takes seconds and would be worked out anew for every run."""
     if str(equations) not in _solutions:
         _solutions[str(equations)] = b2.exact(equations, *arguments)
     return _solutions[str(equations)]
 
 
-def resting_state(circuits: dict[str, Any], trials: int) -> dict[str, Any]:
+def resting_state(circuits: Mapping[str, object], trials: int) -> dict[str, np.ndarray]:
     """Every variable as neurons x trials. `waiting` counts the refractory steps still to come."""
-    model = circuits["model"]
+    model = str(circuits["model"])
     own = {"lif": ["waiting"], "adex": ["w", "waiting"], "dpi": ["w", "waiting"]}
     names = ["v", *TYPES, *own.get(model, ["fast", "slow"])]
-    state = {name: np.zeros((len(circuits["jump"]), trials)) for name in names}
-    state["v"] += circuits.get("reset", 0.0)
+    state = {name: np.zeros((len(np.asarray(circuits["jump"])), trials)) for name in names}
+    state["v"] += np.asarray(circuits.get("reset", 0.0))
     return state
 
 
 def simulate(
-    circuits: dict[str, Any],
-    weights: Any,
-    lines: Any,
-    state: dict[str, Any] | None = None,
-    draws: Any = None,
-    gates: Any = None,
-) -> Any:
+    circuits: Mapping[str, object],
+    weights: np.ndarray,
+    lines: np.ndarray,
+    state: dict[str, np.ndarray] | None = None,
+    draws: np.ndarray | None = None,
+    gates: np.ndarray | None = None,
+) -> np.ndarray:
     """The spike counts as (steps, neurons, trials). `state` is updated in place.
 
     `weights` is neurons x types x sources, the input lines first, and `lines` holds their spikes as
@@ -106,6 +106,7 @@ def simulate(
     state = resting_state(circuits, trials) if state is None else state
     # Objects have fixed names so that Brian2 reuses their compiled code.
     clock = b2.Clock(circuits["dt"] * b2.second, name="chip_clock")
+    jumps = np.asarray(circuits["jump"])
     group = _neurons(circuits, state, clock, trials, draws, gates)
     step, line = np.nonzero(lines.reshape(steps, -1))
     generator = b2.SpikeGeneratorGroup(
@@ -116,8 +117,8 @@ def simulate(
         group,
         generator,
         monitor,
-        *_synapses(generator, group, weights[:, :, :n_lines], circuits["jump"], trials),
-        *_synapses(group, group, weights[:, :, n_lines:], circuits["jump"], trials),
+        *_synapses(generator, group, weights[:, :, :n_lines], jumps, trials),
+        *_synapses(group, group, weights[:, :, n_lines:], jumps, trials),
     ).run(steps * clock.dt, namespace={})
 
     for name in set(state) & set(group.variables):
@@ -131,10 +132,18 @@ def simulate(
 
 
 def _neurons(
-    circuits: dict[str, Any], state: dict[str, Any], clock: Any, trials: int, draws: Any, gates: Any
-) -> Any:
-    model, analog = circuits["model"], circuits["model"] in ANALOG_EQUATIONS
-    values = {name: value for name, value in circuits.items() if name not in ("model", "dt")}
+    circuits: Mapping[str, object],
+    state: dict[str, np.ndarray],
+    clock: b2.Clock,
+    trials: int,
+    draws: np.ndarray | None,
+    gates: np.ndarray | None,
+) -> b2.NeuronGroup:
+    model = str(circuits["model"])
+    analog = model in ANALOG_EQUATIONS
+    values = {
+        name: np.asarray(value) for name, value in circuits.items() if name not in ("model", "dt")
+    }
     if analog:
         values |= {f"tau_{kind}": values["tau_synapse"][:, k] for k, kind in enumerate(TYPES)}
     # Constants are variables too, so that one compiled model serves every chip and profile.
@@ -144,8 +153,8 @@ def _neurons(
         f"(constant{'' if np.ndim(value) else ', shared'})\n"
         for name, value in sorted(values.items())
     )
-    settings: dict[str, Any] = {"clock": clock, "events": {"sends": "sent > 0"}, "name": "neurons"}
-    size = len(circuits["jump"]) * trials
+    settings = {"clock": clock, "events": {"sends": "sent > 0"}, "name": "neurons"}
+    size = len(np.asarray(circuits["jump"])) * trials
     if analog:
         group = b2.NeuronGroup(
             size,
@@ -184,7 +193,9 @@ def _neurons(
     return group
 
 
-def _synapses(source: Any, target: Any, weights: Any, jumps: Any, trials: int) -> list[Any]:
+def _synapses(
+    source: b2.Group, target: b2.Group, weights: np.ndarray, jumps: np.ndarray, trials: int
+) -> list[b2.Synapses]:
     pathways, copies, recurrent = [], np.arange(trials), source is target
     for index, kind in enumerate(TYPES):
         post, pre = np.nonzero(weights[:, index])

@@ -1,6 +1,6 @@
 """The parameters that one chip's neurons really have. Both engines and the exports read these."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,9 @@ from hw_profiles.chip import Chip, drift_factors, mismatch_factors
 from hw_profiles.digital import DigitalProfile
 from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.spiking.network import TYPE_SIGNS, SpikingNetwork
+from transfer.spiking.parameters import Circuits
 from transfer.spiking.registers import digital_values
-from transfer.spiking.wiring import LOTTERY_SIZE
-
-Circuits = dict[str, Any]
-"""Constants, arrays with one value a neuron, and arrays of neurons x synapse types, by name."""
+from transfer.spiking.wiring import LOSS_STEPS
 
 _COINCIDENCE = 1e-4
 _COARSE_BIAS_STEP = 8.0
@@ -67,7 +65,7 @@ def _analog(
         tau_mem, tau = np.maximum(tau_mem, dt), np.maximum(tau, dt)  # for Euler's rule
         decay = 1 - dt / tau
     refractory = neuron.refractory * spread("refractory", -1)
-    values = {
+    values: Circuits = {
         "current_unit": 1.0,
         "threshold": 1.0,
         "reset": 0.0,
@@ -81,7 +79,7 @@ def _analog(
     }
     if isinstance(profile, AdExProfile):
         names = ("slope", "coupling", "adaptation", "tau_adaptation")
-        values |= {name: getattr(neuron, name) for name in names}
+        values |= cast(Circuits, {name: getattr(neuron, name) for name in names})
         values["threshold"] = 1 + 5 * profile.neuron.slope
     return _in_picoamperes(values, profile.neuron) if isinstance(profile, DPIProfile) else values
 
@@ -95,8 +93,7 @@ def _in_picoamperes(values: Circuits, neuron: DPINeuron) -> Circuits:
     shunt = 1 / (1 + knee / (2 * neuron.gain * currents["leak_current"]))
     return {
         **values,
-        **currents,
-        "gain": neuron.gain,
+        **cast(Circuits, {**currents, "gain": neuron.gain}),
         "tau_adaptation": neuron.tau_adaptation,
         "current_unit": unit,
         "dc": values["dc"] * unit,
@@ -116,7 +113,7 @@ def _quantised(settings: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
 
 
 def _faults(network: SpikingNetwork, chip: Chip | None) -> Circuits:
-    """`loss` counts the lottery numbers that lose a spike. A stuck neuron has a `stuck_period`."""
+    """`loss` is the chance of losing a spike, in `LOSS_STEPS`. Stuck neurons have a period."""
     faults, neurons = network.profile.faults, network.n_neurons
     dead = stuck = np.zeros(neurons, bool)
     if chip is not None and faults.dead + faults.stuck:
@@ -124,6 +121,6 @@ def _faults(network: SpikingNetwork, chip: Chip | None) -> Circuits:
         dead, stuck = luck < faults.dead, luck >= 1 - faults.stuck
     period = max(1, round(1 / (faults.stuck_rate * network.profile.dt)))
     return {
-        "loss": np.where(dead | stuck, LOTTERY_SIZE, round(faults.lost_spikes * LOTTERY_SIZE)),
+        "loss": np.where(dead | stuck, LOSS_STEPS, round(faults.lost_spikes * LOSS_STEPS)),
         "stuck_period": stuck * period,
     }

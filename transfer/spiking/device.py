@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from transfer.device import Device
+from transfer.core.device import Device
+from transfer.core.substrate import Run
 from transfer.spiking.circuits import circuits_of
 from transfer.spiking.network import SpikingNetwork
-from transfer.substrate import Run
 
 _SILENT_RATE = 0.1  # Hz
 _SATURATED_SHARE = 0.8  # of the rate that the refractory period allows
@@ -35,4 +35,4 @@ class SpikingDevice(Device[SpikingNetwork]):
                 "nearly as fast as they can"
             )
         if not self.network.weights[:, :, : len(self.network.encoder)].any():
-            yield f"the network on {profile.name} is deaf: every input weight rounded to zero"
+            yield f"the network on {profile.name} gets no input: every input weight rounded to zero"

@@ -1,33 +1,60 @@
 """The fast engine's time loop for digital neurons, in exact 32-bit integers."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from transfer.lane_math import clip
-from transfer.lanes import full, inlined, kernel, load, store, where
-from transfer.spiking.circuits import Circuits
-from transfer.spiking.wiring import TILE, apply_faults, gather, send
+from transfer.core.lane_math import clip
+from transfer.core.lanes import Vector, full, inlined, kernel, load, store, where
+from transfer.spiking.parameters import Circuits
+from transfer.spiking.wiring import (
+    TILE,
+    FaultTable,
+    Spikes,
+    Stimulus,
+    Wiring,
+    apply_faults,
+    gather,
+    send,
+)
 
-_REGISTERS = (
-    "threshold", "top", "fast_register", "slow_register", "membrane_register", "most_spikes",
-    "decay_bits", "weight_shift",
-)  # fmt: skip
+
+class DigitalState(NamedTuple):
+    v: NDArray[np.int32]
+    currents: NDArray[np.int32]
 
 
-def digital_parameters(circuits: Circuits) -> tuple[Any, ...]:
-    registers = tuple(int(circuits.get(name, 0)) for name in _REGISTERS)
-    return circuits["model"] == "xylo", circuits["bias"], registers
+class Registers(NamedTuple):
+    threshold: int
+    top: int
+    fast_register: int
+    slow_register: int
+    membrane_register: int
+    most_spikes: int
+    decay_bits: int
+    weight_shift: int
+
+
+class DigitalParameters(NamedTuple):
+    is_xylo: bool
+    bias: NDArray[np.int64]
+    registers: Registers
+
+
+def digital_parameters(circuits: Circuits) -> DigitalParameters:
+    registers = Registers._make(circuits.get(name, 0) for name in Registers._fields)
+    return DigitalParameters(circuits["model"] == "xylo", circuits["bias"], registers)
 
 
 @inlined
-def _shift_decayed(x: Any, shift: int) -> Any:
+def _shift_decayed(x: Vector, shift: int) -> Vector:
     lost = x >> shift
     return x - where(x > 0, where(lost > 0, lost, 1), lost)
 
 
 @inlined
-def _fixed_point_decayed(x: Any, numerator: int, bits: int) -> Any:
+def _fixed_point_decayed(x: Vector, numerator: int, bits: int) -> Vector:
     """Rounds toward zero. The product is split, so that it fits 32 bits."""
     size, kept = where(x < 0, 0 - x, x), (1 << bits) - numerator
     size = (size >> bits) * kept + (((size & ((1 << bits) - 1)) * kept) >> bits)
@@ -36,12 +63,19 @@ def _fixed_point_decayed(x: Any, numerator: int, bits: int) -> Any:
 
 @kernel
 def advance_digital(
-    v: Any, currents: Any, is_xylo: bool, bias: Any, registers: Any, wiring: Any, loss: Any,
-    stuck_period: Any, in_flight: Any, lines: Any, injected: Any, keys: Any, first_tick: int,
-    counts: Any, raster: Any,
-) -> None:  # fmt: skip
+    state: DigitalState,
+    circuits: DigitalParameters,
+    wiring: Wiring,
+    faults: FaultTable,
+    stimulus: Stimulus,
+    sent: Spikes,
+) -> None:
+    v, currents = state
+    is_xylo, bias, registers = circuits
+    lines, injected, keys, first_tick = stimulus
+    in_flight = sent.in_flight
     threshold, top, fast_decay, slow_decay, membrane_decay, most_spikes, bits, shift = registers
-    neurons, substeps, faulty = len(v), len(lines) // len(counts), loss.any()
+    neurons, substeps, faulty = len(v), len(lines) // len(sent.counts), faults.loss.any()
     fired = np.empty((neurons, in_flight.shape[1]), in_flight.dtype)
     events = np.empty((4 * TILE, in_flight.shape[1]), in_flight.dtype)
     for tick in range(len(lines)):
@@ -77,5 +111,5 @@ def advance_digital(
             store(v, neuron, after)
             store(fired, neuron, spikes)
         if faulty:
-            apply_faults(fired, loss, stuck_period, keys, first_tick + tick)
-        send(fired, lines, tick, step, in_flight, counts, raster)
+            apply_faults(fired, faults, keys, first_tick + tick)
+        send(fired, lines, tick, step, sent)

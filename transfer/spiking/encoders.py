@@ -1,17 +1,15 @@
 """Turning sampled channels into the spike lines that enter a chip."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
-from transfer.lanes import kernel
-from transfer.sequences import Sequences
-from transfer.substrate import Variables, check_choice
-
-Encoding = Literal["rate", "delta"]
+from transfer.core.lanes import kernel
+from transfer.core.options import Encoding
+from transfer.core.sequences import Sequences
+from transfer.core.substrate import Variables, check_choice
 
 _BIAS_RATES = (1.0, 0.25)  # as shares of the top rate
 # A channel's lines, by their number: each one's gain at full scale, and its offset.
@@ -108,7 +106,12 @@ def _full_scale(values: NDArray[np.floating]) -> float:
 
 @kernel
 def _encode(
-    watched: Any, tracking: Any, top_share: float, credit: Any, level: Any, spikes: Any
+    watched: np.ndarray,
+    tracking: np.ndarray,
+    top_share: float,
+    credit: np.ndarray,
+    level: np.ndarray,
+    spikes: np.ndarray,
 ) -> None:
     substeps = len(spikes) // len(watched)
     for tick in range(len(spikes)):

@@ -1,16 +1,15 @@
 """The Numba engine for spiking networks, with one trial in each SIMD lane."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.digital import DigitalProfile
-from transfer.lanes import LANES, aligned
-from transfer.spiking.analog_kernel import advance_analog, analog_parameters
+from transfer.core.lanes import LANES, aligned
+from transfer.core.substrate import Block, Variables
+from transfer.spiking.analog_kernel import AnalogState, advance_analog, analog_parameters
 from transfer.spiking.device import SpikingDevice
-from transfer.spiking.digital_kernel import advance_digital, digital_parameters
-from transfer.substrate import Block, Variables
+from transfer.spiking.digital_kernel import DigitalState, advance_digital, digital_parameters
+from transfer.spiking.wiring import FaultTable, Spikes, Stimulus
 
 _TICKS_PER_BLOCK = 256
 
@@ -20,10 +19,11 @@ class FastChip(SpikingDevice):
         super().prepare()
         self._digital = isinstance(self.network.profile, DigitalProfile)
         self._spike_type = self.network.wiring.weights.dtype
-        if self._digital:
-            self._parameters = digital_parameters(self.circuits)
-        else:
-            self._parameters = analog_parameters(self.circuits, self.dtype)
+        self._parameters = (
+            digital_parameters(self.circuits)
+            if self._digital
+            else analog_parameters(self.circuits, self.dtype)
+        )
 
     def initial_state(self, trials: int) -> Variables:
         shape, network = (self.n_units, trials), self.network
@@ -75,15 +75,17 @@ class FastChip(SpikingDevice):
         extra = (
             np.zeros((0, *shape[1:])) if injected is None else injected * circuits["current_unit"]
         )
-        advance: Any = advance_digital if self._digital else advance_analog
-        neurons = [
-            state[name] for name in ("v", "currents", "adaptation", "waiting") if name in state
-        ]
+        extra = np.ascontiguousarray(extra, state["v"].dtype)
+        advance, layout = (
+            (advance_digital, DigitalState) if self._digital else (advance_analog, AnalogState)
+        )
         advance(
-            *neurons, *self._parameters, tuple(network.wiring), circuits["loss"],
-            circuits["stuck_period"], state["in_flight"], lines,
-            np.ascontiguousarray(extra, state["v"].dtype), keys, first_step * network.substeps,
-            counts, spikes,
-        )  # fmt: skip
+            layout._make(state[name] for name in layout._fields),
+            self._parameters,
+            network.wiring,
+            FaultTable(circuits["loss"], circuits["stuck_period"]),
+            Stimulus(lines, extra, keys, first_step * network.substeps),
+            Spikes(state["in_flight"], counts, spikes),
+        )
         rates = np.multiply(counts, 1 / network.step_duration, dtype=self.dtype)
         return Block(rates, raster=spikes if raster else None)

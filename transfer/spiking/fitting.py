@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hw_profiles.analog import AnalogProfile
 from hw_profiles.digital import DigitalProfile
 from hw_profiles.spiking import SYNAPSE_TYPES
-from transfer.search import climb
+from transfer.core.search import climb
 from transfer.spiking.integer_fit import Budget, fit_integer_weights
 from transfer.spiking.network import SpikingNetwork
 from transfer.spiking.placement import place

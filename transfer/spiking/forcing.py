@@ -1,19 +1,17 @@
 """Teacher forcing: every source's synaptic trace while the neurons are on target."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Chip
-from transfer.lanes import LANES, convert, full, kernel, load, store
-from transfer.noise import trial_keys
-from transfer.sequences import Sequences
+from transfer.core.lanes import LANES, convert, full, kernel, load, store
+from transfer.core.noise import trial_keys
+from transfer.core.sequences import Sequences
+from transfer.core.threads import map_in_threads
 from transfer.spiking.circuits import circuits_of
 from transfer.spiking.fast import FastChip
 from transfer.spiking.fitting import Moments
 from transfer.spiking.network import SpikingNetwork
-from transfer.threads import map_in_threads
 
 # An error in a neuron's mean current only shifts its rate, so it counts for less.
 _MEAN_WEIGHT = 0.05
@@ -79,7 +77,7 @@ def _forced_traces(
 
 
 @kernel
-def _filter(spikes: Any, filters: Any, decays: Any, means: Any) -> None:
+def _filter(spikes: np.ndarray, filters: np.ndarray, decays: np.ndarray, means: np.ndarray) -> None:
     sources, substeps = spikes.shape[1], len(spikes) // len(means)
     for step in range(len(means)):
         for row in range(2 * sources):

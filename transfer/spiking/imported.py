@@ -1,14 +1,13 @@
 """A recurrent LIF or CubaLIF network made elsewhere, which can teach a chip as an ESN does."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from transfer.sequences import Sequences
-from transfer.substrate import Block, Substrate, Variables
+from transfer.core.sequences import Sequences
+from transfer.core.substrate import Block, Substrate, Variables
 
 
 @dataclass(eq=False)
@@ -43,7 +42,7 @@ class ImportedNetwork(Substrate):
                 f"dt: {self.dt:g} s must be positive, and no longer than any time constant"
             )
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> dict[str, np.ndarray | float]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def initial_state(self, trials: int) -> Variables:
@@ -66,7 +65,9 @@ class ImportedNetwork(Substrate):
         levels = [self._step(state, sample)[1] for sample in sequences.values.transpose(1, 2, 0)]
         return np.array(levels, np.float32).transpose(2, 0, 1)
 
-    def _step(self, state: Variables, sample: NDArray[np.floating]) -> tuple[Any, Any]:
+    def _step(
+        self, state: Variables, sample: NDArray[np.floating]
+    ) -> tuple[np.ndarray, np.ndarray]:
         arriving = self.weights @ state["spikes"] + self.input_weights @ sample + self.bias[:, None]
         state["current"] += (arriving - state["current"]) * (self.dt / self.tau_synapse)[:, None]
         level = self.rest[:, None] + state["current"]

@@ -1,12 +1,12 @@
 """Least squares over integer weights, with a budget on the entries that they take."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.lanes import kernel
-from transfer.threads import map_in_threads
+from transfer.core.lanes import kernel
+from transfer.core.threads import map_in_threads
 
 _NEURONS_PER_TASK = 8
 _PASSES = 8
@@ -46,7 +46,7 @@ def fit_integer_weights(
         for neuron in range(first, min(first + _NEURONS_PER_TASK, len(cross))):
             slopes = 2 * signed[:, None] * cross[neuron].reshape(2, -1).repeat(2, axis=0)
             slopes[~allowed[neuron].repeat(2, axis=0) | (own_cost <= 0)] = -np.inf
-            gains[neuron] = _fit_neuron(gram, coupling, own_cost, slopes, *budget, weights[neuron])
+            gains[neuron] = _fit_neuron(gram, coupling, own_cost, slopes, budget, weights[neuron])
 
     map_in_threads(fit_some, range(0, len(cross), _NEURONS_PER_TASK))
     return weights, gains
@@ -54,7 +54,13 @@ def fit_integer_weights(
 
 @kernel
 def _change(
-    slopes: Any, gram: Any, coupling: Any, weights: Any, kind: int, source: int, amount: int
+    slopes: np.ndarray,
+    gram: np.ndarray,
+    coupling: np.ndarray,
+    weights: np.ndarray,
+    kind: int,
+    source: int,
+    amount: int,
 ) -> None:
     """Add `amount` to one weight's magnitude, and update the error's slopes."""
     sources = slopes.shape[1]
@@ -69,7 +75,7 @@ def _change(
 
 @kernel
 def _best_entry(
-    slopes: Any, own_cost: Any, weights: Any, entry_weight: int, largest: int
+    slopes: np.ndarray, own_cost: np.ndarray, weights: np.ndarray, entry_weight: int, largest: int
 ) -> tuple[int, int, int, float]:
     """An amount a lowers the error by a * slope - a^2 * own_cost."""
     best = (-1, -1, 0, 0.0)
@@ -87,9 +93,14 @@ def _best_entry(
 
 @kernel
 def _fit_neuron(
-    gram: Any, coupling: Any, own_cost: Any, slopes: Any, entries: int, entry_weight: int,
-    largest: int, weights: Any,
-) -> float:  # fmt: skip
+    gram: np.ndarray,
+    coupling: np.ndarray,
+    own_cost: np.ndarray,
+    slopes: np.ndarray,
+    budget: Budget,
+    weights: np.ndarray,
+) -> float:
+    entries, entry_weight, largest = budget
     total, used = 0.0, 0
     for _ in range(_PASSES):
         before = total

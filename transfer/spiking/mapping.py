@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from hw_profiles import InputError, SpikingProfile
-from transfer.options import TransferOptions
-from transfer.sequences import Sequences
+from transfer.core.options import TransferOptions
+from transfer.core.sequences import Sequences
+from transfer.core.teacher import Teacher
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.fitting import fit_network
 from transfer.spiking.forcing import forced_moments
@@ -15,7 +16,6 @@ from transfer.spiking.network import MAX_SUBSTEPS, SpikingNetwork, check_neuron_
 from transfer.spiking.placement import fill_cores
 from transfer.spiking.registers import realisable_strengths
 from transfer.spiking.targets import DC, target_currents
-from transfer.teacher import Teacher
 
 _SHORTEST_TRIAL = 0.5  # s; about 25 spikes a neuron
 _LONGEST_STEP = 0.1  # s

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,13 @@ from hw_profiles import InputError, Profile, SpikingProfile
 from hw_profiles.digital import DigitalProfile
 from hw_profiles.limits import check_limit
 from hw_profiles.spiking import SYNAPSE_TYPES
-from transfer.device import Device, Network
-from transfer.sequences import Sequences
+from transfer.core.device import Network, Resource
+from transfer.core.sequences import Sequences
+from transfer.core.substrate import Variables
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.registers import realisable_strengths
 from transfer.spiking.routing import Routing
 from transfer.spiking.wiring import Wiring
-from transfer.substrate import Engine, Variables
 
 TYPE_SIGNS = np.array([1, -1, 1, -1], np.int16)
 MAX_SUBSTEPS = 10_000
@@ -48,7 +48,7 @@ class SpikingNetwork(Network):
     """Each core's slow time constant."""
     dc: NDArray[np.float64]
     """Each neuron's constant current. On most devices a core shares one."""
-    fit: dict[str, Any] = field(default_factory=dict)
+    fit: dict[str, float] = field(default_factory=dict)
     """What the transfer measured."""
 
     def __post_init__(self) -> None:
@@ -140,22 +140,22 @@ class SpikingNetwork(Network):
             counts += self.encode(state, inputs[None]).sum(axis=0) * valid[step]
         return counts.T
 
-    def resources(self) -> list[tuple[str, Any, Any, str]]:
+    def resources(self) -> list[Resource]:
         limits = self.profile.limits
         largest = np.abs(self.weights.astype(np.int32)).max(axis=(1, 2))
-        lines = [("input lines", len(self.encoder), limits.input_lines, "the network")]
+        lines = [Resource("input lines", len(self.encoder), limits.input_lines, "the network")]
         return [
-            ("chips", -(-self.n_cores // limits.cores), limits.chips, "the network"),
-            ("cores", self.n_cores, limits.chips * limits.cores, "the network"),
-            ("neurons", np.bincount(self.cores), limits.neurons_per_core, "core"),
-            ("fan-in entries", self.fan_in, limits.fan_in, "neuron"),
-            ("steps in one weight", largest, limits.largest_weight, "neuron"),
+            Resource("chips", -(-self.n_cores // limits.cores), limits.chips, "the network"),
+            Resource("cores", self.n_cores, limits.chips * limits.cores, "the network"),
+            Resource("neurons", np.bincount(self.cores), limits.neurons_per_core, "core"),
+            Resource("fan-in entries", self.fan_in, limits.fan_in, "neuron"),
+            Resource("steps in one weight", largest, limits.largest_weight, "neuron"),
             *(lines if limits.input_lines else []),
             *self.routing.resources(),
         ]
 
     def shuffled(self, rng: np.random.Generator) -> Self:
-        """Sources change places only where routing can't tell: among those that a core hears.
+        """Sources change places only where routing can't tell: among those that reach a core.
 
         Under a limit on fan-out, every neuron's sources are relabelled alike.
         """
@@ -164,8 +164,8 @@ class SpikingNetwork(Network):
         if self.profile.limits.fan_out:
             recurrent[:] = recurrent[:, :, rng.permutation(self.n_neurons)]
             return replace(self, weights=weights, fit={})
-        for core, heard in enumerate(self.routing.heard[:, lines:]):
-            block = np.ix_(self.cores == core, [0, 1], heard)
+        for core, reached in enumerate(self.routing.reached[:, lines:]):
+            block = np.ix_(self.cores == core, [0, 1], reached)
             recurrent[block] = rng.permuted(recurrent[block], axis=2)
         return replace(self, weights=weights, fit={})
 
@@ -174,16 +174,7 @@ class SpikingNetwork(Network):
         wanted = self.strengths * np.repeat([input_gain, recurrent_gain], 2)
         return replace(self, strengths=realisable_strengths(self.profile, wanted, self.tau_slow))
 
-    def _engine(self, engine: Engine) -> type[Device[Any]]:
-        if engine == "reference":
-            from transfer.spiking.reference import Brian2Chip
-
-            return Brian2Chip
-        from transfer.spiking.fast import FastChip
-
-        return FastChip
-
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, float]:
         return {
             "neurons": self.n_neurons,
             "cores": self.n_cores,
@@ -196,12 +187,13 @@ class SpikingNetwork(Network):
             **self.fit,
         }
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> dict[str, object]:
         return {**super().to_parts(), "encoder": vars(self.encoder)}
 
     @classmethod
-    def from_parts(cls, profile: Profile, parts: dict[str, Any]) -> Self:
-        return super().from_parts(profile, {**parts, "encoder": Encoder(**parts["encoder"])})
+    def from_parts(cls, profile: Profile, parts: dict[str, object]) -> Self:
+        encoder = Encoder(**cast(dict[str, np.ndarray], parts["encoder"]))
+        return super().from_parts(profile, {**parts, "encoder": encoder})
 
 
 def check_neuron_count(profile: SpikingProfile, neurons: int) -> None:

@@ -1,7 +1,5 @@
 """Putting neurons on cores so that few links run between cores."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +12,7 @@ def fill_cores(neurons: int, limits: SpikingLimits) -> NDArray[np.int64]:
     return np.arange(neurons) // limits.neurons_per_core
 
 
-def place(links: NDArray[Any], limits: SpikingLimits, seed: int) -> NDArray[np.int64]:
+def place(links: np.ndarray, limits: SpikingLimits, seed: int) -> NDArray[np.int64]:
     """Each neuron's core, given the recurrent `links` as [to, from].
 
     Recursive Kernighan-Lin bisection divides the neurons among chips first, then among cores.

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.noise import BITS_TO_UNIT_VARIANCE, bits_table
+from transfer.core.noise import BITS_TO_UNIT_VARIANCE, bits_table
+from transfer.core.substrate import Block, Variables
 from transfer.spiking.device import SpikingDevice
-from transfer.substrate import Block, Variables
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # Brian2's own use of pyparsing

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import SpikingProfile
 from hw_profiles.digital import DigitalProfile, LoihiProfile, XyloProfile
+from transfer.spiking.parameters import Circuits
 
 _LOIHI_ALIGNED_BITS = 18  # weights and the threshold are shifted left by the state's further bits
 _LOIHI_BIAS_BITS = 12  # of the bias's mantissa, without its sign
@@ -44,7 +45,7 @@ def realisable_strengths(
 
 def digital_values(
     profile: DigitalProfile, strength: float, tau_slow: float, dc: NDArray[np.float64]
-) -> dict[str, Any]:
+) -> Circuits:
     """The registers, under the names that both engines use. `strength` is the slow types'."""
     taus = profile.synapses.tau_fast or tau_slow, tau_slow, profile.neuron.tau_mem
     fast, slow, membrane = (Decay.of(profile, tau) for tau in taus)
@@ -66,7 +67,7 @@ def digital_values(
         values |= {"decay_bits": profile.neuron.decay_bits, "weight_shift": _shift(profile)}
         step = 2.0 ** np.maximum(np.frexp(bias)[1] - _LOIHI_BIAS_BITS, 0)
         bias = np.trunc(bias / step) * step
-    return {**values, "bias": np.rint(bias).astype(np.int64)}
+    return cast(Circuits, {**values, "bias": np.rint(bias).astype(np.int64)})
 
 
 def _shift(profile: DigitalProfile) -> int:

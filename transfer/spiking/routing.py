@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hw_profiles.spiking import SpikingLimits
+from transfer.core.device import Resource
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Routing:
     limits: SpikingLimits
     cores: NDArray[np.integer]
     """Each neuron's core, counted through the chips of a board."""
-    links: NDArray[Any]
+    links: np.ndarray
     """Neurons x sources, the input lines first: above zero where there is a link."""
 
     @property
@@ -29,7 +29,8 @@ class Routing:
         return np.array([self.links[self.cores == core].sum(0, np.float64) for core in cores])
 
     @property
-    def heard(self) -> NDArray[np.bool_]:
+    def reached(self) -> NDArray[np.bool_]:
+        """Cores x sources: whether a source's spikes are sent to a core."""
         return self.demand > 0
 
     @property
@@ -51,19 +52,19 @@ class Routing:
         inside = recurrent[self.cores, np.arange(len(self.cores))].sum()
         return float(1 - inside / recurrent.sum()) if recurrent.any() else 0.0
 
-    def resources(self) -> list[tuple[str, Any, int, str]]:
+    def resources(self) -> list[Resource]:
         """As `SpikingNetwork.resources`, for those that the device limits."""
         limits, lines = self.limits, self.n_lines
         routes = np.count_nonzero(self._by_chip(self.demand)[:, lines:], axis=0)
         addresses = self.addresses
-        sharing = [np.bincount(addresses[heard], minlength=1).max() for heard in self.heard]
-        every = [
+        sharing = [np.bincount(addresses[reached], minlength=1).max() for reached in self.reached]
+        every: list[tuple[str, ArrayLike, int, str]] = [
             ("targets", np.count_nonzero(self.links[:, lines:], axis=0), limits.fan_out, "neuron"),
-            ("axons", self.heard.sum(axis=1), limits.axons_per_core, "core"),
+            ("axons", self.reached.sum(axis=1), limits.axons_per_core, "core"),
             ("routes to chips", routes, limits.routes, "neuron"),
             ("sources at one address", sharing, int(limits.shared_addresses), "core"),
         ]
-        return [resource for resource in every if resource[2]]
+        return [Resource(*resource) for resource in every if resource[2]]
 
     def fits(self) -> bool:
         return all(np.max(amounts) <= limit for _, amounts, limit, _ in self.resources())

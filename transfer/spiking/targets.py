@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.sequences import Sequences
-from transfer.teacher import Teacher, teacher_drive
+from transfer.core.sequences import Sequences
+from transfer.core.teacher import Teacher, teacher_drive
 
 DC = 3.0  # thresholds; a neuron with no other input sits on the straight part of its rate curve
 

@@ -5,16 +5,16 @@ exact and the cost doesn't depend on the firing rate. Links are laid out in one 
 bundles, which leaves the processor no branch to mispredict.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.lanes import convert, full, inlined, load, store, where
-from transfer.noise import first_bits, next_bits
+from transfer.core.lanes import convert, full, inlined, load, store, where
+from transfer.core.noise import first_bits, next_bits
 
 TILE = 16  # neurons whose events are gathered at a time, so that they stay in the first cache
-LOTTERY_SIZE = 1 << 24
+LOSS_STEPS = 1 << 24
 
 _LINKS = 6  # in a bundle
 
@@ -49,8 +49,37 @@ class Wiring(NamedTuple):
         return cls(np.r_[starts[: -1 : 4 * TILE], starts[-1]], bundles, weights)
 
 
+class FaultTable(NamedTuple):
+    """One value a neuron. See `Circuits`."""
+
+    loss: NDArray[np.int64]
+    stuck_period: NDArray[np.int64]
+
+
+class Stimulus(NamedTuple):
+    """What drives a chip during one call of a kernel."""
+
+    lines: NDArray[np.int8]
+    """Device steps x input lines x lanes."""
+    injected: np.ndarray
+    """Input steps x neurons x lanes of extra current, or empty."""
+    keys: NDArray[np.uint32]
+    first_tick: int
+
+
+class Spikes(NamedTuple):
+    """Where a kernel puts the spikes."""
+
+    in_flight: np.ndarray
+    """Sources x lanes: those of the last device step, which have yet to reach their synapses."""
+    counts: np.ndarray
+    """Input steps x neurons x lanes."""
+    raster: np.ndarray
+    """Input steps x device steps x neurons x lanes, or empty."""
+
+
 @inlined
-def gather(wiring: Any, tile: int, in_flight: Any, events: Any) -> None:
+def gather(wiring: Wiring, tile: int, in_flight: np.ndarray, events: np.ndarray) -> None:
     tile_starts, bundles, weights = wiring
     total = full(0, events)
     for row in range(4 * TILE):
@@ -68,7 +97,8 @@ def gather(wiring: Any, tile: int, in_flight: Any, events: Any) -> None:
 
 
 @inlined
-def apply_faults(fired: Any, loss: Any, stuck_period: Any, keys: Any, tick: int) -> None:
+def apply_faults(fired: np.ndarray, faults: FaultTable, keys: np.ndarray, tick: int) -> None:
+    loss, stuck_period = faults
     bits = first_bits(load(keys, 0), 2 * tick + 1)
     for neuron in range(len(fired)):
         bits = next_bits(bits)
@@ -79,17 +109,16 @@ def apply_faults(fired: Any, loss: Any, stuck_period: Any, keys: Any, tick: int)
 
 
 @inlined
-def send(
-    fired: Any, lines: Any, tick: int, step: int, in_flight: Any, counts: Any, raster: Any
-) -> None:
+def send(fired: np.ndarray, lines: np.ndarray, tick: int, step: int, spikes: Spikes) -> None:
     """Put this tick's spikes on their way to the synapses, and count them for the host."""
+    in_flight, counts, raster = spikes
     neurons, n_lines = len(fired), lines.shape[1]
     for line in range(n_lines):
         store(in_flight, line, convert(load(lines, tick * n_lines + line), in_flight))
     for neuron in range(neurons):
-        spikes, row = load(fired, neuron), step * neurons + neuron
-        store(in_flight, n_lines + neuron, spikes)
-        store(counts, row, load(counts, row) + convert(spikes, counts))
+        sent, row = load(fired, neuron), step * neurons + neuron
+        store(in_flight, n_lines + neuron, sent)
+        store(counts, row, load(counts, row) + convert(sent, counts))
     if len(raster):
         for neuron in range(neurons):
             store(raster, tick * neurons + neuron, load(fired, neuron))

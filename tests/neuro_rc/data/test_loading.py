@@ -10,13 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neuro_rc import Dataset, InputError, NeuroRCWarning, load_data, run_study
-from neuro_rc.config import DataConfig
+from neuro_rc.core.config import DataConfig
+from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.input_noise import RecordedNoise
-from neuro_rc.data.loading import records_dataset
 from neuro_rc.data.mitdb import fetch_mitdb
 from neuro_rc.data.records import find_records
 from neuro_rc.data.signals import Signals
-from neuro_rc.ecg.synthetic import synthetic_recording
+from neuro_rc.data.source import Source
+from neuro_rc.frontends.ecg.record_inputs import Rhythm
+from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 
 @pytest.fixture
@@ -185,9 +187,9 @@ def test_chapman_is_classified_by_rhythm(real_data):
 
 
 def test_the_2017_challenge_is_read_with_its_reference_table(real_data):
-    records = find_records(real_data / "cinc2017")
+    records = find_records(DataFile(real_data / "cinc2017"))
     assert Counter(record.label for record in records) == {"N": 1482, "O": 688, "A": 250, "~": 80}
-    study = run_study(records_dataset(records[:400], "rhythm", DataConfig(), real_data), [])
+    study = run_study(Rhythm().load(Source(real_data, records[:400], DataConfig())).dataset, [])
     assert study.results[1]["classes"]["A"]["auc"] > 0.85
 
 
@@ -202,4 +204,4 @@ def test_edf_files_among_wfdb_records_are_not_passed_over_in_silence(folder):
     (folder / "p0.edf").touch()
     (folder / "other.edf").touch()
     with pytest.warns(NeuroRCWarning, match="1 EDF files, such as other.edf, are not read"):
-        assert len(find_records(folder)) == 6
+        assert len(find_records(DataFile(folder))) == 6

@@ -9,12 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from neuro_rc import InputError, NeuroRCWarning, load_data, load_model, load_profile
+from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.labels import LabelTable
 from neuro_rc.data.leads import choose_lead
-from neuro_rc.data.opening import open_signals
 
 VALUES = np.random.default_rng(0).normal(size=(300, 2)).round(3)
 TIMES = np.arange(300) / 360
+
+
+def open_signals(path):
+    return DataFile(path).signals()
 
 
 def table(header="time,I,II", time="{:.6f}", cell="{:.3f}", gain=1, per_second=1):

@@ -23,6 +23,7 @@ static double clip(double x, double low, double high) {
 
 {% block simulator %}{% endblock %}
 
+{% if sizes.CLASSES %}
 /* The class with the largest score, from each window's mean states. */
 int classify(const double features[WINDOWS * UNITS]) {
   int best = 0;
@@ -35,6 +36,7 @@ int classify(const double features[WINDOWS * UNITS]) {
   return best;
 }
 
+{% endif %}
 #ifndef NO_TEST_BENCH
 {% for declaration in declarations if " test_" in declaration[:20] %}
 {{ declaration }}
@@ -59,9 +61,14 @@ int main(void) {
         for (int u = 0; u < UNITS; u++) features[w * UNITS + u] += states[u] / (window[1] - window[0]);
       }
     }
+{% if sizes.CLASSES %}
     int found = classify(features);
     printf("trial %d: class %d (expected %d), %d states differ\n", trial, found, test_classes[trial], wrong);
     passed += !wrong && found == test_classes[trial];
+{% else %}
+    printf("trial %d: %d states differ\n", trial, wrong);
+    passed += !wrong;
+{% endif %}
   }
   printf("%s: %d of %d trials reproduce\n", passed == TRIALS ? "PASS" : "FAIL", passed, TRIALS);
   return passed != TRIALS;

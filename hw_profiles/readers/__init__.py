@@ -1,0 +1,1 @@
+"""Reading text, tables and settings files as people save them."""

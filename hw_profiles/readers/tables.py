@@ -1,0 +1,195 @@
+"""Reading a table as people save it: any encoding, delimiter or decimal mark, or a workbook."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles.errors import InputError
+from hw_profiles.readers.table_layout import (
+    MISSING,
+    cleaned,
+    delimiter_of,
+    full_rows,
+    has_decimal_comma,
+    is_data,
+    is_number,
+    names_and_units,
+    split_line,
+)
+from hw_profiles.readers.table_text import (
+    table_text,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_COLUMNS = 100_000
+
+_OPENING_LINES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    names: list[str]
+    """Empty strings if there is no header."""
+    units: list[str]
+    cells: "pd.DataFrame"
+    """Indexed by line number. Columns that parsed as numbers hold numbers."""
+    decimal_comma: bool
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def keys(self) -> list[str]:
+        """The names in lower case, with words joined by underscores."""
+        return [re.sub(r"[\W_]+", "_", name.lower()).strip("_") for name in self.names]
+
+    def find(self, *keys: str) -> int | None:
+        """The column of the first of `keys` that is present."""
+        return next((self.keys.index(key) for key in keys if key in self.keys), None)
+
+    def texts(self, column: int) -> list[str]:
+        return [
+            cleaned(cell) for cell in self.cells.iloc[:, column].astype(object).fillna("").tolist()
+        ]
+
+    def numbers(self, column: int, complete: bool = False) -> NDArray[np.float64]:
+        """NaN where a cell is empty, unless the column must be `complete`."""
+        cells = self.cells.iloc[:, column]
+        if cells.dtype.kind in "iuf":
+            values = cells.to_numpy(np.float64)
+        else:
+            values = np.array(
+                [self._number(*cell, column) for cell in enumerate(self.texts(column))]
+            )
+        if complete and not np.isfinite(values).all():
+            raise self.error(int(np.argmin(np.isfinite(values))), column, "a number is missing")
+        return values
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's first cells are numbers."""
+        cells = self.cells.iloc[:, column].dropna()[:_OPENING_LINES].tolist()
+        kinds = [is_number(text) for text in map(cleaned, cells) if text.lower() not in MISSING]
+        return sum(kinds) > len(kinds) / 2
+
+    def error(self, row: int, column: int, cause: str) -> InputError:
+        name = repr(self.names[column]) if self.names[column] else column + 1
+        return InputError(f"{self.path}: line {self.cells.index[row]}, column {name}: {cause}")
+
+    def _number(self, row: int, text: str, column: int) -> float:
+        if text.lower() in MISSING:
+            return np.nan
+        point, group = ",." if self.decimal_comma else ".,"
+        plain = re.sub(r"['’\s]", "", text).replace("−", "-")  # noqa: RUF001
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{point}\d*)?", plain):
+            plain = plain.replace(group, "")
+        if is_number(text) and group not in plain:
+            try:
+                return float(plain.replace(point, "."))
+            except ValueError:
+                pass
+        mark = f" with {point!r} as the decimal mark" if is_number(text) else ""
+        raise self.error(row, column, f"{text!r:.40} is not a number{mark}")
+
+
+def read_table(path: Path, text: bool = False) -> Table:
+    """The table in a file. See `parse_table`."""
+    return parse_table(path, table_text(path, text), text)
+
+
+def parse_table(path: Path, content: str, text: bool = False, ragged: bool = False) -> Table:
+    """A table of measurements, whose header is found by where the numbers start.
+
+    With `text`, cells stay as they were typed and the first full row is left among them: only the
+    caller can tell whether it is a header. See `with_header`. With `ragged`, rows may be of any
+    length.
+    """
+    import pandas as pd
+
+    opening = [
+        line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)
+    ]
+    delimiter = delimiter_of(opening)
+    try:
+        rows = [split_line(line, delimiter) for line in opening]
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable table ({error})") from error
+    full = full_rows(rows)
+    if ragged:
+        full = sorted({*full, *(n for n, row in enumerate(rows) if len(row) > 2 and is_data(row))})
+    if not full:
+        raise InputError(f"{path}: the table is empty")
+    first = full[0] if text else next((n for n in full if is_data(rows[n])), None)
+    if first is None:
+        raise InputError(f"{path}: no row of numbers is among its first {_OPENING_LINES} lines")
+    width = max(len(rows[line]) for line in full)
+    if ragged:
+        split = (line.split(delimiter.strip(" ") or None) for line in content.split("\n"))
+        width = max(width, *map(len, split))
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path}: {width} columns; the limit is {MAX_COLUMNS}")
+    comma = has_decimal_comma([cell for row in rows[first:] for cell in row], delimiter)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(content.encode(errors="replace").split(b"\n", first)[-1]),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            names=range(width),
+            decimal="," if comma and delimiter != "," else ".",
+            dtype=str if text or (comma and delimiter == ",") else None,
+            keep_default_na=False,
+            na_values=[""] if text else ["", "nan", "NaN", "NA"],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        cause = re.sub(r"line (\d+)", lambda found: f"line {int(found[1]) + first}", str(error))
+        raise InputError(f"{path}: not a readable table ({cause.strip()})") from error
+    cells.index += first + 1
+    if len(cells) and cells.index[0] != first + 1:
+        raise InputError(f"{path}: its rows have different numbers of cells")
+    names, units = names_and_units([rows[line] for line in full if line < first], width)
+    return _without_blanks(Table(path, names, units, cells, comma))
+
+
+def with_header(table: Table, known: set[str]) -> Table:
+    """Take the header of a `text` table from the first row that holds one of the `known` keys."""
+    for row in range(min(len(table), 20)):
+        names, units = names_and_units(
+            [[*map(cleaned, table.cells.iloc[row].fillna(""))]], len(table.names)
+        )
+        headed = Table(table.path, names, units, table.cells.iloc[row + 1 :], table.decimal_comma)
+        if known & set(headed.keys):
+            return headed
+    return table
+
+
+def _without_blanks(table: Table) -> Table:
+    """Drop blank lines, comments, and columns with neither a name nor a value."""
+    cells = table.cells
+    for column in cells.select_dtypes(exclude="number"):
+        cells[column] = cells[column].mask(cells[column].astype(str).str.strip() == "")
+    keep = cells.notna().any(axis=1)
+    if cells.dtypes.iloc[0].kind not in "iuf":
+        keep &= ~cells.iloc[:, 0].astype(str).str.startswith("# ")
+    cells = cells if keep.all() else cells[keep]
+    used = [c for c, name in enumerate(table.names) if name or cells.iloc[:, c].notna().any()]
+    if not len(cells):
+        raise InputError(f"{table.path}: the table is empty")
+    names, units = ([column[c] for c in used] for column in (table.names, table.units))
+    return Table(table.path, names, units, cells.iloc[:, used], table.decimal_comma)
+
+
+def whole_numbers_plain(cells: list[str]) -> list[str]:
+    """`1.0` is `1`, as spreadsheets blur the two."""
+    return [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in cells]

@@ -1,0 +1,115 @@
+"""Validated tables of settings, with errors that name the file and the key."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+from hw_profiles.errors import InputError
+
+Kind = TypeVar("Kind", bound="Settings")
+
+
+def merged(base: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
+    """`base` with `changes` laid over it. A dotted key, such as `noise.membrane`, nests."""
+    result = dict(base)
+    for key, value in changes.items():
+        head, _, rest = str(key).partition(".")
+        if rest:
+            value = {rest: value}
+        if isinstance(value, Mapping):
+            below = result.get(head)
+            value = merged(below if isinstance(below, Mapping) else {}, value)
+        result[head] = _plain(value)
+    return result
+
+
+def _plain(value: object) -> object:
+    """Grids hold NumPy scalars, and programs paths and tuples. Strict validation takes neither."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
+    return str(value) if isinstance(value, Path) else value
+
+
+def flattened(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    """A nested table as one level of dotted keys."""
+    result = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            result.update(flattened(value, f"{prefix}{key}."))
+        else:
+            result[f"{prefix}{key}"] = value
+    return result
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    """The end of an error message about a `word` that is not among the `known` ones."""
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+class Settings(BaseModel):
+    """An immutable table that refuses unknown keys and values of the wrong type."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, table: object, origin: str) -> Self:
+        """Validate `table`, naming `origin` in any error."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            problems = [cls._explain(problem) for problem in error.errors()]
+            raise InputError("\n".join(f"{origin}: {text}" for text in problems)) from None
+
+    def replace(self, changes: Mapping[str, object]) -> Self:
+        """A validated copy with some values changed, by nested or dotted keys."""
+        return self.parse(merged(self.model_dump(), changes), type(self).__name__)
+
+    @classmethod
+    def fields(cls, prefix: str = "") -> dict[str, FieldInfo]:
+        """Every setting's declaration, by dotted key."""
+        result = {}
+        for name, field in cls.model_fields.items():
+            if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
+                result.update(field.annotation.fields(f"{prefix}{name}."))
+            else:
+                result[f"{prefix}{name}"] = field
+        return result
+
+    @classmethod
+    def _explain(cls, problem: ErrorDetails) -> str:
+        key = ".".join(str(part) for part in problem["loc"])
+        if problem["type"] == "extra_forbidden":
+            keys = list(cls.fields())
+            tables = {key.partition(".")[0] for key in keys} - set(keys)
+            return f"unknown key {key!r}; {suggestion(key, [*keys, *sorted(tables)])}"
+        if problem["type"] == "missing":
+            return f"the key {key!r} is missing"
+        if problem["type"] == "value_error":
+            return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
+        if problem["type"] == "model_type":
+            return f"{key or 'the content'}: should be a table, not {problem['input']!r:.60}"
+        return f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
+
+
+def numbers_of(settings: Settings) -> dict[str, float]:
+    """Those of the settings that are numbers, by dotted key."""
+    values = flattened(settings.model_dump())
+    return {key: value for key, value in values.items() if isinstance(value, int | float)}
+
+
+def settings_from(kind: type[Kind], given: Kind | Mapping[str, object] | None, name: str) -> Kind:
+    """The argument `name` of a call: settings, a dict of those that differ, or None."""
+    if isinstance(given, kind):
+        return given
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{name}: expected a {kind.__name__} or a dict, not {given!r:.60}")
+    return kind.parse(merged({}, given or {}), name)

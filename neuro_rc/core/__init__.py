@@ -1,0 +1,1 @@
+"""What every layer uses: the settings, typed records, progress bars and safe output."""

@@ -1,0 +1,159 @@
+"""The settings of a study. The defaults were chosen by patient-wise cross-validation on DS1."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from hw_profiles import InputError
+from hw_profiles.notes import warn
+from hw_profiles.readers.toml import read_toml
+from hw_profiles.settings import Settings, flattened, merged
+from transfer.core.options import TransferOptions
+from transfer.core.reduction import Reduction
+from transfer.core.teacher import Activation
+
+TaskKind = Literal["beats", "rhythm", "sequences"]
+Topology = Literal["ring", "random"]
+
+MAX_UNITS = 8192
+
+
+class DataConfig(Settings):
+    lead: str | int | None = Field(
+        None, description="ECG lead, by name or index. By default lead II, or else the first"
+    )
+    classes: list[Literal["N", "S", "V", "F", "Q"]] = Field(
+        ["N", "S", "V"], min_length=2, description="AAMI classes to train on and score"
+    )
+    test_folds: int = Field(
+        3, ge=2, description="One part in this many is held out, where the data has no split"
+    )
+    fs: float | None = Field(
+        None,
+        ge=1e-9,
+        le=1e7,
+        description="Sampling rate in Hz. By default the file's; sequences without one get 100",
+    )
+    labels: str | None = Field(None, description="A table of labels, patients or beats")
+    task: TaskKind | None = Field(
+        None, description="beats, rhythm or sequences. By default it is told from the data"
+    )
+    noise: str | None = Field(
+        None, description="A record of noise for `snr`. By default nstdb/em beside the data"
+    )
+    snr: float | None = Field(
+        None,
+        ge=-60,
+        le=200,
+        description="Add that noise to the test recordings, at this ratio in dB",
+    )
+    strict: bool | None = Field(
+        None,
+        description="Stop at a broken record, and don't skip it. By default only for the whole "
+        "MIT-BIH database, whose split names its records",
+    )
+    standardize: bool | None = Field(
+        None,
+        description="Scale each channel to mean 0 and variance 1 on the training set. "
+        "By default on, unless you bring your own ESN",
+    )
+
+
+class ESNConfig(Settings):
+    units: int = Field(256, ge=1, le=MAX_UNITS, description="Reservoir size")
+    topology: Topology = Field("ring", description="ring or random")
+    spectral_radius: float = Field(0.95, ge=0, description="Of the recurrent weights")
+    connectivity: float = Field(0.1, gt=0, le=1, description="Density of a random matrix")
+    input_scaling: float = Field(1.2, ge=0, description="Deviation of a unit's input drive")
+    input_connectivity: float = Field(0.35, gt=0, le=1, description="Share of channels a unit sees")
+    bias_scaling: float = Field(
+        0.75, ge=0, description="Biases are uniform within plus or minus this"
+    )
+    leak: float = Field(0.2, gt=0, le=1, description="Share of the state renewed in a step")
+    activation: Activation = Field("tanh", description="tanh or linear")
+    noise: float = Field(0.0, ge=0, description="Deviation of the noise added to the drive")
+
+
+class ReadoutConfig(Settings):
+    method: Literal["ridge", "logistic"] = Field("ridge", description="ridge or logistic")
+    alpha: float | None = Field(
+        None,
+        ge=0,
+        description="Penalty on the weights of standardised features. By default ridge "
+        "cross-validates it by patient, and logistic takes 0.003",
+    )
+    class_weight_power: float = Field(
+        0.35, ge=0, le=1, description="A class weighs its count to minus this power; 1 balances"
+    )
+    bins: int = Field(2, ge=0, le=1024, description="Time bins whose mean states are features")
+    last: bool = Field(False, description="Add the last state to the features")
+    trials_per_class: int = Field(
+        8000,
+        ge=1,
+        description="Most training trials of one class that a readout is fitted on. A larger class "
+        "is sampled and keeps its weight. The robust readout sees all",
+    )
+    calibration_trials: int = Field(
+        2000, ge=2, description="Most unlabelled trials that a calibrated readout is fitted on"
+    )
+
+    @model_validator(mode="after")
+    def _check_features(self) -> Self:
+        if not self.bins and not self.last:
+            raise ValueError("with bins = 0, last must be true")
+        return self
+
+    @property
+    def reduction(self) -> Reduction:
+        return Reduction(self.bins, self.last)
+
+
+class Config(Settings):
+    batch_size: int = Field(
+        4096, ge=1, description="Trials simulated at a time. It sets memory use, never a result"
+    )
+    saved_examples: int = Field(
+        300, ge=0, description="Training trials kept in the model file, for exports and the page"
+    )
+    tuning_candidates: int = Field(24, ge=1, le=10_000, description="Settings that `--tune` tries")
+    data: DataConfig = DataConfig()
+    esn: ESNConfig = ESNConfig()
+    transfer: TransferOptions = TransferOptions()
+    readout: ReadoutConfig = ReadoutConfig()
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """From a TOML file, which need hold only what differs from the defaults."""
+        return cls.parse(merged({}, read_toml(Path(path))), str(path))
+
+
+ConfigLike: TypeAlias = Config | DataConfig | Mapping[str, object] | None
+
+
+def config_of(given: ConfigLike, base: Config | None = None) -> Config:
+    """The `config` of a call, laid over `base`. A dict may nest, or have dotted keys."""
+    if isinstance(given, DataConfig):
+        given = Config(data=given)
+    if isinstance(given, Config):
+        given = changed_settings(given)
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"config: expected a Config or a dict, not {given!r:.60}")
+    changes = {
+        f"data.{k}" if k in DataConfig.model_fields else k: v for k, v in (given or {}).items()
+    }
+    return Config.parse(merged((base or Config()).model_dump(), changes), "config")
+
+
+def changed_settings(config: Config) -> dict[str, object]:
+    """Those that differ from the defaults, by dotted key."""
+    defaults = flattened(Config().model_dump())
+    return {k: v for k, v in flattened(config.model_dump()).items() if v != defaults[k]}
+
+
+def warn_of_unused(config: Config, used: tuple[str, ...], where: str) -> None:
+    """`used` holds the starts of the keys that count. `where` completes "no effect ..."."""
+    if unused := [key for key in changed_settings(config) if not key.startswith(used)]:
+        warn(f"setting {', '.join(unused)} has no effect {where}")

@@ -1,0 +1,64 @@
+"""Progress bars, which library code feeds without knowing whether anyone is watching."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from rich import progress
+from rich.console import Console
+
+from transfer.core.threads import map_in_threads, thread_count
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+_display: ContextVar[progress.Progress | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Within this block, long steps draw bars on standard error, or log lines if it is a file."""
+    display = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+    )
+    token = _display.set(display)
+    try:
+        with display:
+            yield
+    finally:
+        _display.reset(token)
+
+
+def track(items: Collection[Item], description: str) -> Iterator[Item]:
+    """An indented `description` marks a minor step, which is not logged."""
+    display = _display.get()
+    if display is None:
+        yield from items
+        return
+    logs = not display.console.is_terminal and not display.tasks and not description.startswith(" ")
+    task = display.add_task(description, total=len(items))
+    try:
+        if logs:
+            display.console.print(f"{description} ({len(items)})", markup=False, highlight=False)
+        for item in items:
+            yield item
+            display.advance(task)
+    finally:
+        display.remove_task(task)
+
+
+def in_rounds(
+    work: Callable[[Item], Output], items: list[Item], side_by_side: bool, description: str
+) -> Iterator[Output]:
+    """`work` on each item in order: one at a time, or one for each core."""
+    size = thread_count() if side_by_side else 1
+    for some in track([items[k : k + size] for k in range(0, len(items), size)], description):
+        yield from map_in_threads(work, some) if len(some) > 1 else map(work, some)

@@ -1,0 +1,98 @@
+"""Tasks that need memory: recall of past inputs, NARMA-10, and a delayed cue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuro_rc.core.config import ReadoutConfig
+from neuro_rc.pipeline.readout import FOLDS, Examples, Ridge, train_readout
+from transfer import Reduction, Sequences, Substrate
+from transfer.core.record import TypedRecord
+
+STEP = 0.1  # seconds for which each input value is held
+
+_SCORED_STEPS = 90
+_TRIALS_AT_ONCE = 64
+_CUE_LEVELS = np.array([-1.0, 1.0])
+_CUE_STEPS, _STEPS_BEFORE_CUE, _STEPS_AFTER_CUE = 1, 8, 6
+_CUE_TRIALS = 2048
+
+
+class ProbeScores(TypedRecord):
+    memory_curve: list[float]
+    memory_capacity: float
+    narma10_nrmse: float | None = None
+    state_fidelity: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Uniform input between -1 and 1. The first `lags` steps of a trial are not scored."""
+
+    train: Sequences
+    test: Sequences
+    lags: int
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, lags: int, train: int, test: int) -> "Probe":
+        values = rng.uniform(-1, 1, (train + test, lags + _SCORED_STEPS))
+        sequences = Sequences.of(values, STEP)
+        return cls(sequences[:train], sequences[train:], lags)
+
+    def measure(self, substrate: Substrate, teacher: Substrate | None = None) -> ProbeScores:
+        """Every score is of a ridge readout, on trials that it was not fitted on."""
+        ridges: dict[str, Ridge] = {}
+        for first in range(0, len(self.train), _TRIALS_AT_ONCE):
+            batch = self.train[first : first + _TRIALS_AT_ONCE]
+            states, folds = self._scored(substrate.trace(batch)), batch.ids.repeat(_SCORED_STEPS)
+            for name, targets in self._targets(batch, teacher).items():
+                ridges.setdefault(name, Ridge()).add(states, targets, folds=folds % FOLDS)
+        states, errors, variances = self._scored(substrate.trace(self.test)), {}, {}
+        for name, targets in self._targets(self.test, teacher).items():
+            errors[name] = ((ridges[name].solve().scores(states) - targets) ** 2).mean(axis=0)
+            variances[name] = targets.var(axis=0)
+        curve = np.maximum(1 - errors["past"] / variances["past"], 0)
+        scores = ProbeScores(memory_curve=curve.tolist(), memory_capacity=float(curve.sum()))
+        if teacher is not None:
+            scores["narma10_nrmse"] = float(np.sqrt(errors["narma"] / variances["narma"]).item())
+            scores["state_fidelity"] = float(1 - errors["state"].sum() / variances["state"].sum())
+        return scores
+
+    def _scored(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+        return values[:, self.lags :].reshape(-1, values.shape[2])
+
+    def _targets(self, batch: Sequences, teacher: Substrate | None) -> dict[str, np.ndarray]:
+        inputs = batch.values[:, :, 0]
+        targets = {"past": np.stack([np.roll(inputs, lag, axis=1) for lag in range(self.lags)], 2)}
+        if teacher is not None:
+            targets["narma"] = narma10((inputs + 1) / 4)[:, :, None]
+            targets["state"] = teacher.trace(batch)
+        return {name: self._scored(values) for name, values in targets.items()}
+
+
+def narma10(inputs: NDArray[np.floating]) -> NDArray[np.float64]:
+    """Trials x time: y(n + 1) at step n, for inputs between 0 and 0.5.
+
+    The recurrence blows up now and then, so it is held at 1, which it otherwise hardly reaches.
+    """
+    u, y = np.pad(inputs, ((0, 0), (9, 0))), np.zeros((len(inputs), inputs.shape[1] + 10))
+    for n in range(9, u.shape[1]):
+        memory = 0.3 + 0.05 * y[:, n - 9 : n + 1].sum(axis=1)
+        y[:, n + 1] = np.minimum(memory * y[:, n] + 1.5 * u[:, n - 9] * u[:, n] + 0.1, 1)
+    return y[:, 10:]
+
+
+def delayed_cue_accuracy(substrate: Substrate, seed: int) -> float:
+    """A cue of -1 or 1, then random input. Only the last state is read; chance is 1/2."""
+    rng = np.random.default_rng([seed, 1])
+    classes = rng.integers(len(_CUE_LEVELS), size=_CUE_TRIALS)
+    values = rng.uniform(-1, 1, (_CUE_TRIALS, _STEPS_BEFORE_CUE + _CUE_STEPS + _STEPS_AFTER_CUE))
+    values[:, _STEPS_BEFORE_CUE:-_STEPS_AFTER_CUE] = _CUE_LEVELS[classes, None]
+    features = substrate.run(
+        Sequences.of(values, STEP), Reduction(0, last=True), warn=False
+    ).features
+    fitted = _CUE_TRIALS * 3 // 4
+    examples = Examples(features[:fitted], classes[:fitted], np.arange(fitted) % FOLDS)
+    readout = train_readout([examples], np.ones(len(_CUE_LEVELS)), ReadoutConfig())
+    return float(np.mean(readout.scores(features[fitted:]).argmax(axis=1) == classes[fitted:]))

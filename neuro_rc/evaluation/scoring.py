@@ -1,0 +1,101 @@
+"""The one function that scores designs on a task and a chip, and the loop over a device's chips."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from neuro_rc.core.progress import in_rounds, track
+from neuro_rc.data.dataset import patients_of
+from neuro_rc.evaluation.designs import TrainedDesign
+from neuro_rc.evaluation.readouts import READOUT_KINDS, with_readouts
+from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.scores import score
+from neuro_rc.evaluation.task import Task
+from neuro_rc.pipeline.pipeline import ReadoutKind
+from neuro_rc.pipeline.variants import ensemble_scores
+from transfer import Sequences, estimate_energy
+from transfer.core.substrate import Engine
+from transfer.energy import Energy
+
+_ENERGY_TRIALS = 128
+
+
+class Scored(NamedTuple):
+    rows: list[Row]
+    designs: list[TrainedDesign]
+    """With the readouts that were trained on the way."""
+
+
+def score_designs(
+    designs: list[TrainedDesign],
+    task: Task,
+    chip: int | None = None,
+    engine: Engine = "fast",
+    kinds: Collection[ReadoutKind] = READOUT_KINDS,
+) -> Scored:
+    """One row for each design and readout, on the test trials of all splits.
+
+    A design on a device runs on chip `chip`, or else on the nominal device, and first gets those
+    readouts of `kinds` that it lacks.
+    """
+    designs = [d if d.finished else with_readouts(d, task, chip, engine, kinds) for d in designs]
+    trained = len({name for split in task.splits for name in split.classes})
+    pooled: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
+    for number, split in enumerate(task.splits):
+        ensembles, test = {d.name: d.ensembles[number] for d in designs}, split.test
+        found = ensemble_scores(
+            ensembles, test.sequences, test.groups, chip, engine, task.config.batch_size
+        )
+        for key, outputs in found.items():
+            # A class that this split never saw is never predicted.
+            pooled[key].append(np.full((len(test), trained), outputs.min() - 1))
+            pooled[key][-1][:, [*map(task.classes.index, split.classes)]] = outputs
+
+    tests = [split.test for split in task.splits]
+    truth = np.concatenate([test.class_indices(task.classes) for test in tests])
+    groups = None if tests[0].groups is None else np.concatenate([*map(patients_of, tests)])
+    rows = []
+    for design in designs:
+        energy = (
+            _energy(design, tests[-1].sequences, chip) if design.pipelines[-1].network else None
+        )
+        for kind, readout in design.pipelines[-1].readouts_for(chip).items():
+            scores = score(truth, np.vstack(pooled[design.name, kind]), task.classes, groups)
+            marks = {"substrate": design.name, "chip": chip, "readout": kind}
+            more = {"alpha": getattr(readout, "alpha", None), "energy": energy}
+            rows.append(
+                Row.parse({**marks, **scores, **{k: v for k, v in more.items() if v is not None}})
+            )
+    return Scored(rows, designs)
+
+
+def score_chips(
+    device: TrainedDesign, task: Task, chips: int, engine: Engine = "fast"
+) -> tuple[list[Row], TrainedDesign]:
+    """The rows of the nominal device and of every chip, and the device with all their readouts."""
+    rows: list[Row] = []
+    for _ in track([device], f"{device.name}: the shared readouts"):
+        rows, (device,) = score_designs([device], task, None, engine)
+    readouts = [dict(pipeline.readouts) for pipeline in device.pipelines]
+    # A few streams keep only one core busy, so then chips run side by side.
+    side_by_side = device.pipelines[0].representation.streams and engine == "fast"
+    score_chip = partial(score_designs, [device], task, engine=engine)
+    for more, (own,) in in_rounds(
+        score_chip, [*range(chips)], side_by_side, f"{device.name}: its chips"
+    ):
+        rows += more
+        for held, pipeline in zip(readouts, own.pipelines, strict=True):
+            held.update(pipeline.readouts)
+    pairs = zip(device.pipelines, readouts, strict=True)
+    return rows, device.with_pipelines(replace(p, readouts=held) for p, held in pairs)
+
+
+def _energy(device: TrainedDesign, tests: Sequences, chip: int | None) -> Energy:
+    pipeline = device.pipelines[-1]
+    trials = pipeline.scaled(tests[:: -(-len(tests) // _ENERGY_TRIALS)])
+    energy = estimate_energy(device.network, trials, pipeline.chip(chip))
+    return energy.times(1 + pipeline.representation.bidirectional)

@@ -1,0 +1,1 @@
+"""Front ends: how a recording becomes the trials that a reservoir receives."""

@@ -1,0 +1,107 @@
+"""Front ends with one trial a beat, and the gathering of many recordings' beats."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from hw_profiles.notes import warn
+from neuro_rc.core.config import TaskKind
+from neuro_rc.data.dataset import Cohort, Dataset, patients_of
+from neuro_rc.data.gathering import MAX_VALUES
+from neuro_rc.data.recording import Recording
+from neuro_rc.data.records import Record
+from neuro_rc.data.source import Source
+from neuro_rc.frontends.ecg.beats import BEAT_RATE, Beats, beat_chunks
+from neuro_rc.frontends.front_end import FrontEnd
+from transfer import Sequences
+
+_NOTABLE_FLAGGED_SHARE = 0.002
+
+
+class BeatFrontEnd(FrontEnd):
+    """`classes` maps AAMI classes. Beats that are left out still count for RR intervals."""
+
+    task: ClassVar[TaskKind] = "beats"
+
+    def chunks(self, recording: Recording) -> Iterator[Beats]:
+        """A trial for every beat, in one or more parts."""
+        raise NotImplementedError
+
+    def beats(self, recording: Recording) -> Beats:
+        chunks = list(self.chunks(recording))
+        sequences = Sequences.joined([chunk.sequences for chunk in chunks])
+        return Beats(sequences, np.concatenate([chunk.flags for chunk in chunks]))
+
+    def load(self, source: Source, read: Callable[[Record], Recording] | None = None) -> Cohort:
+        """`read` may choose another lead, or other beats."""
+        parts = source.each(lambda r: self.labelled((read or source.recording)(r), r.group))
+        return joined_beats(parts, source.facts(self.task))
+
+    def labelled(self, recording: Recording, patient: str | None = None) -> "RecordBeats":
+        beats = self.beats(recording)
+        labels = np.array([self.class_of(label) or "" for label in recording.labels.tolist()], str)
+        kept, flags = labels != "", beats.flags[labels != ""]
+        patients = np.full(len(flags), patient or recording.name)
+        tallies = {
+            "leads": Counter([recording.lead]),
+            "flagged": Counter(flags[flags != ""].tolist()),
+            "left_out": Counter(recording.labels[~kept].tolist()),
+        }
+        dataset = Dataset(beats.sequences[kept], labels[kept], patients)
+        return RecordBeats(dataset, recording.name, recording.peaks[kept] / recording.fs, tallies)
+
+
+class BeatChannels(BeatFrontEnd):
+    """The waveform with measures of its rhythm and shape. This is how `run` reads beats."""
+
+    @classmethod
+    def keeping(cls, classes: Iterable[str] = "NSV") -> Self:
+        return cls(classes={name: name for name in classes})
+
+    @property
+    def dt(self) -> float:
+        return 1 / BEAT_RATE
+
+    def chunks(self, recording: Recording) -> Iterator[Beats]:
+        return beat_chunks(recording)
+
+
+class RecordBeats(NamedTuple):
+    dataset: Dataset
+    record: str
+    times: NDArray[np.float64]
+    tallies: dict[str, Counter[str]]
+
+
+def joined_beats(records: Iterable[RecordBeats], facts: dict[str, object]) -> Cohort:
+    parts, size, source = [], 0, facts["source"]
+    for part in records:
+        parts.append(part)
+        if (size := size + part.dataset.sequences.values.size) > MAX_VALUES:
+            raise InputError(
+                f"{source}: its beats take over {MAX_VALUES} values, which is the limit"
+            )
+    if not size:
+        raise InputError(f"{source}: no beat is of a class to be trained on")
+    tallies = {
+        key: sum((p.tallies[key] for p in parts), Counter[str]()) for key in parts[0].tallies
+    }
+    dataset = Dataset(
+        Sequences.joined([part.dataset.sequences for part in parts]),
+        np.concatenate([part.dataset.labels for part in parts]),
+        np.concatenate([patients_of(part.dataset) for part in parts]),
+        {"task": "beats", **{key: dict(tally) for key, tally in tallies.items()}, **facts},
+    )
+    if tallies["flagged"].total() > _NOTABLE_FLAGGED_SHARE * len(dataset):
+        warn_of_flags(str(source), tallies["flagged"], len(dataset))
+    names = np.repeat([part.record for part in parts], [len(part.times) for part in parts])
+    return Cohort(dataset, names, np.concatenate([part.times for part in parts]))
+
+
+def warn_of_flags(source: str, flags: Counter[str], beats: int) -> None:
+    kinds = ", ".join(f"{count} {flag}" for flag, count in flags.items())
+    warn(f"{source}: {flags.total()} of {beats} beats have a faulty signal ({kinds})")

@@ -1,0 +1,1 @@
+"""The multifractal spectrum of a series, and a test of its nonlinearity."""

@@ -1,0 +1,93 @@
+"""Tables of recorded spikes, as each neuron's firing rate in a few time bins."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from hw_profiles.readers.tables import Table, read_table, whole_numbers_plain, with_header
+from neuro_rc.core.files import AnyPath
+from neuro_rc.data.dataset import Dataset
+from neuro_rc.data.formats.signal_tables import TIME_KEYS, seconds
+from neuro_rc.data.gathering import MAX_VALUES
+from neuro_rc.data.labels import LabelTable
+
+
+class SpikeRates(NamedTuple):
+    data: Dataset
+    """Trials x bins x neurons, in Hz."""
+    sets: NDArray[np.str_]
+    """For each trial: train, test, or empty."""
+    neurons: list[str]
+    duration: float
+
+
+def read_spike_rates(
+    path: Path, labels: AnyPath | None, duration: float | None, bins: int
+) -> SpikeRates:
+    table = with_header(read_table(path, text=True), {"trial", "neuron"})
+    columns = table.find("trial"), table.find(*TIME_KEYS), table.find("neuron", "neuron_id", "unit")
+    if columns[0] is None or columns[1] is None or columns[2] is None or not len(table):
+        raise InputError(
+            f"{path}: expected rows of spikes under the columns trial, time and neuron"
+        )
+    times = seconds(table, columns[1])
+    duration = float(times.max() or 1.0) if duration is None else duration
+    if times.min() < 0 or not 0 < duration < np.inf:
+        raise InputError(f"{path}: times count from the trial's start, and a duration is positive")
+    facts = _trial_facts(LabelTable.read(Path(labels)) if labels else _own_labels(table))
+    index = {name: number for number, name in enumerate(facts)}
+    trials, names = (
+        whole_numbers_plain(table.texts(column)) for column in (columns[0], columns[2])
+    )
+    if unknown := next((row for row, name in enumerate(trials, 1) if name not in index), 0):
+        raise table.error(unknown - 1, columns[0], f"trial {trials[unknown - 1]!r} has no label")
+    neurons = sorted(set(names), key=lambda name: (len(name), name))
+    number = {name: n for n, name in enumerate(neurons)}
+    if len(facts) * bins * len(neurons) > MAX_VALUES:
+        raise InputError(
+            f"{path}: {len(facts)} trials of {len(neurons)} neurons are past the limit"
+        )
+    rates = np.zeros((len(facts), bins, len(neurons)))
+    place = [index[t] for t in trials], np.minimum(times / duration * bins, bins - 1).astype(int)
+    cells = tuple(map(np.asarray, (*place, [number[name] for name in names])))
+    np.add.at(rates, cells, (times <= duration) * bins / duration)
+
+    classes, patients, sets = map(np.array, zip(*facts.values(), strict=True))
+    data = Dataset.of(rates, classes, patients if patients[0] else None, dt=duration / bins)
+    data.info["source"] = str(path)
+    return SpikeRates(data, sets, neurons, duration)
+
+
+def _own_labels(table: Table) -> LabelTable:
+    return LabelTable(
+        table, table.find("trial"), table.find("label", "class"), table.find("patient")
+    )
+
+
+def _trial_facts(labels: LabelTable) -> dict[str, tuple[str, str, str]]:
+    """Each trial's label, patient and set; the last two may be empty."""
+    table = labels.table
+    trials, classes = labels.column(labels.record), labels.column(labels.label)
+    if not trials or not classes:
+        raise InputError(
+            f"{table.path}: expected the columns trial and label; or give --labels FILE"
+        )
+    patients, sets = (
+        labels.column(c) or [""] * len(trials) for c in (labels.patient, table.find("set", "split"))
+    )
+    facts: dict[str, tuple[str, str, str]] = {}
+    for row, (trial, *own) in enumerate(
+        zip(trials, classes, patients, map(str.lower, sets), strict=True)
+    ):
+        if own[2] not in ("", "train", "test"):
+            raise InputError(
+                f"{table.path}: line {table.cells.index[row]}: the set must be train or test"
+            )
+        if facts.setdefault(trial, (own[0], own[1], own[2])) != tuple(own):
+            raise InputError(
+                f"{table.path}: line {table.cells.index[row]}: trial {trial} is labelled twice"
+            )
+    return facts

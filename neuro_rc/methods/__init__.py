@@ -1,1 +1,0 @@
-"""The published ECG reservoir methods, as recipes made of reusable parts."""

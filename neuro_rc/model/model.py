@@ -1,0 +1,421 @@
+"""A trained classifier, with its pipelines for software and for every device."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypedDict, Unpack, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hw_profiles import InputError
+from hw_profiles.notes import warn
+from hw_profiles.settings import suggestion
+from neuro_rc.core.archive import write_archive
+from neuro_rc.core.config import Config, ConfigLike, DataConfig, TaskKind, config_of
+from neuro_rc.core.files import AnyPath
+from neuro_rc.core.version import __version__
+from neuro_rc.data.dataset import Dataset, as_names
+from neuro_rc.data.leads import Lead
+from neuro_rc.frontends.front_end import FrontEnd
+from neuro_rc.frontends.loading import Data, load_sets, usual_front_end
+from neuro_rc.model.export import Export, Manifest
+from neuro_rc.model.format1 import migrated
+from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree
+from neuro_rc.model.trials import SavedTrials, SplitRecord, without_training
+from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, at_interval
+from neuro_rc.pipeline.readout import Classifier, Readout
+from neuro_rc.pipeline.representations import Binned
+from neuro_rc.pipeline.scaler import Scaler
+from neuro_rc.pipeline.teachers import AnyTeacher
+from neuro_rc.pipeline.variants import ensemble_scores
+from transfer import Network, Reduction, Sequences, Substrate, TransferOptions
+from transfer.core.sequences import DEFAULT_DT, SequencesLike
+from transfer.core.substrate import Engine, check_choice
+from transfer.export.restrictions import Format, check_target
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MODEL_FORMAT = 2
+
+Pipelines: TypeAlias = dict[str, list[Pipeline]]
+
+
+class Scorer(Protocol):
+    def __call__(
+        self, sequences: SequencesLike, patient: str | None = None, /
+    ) -> NDArray[np.float64]: ...
+
+
+class _Origin(TypedDict, total=False):
+    """What a model keeps of its training, beside the pipelines."""
+
+    examples: SavedTrials | None
+    transfer: TransferOptions
+    synthetic: bool
+    split: SplitRecord | None
+    numbers_trials: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    task: TaskKind
+    classes: list[str]
+    dt: float
+    scaler: Scaler
+    reduction: Reduction
+    esn: AnyTeacher
+    networks: dict[str, Network]
+    readouts: dict[tuple[str, int | None, str], Readout]
+    seed: int = 0
+    lead: Lead | None = None
+    channels: list[str] = field(default_factory=list)
+    examples: SavedTrials | None = None
+    transfer: TransferOptions = field(default_factory=TransferOptions)
+    synthetic: bool = False
+    split: SplitRecord | None = field(default=None, kw_only=True)
+    numbers_trials: bool = field(default=False, kw_only=True)
+    front_end: FrontEnd = field(init=False)
+    pipelines: Pipelines = field(init=False)
+
+    def __post_init__(self) -> None:
+        check_choice("task", self.task, TaskKind)
+        software = Pipeline(self.scaler, self.esn, None, Binned.of(self.reduction), self.seed)
+        pipelines = {"esn": [software]} | {
+            name: [replace(software, network=n, readouts={})] for name, n in self.networks.items()
+        }
+        for (name, chip, kind), readout in self.readouts.items():
+            pipelines[name][0].readouts[chip, kind] = readout
+        front_end = usual_front_end(self.task, self.classes, self.channels, self.dt)
+        self._hold(front_end, pipelines, self.classes, self.dt, self.lead)
+
+    @staticmethod
+    def of(
+        front_end: FrontEnd,
+        pipelines: Pipelines,
+        classes: list[str],
+        dt: float,
+        lead: Lead | None = None,
+        **origin: Unpack[_Origin],
+    ) -> "Model":
+        model = object.__new__(Model)
+        model._hold(front_end, pipelines, classes, dt, lead, **origin)
+        return model
+
+    def _hold(
+        self,
+        front_end: FrontEnd,
+        pipelines: Pipelines,
+        classes: list[str],
+        dt: float,
+        lead: Lead | None,
+        **origin: Unpack[_Origin],
+    ) -> None:
+        """The pipelines are what runs and what is saved. The other fields are views of them."""
+        if not pipelines.get("esn"):
+            raise InputError("a model needs at least one pipeline in software")
+        first = {name: ensemble[0] for name, ensemble in pipelines.items()}
+        software = first["esn"]
+        vars(self).setdefault("transfer", TransferOptions())
+        vars(self).update(
+            origin,
+            front_end=front_end,
+            pipelines=pipelines,
+            classes=classes,
+            dt=dt,
+            lead=lead,
+            task=front_end.task,
+            channels=getattr(front_end, "names", []),
+            scaler=software.scaler,
+            reduction=getattr(software.representation, "reduction", None),
+            esn=software.teacher,
+            seed=software.seed,
+            networks={name: p.network for name, p in first.items() if name != "esn"},
+            readouts={
+                (name, *key): r for name, p in first.items() for key, r in p.readouts.items()
+            },
+        )
+        self.check()
+
+    def check(self) -> None:
+        if not isinstance(self.classes, list) or not all(isinstance(n, str) for n in self.classes):
+            raise InputError("classes: expected a list of names")
+        if None in self.networks.values() or not isinstance(self.lead, Lead | None):
+            raise InputError("a device needs a network, and a lead is a name or a number")
+        for pipeline in (member for ensemble in self.pipelines.values() for member in ensemble):
+            if not (type(pipeline.seed) is int and pipeline.seed >= 0 and self.dt > 0):
+                raise InputError("seed must be a whole number of 0 or more, and dt positive")
+            pipeline.check(len(self.classes))
+
+    def predict(
+        self,
+        sequences: SequencesLike,
+        on: str = "esn",
+        chip: int | None = None,
+        readout: ReadoutKind | None = None,
+        engine: Engine = "fast",
+        *,
+        patient: str | None = None,
+    ) -> NDArray[np.str_]:
+        scores = self.scores(sequences, on, chip, readout, engine, patient=patient)
+        return np.array(self.classes)[scores.argmax(axis=1)]
+
+    def scores(
+        self,
+        sequences: SequencesLike,
+        on: str = "esn",
+        chip: int | None = None,
+        readout: ReadoutKind | None = None,
+        engine: Engine = "fast",
+        *,
+        patient: str | None = None,
+    ) -> NDArray[np.float64]:
+        return self.scorer(on, chip, readout, engine)(sequences, patient)
+
+    def score(
+        self,
+        X: SequencesLike,
+        y: ArrayLike,
+        on: str = "esn",
+        chip: int | None = None,
+        readout: ReadoutKind | None = None,
+        engine: Engine = "fast",
+        *,
+        patient: str | None = None,
+    ) -> float:
+        trials = self._trials(X)
+        names, place = np.unique(as_names(y, "y", len(trials)), return_inverse=True)
+        truth = np.array([_class_named(name, self.classes) for name in names.tolist()])[place]
+        if not np.isin(truth, self.classes).any():
+            raise InputError(
+                f"y: no label, such as {str(names[0])!r}, is one of the model's classes: "
+                f"{', '.join(self.classes)}"
+            )
+        return float(
+            np.mean(self.predict(trials, on, chip, readout, engine, patient=patient) == truth)
+        )
+
+    def scorer(
+        self,
+        on: str = "esn",
+        chip: int | None = None,
+        readout: ReadoutKind | None = None,
+        engine: Engine = "fast",
+    ) -> Scorer:
+        ensemble = self._chosen(on, chip, readout)
+        own = getattr(next(iter(ensemble[0].readouts.values())), "by_patient", None)
+
+        def scores(sequences: SequencesLike, patient: str | None = None) -> NDArray[np.float64]:
+            if own and patient not in own:
+                warn(
+                    f"the model has no readout of its own for {patient or 'an unnamed patient'}, "
+                    "so the one trained on all its patients is used, which does worse"
+                )
+            trials = self._trials(sequences)
+            patients = np.full(len(trials), patient or "")
+            (found,) = ensemble_scores(
+                {on: ensemble}, trials, patients, chip, engine, warn=True
+            ).values()
+            return found
+
+        return scores
+
+    def outputs(
+        self, substrate: Substrate, readout: Classifier, sequences: Sequences, scaled: bool = False
+    ) -> NDArray[np.float64]:
+        pipeline = self.pipelines["esn"][0]
+        if scaled:
+            pipeline = replace(pipeline, scaler=Scaler.identity(len(self.scaler.mean)))
+        batches = pipeline.features(self._trials(sequences), substrate, warn=not scaled)
+        return np.concatenate([readout.scores(features) for features in batches])
+
+    def network(self, on: str) -> Network:
+        network = self.pipelines[self._named(on)][0].network
+        if network is None:
+            raise InputError(f"name a device: {', '.join(self.networks) or 'the model has none'}")
+        return network
+
+    def substrate(self, on: str, chip: int | None = None, engine: Engine = "fast") -> Substrate:
+        pipeline = self.pipelines[self._named(on, chip)][0]
+        return pipeline.substrate(pipeline.chip(chip), engine, drifted=True)
+
+    def readout(self, on: str, chip: int | None = None, kind: ReadoutKind | None = None) -> Readout:
+        (readout,) = self._chosen(on, None if on == "esn" else chip, kind)[0].readouts.values()
+        return cast(Readout, readout)
+
+    def export(
+        self,
+        folder: AnyPath,
+        on: str,
+        format: str,
+        chip: int | None = None,
+        *,
+        readout: ReadoutKind | None = None,
+        data: Data | None = None,
+        config: ConfigLike = None,
+    ) -> Manifest:
+        check_target(self.network(on).profile, cast(Format, format))
+        exported = self._exported(on, chip, readout)
+        return exported.write(folder, cast(Format, format), *self._export_trials(data, config))
+
+    def to_networkx(self, on: str, chip: int | None = None) -> "nx.MultiDiGraph":
+        from transfer.export.graph import bundle_graph
+
+        return bundle_graph(self._exported(on, chip, None).bundle(self.network(on)))
+
+    def save(self, path: AnyPath) -> None:
+        write_archive(path, {"format": MODEL_FORMAT, "neuro_rc": __version__, **self.to_parts()})
+
+    def to_parts(self) -> Tree:
+        names = ("classes", "dt", "lead", "front_end", *_Origin.__annotations__)
+        return {name: to_tree(getattr(self, name)) for name in names} | pipelines_to_tree(
+            self.pipelines
+        )
+
+    @classmethod
+    def from_parts(cls, parts: Tree) -> "Model":
+        tree, read = parts if "pipelines" in parts else migrated(parts), Reader()
+        front_end, pipelines = read.part(tree, "front_end", FrontEnd), read.pipelines(tree)
+        classes, lead = read.part(tree, "classes", list), cast(Lead | None, tree["lead"])
+        origin = _Origin(
+            examples=read.optional(tree, "examples", SavedTrials),
+            split=read.optional(tree, "split", SplitRecord),
+            transfer=read.optional(tree, "transfer", TransferOptions) or TransferOptions(),
+            synthetic=tree.get("synthetic") is True,
+            numbers_trials=tree.get("numbers_trials") is True,
+        )
+        if "method" not in tree:
+            return Model.of(front_end, pipelines, classes, cast(float, tree["dt"]), lead, **origin)
+        method, variant = (read.part(tree, key, str) for key in ("method", "variant"))
+        members, devices = (
+            pipelines.pop("esn", []),
+            {name: one[0] for name, one in pipelines.items()},
+        )
+        return MethodModel(method, variant, classes, front_end, members, lead, devices, **origin)
+
+    def __repr__(self) -> str:
+        classes, places = ", ".join(self.classes), ", ".join(self.pipelines)
+        return f"<{type(self).__name__} of {self.task}: classes {classes}; runs on {places}>"
+
+    def _named(self, on: str, chip: int | None = None) -> str:
+        """A key of `pipelines`, given that or the file that the profile came from."""
+        name = on if on in self.pipelines else Path(on).stem
+        own = self.pipelines["esn"][0].network
+        if name not in self.pipelines and own and own.profile.name == name:
+            name = "esn"
+        if name not in self.pipelines:
+            raise InputError(
+                f"the model has no network for {on!r}; {suggestion(on, [*self.pipelines])}"
+            )
+        if name == "esn" and chip is not None:
+            raise InputError("the ESN has no chips; name a profile to run on")
+        return name
+
+    def _chosen(self, on: str, chip: int | None, kind: str | None) -> list[Pipeline]:
+        """The ensemble, with the one readout that was asked for."""
+        ensemble = self.pipelines[name := self._named(on, chip)]
+        held = ensemble[0].readouts_for(chip)
+        if kind is None and "refit" not in held:
+            kind = "frozen" if chip is None else "robust"
+            if chip is not None:
+                warn(
+                    f"the model has no refit readout for chip {chip} of {name}, "
+                    "so the robust one is used"
+                )
+        kind = kind or "refit"
+        if kind not in held:
+            where = name if chip is None else f"chip {chip} of {name}"
+            raise InputError(f"the model has no {kind} readout for {where}, only {', '.join(held)}")
+        return [replace(p, readouts={(None, kind): p.readouts_for(chip)[kind]}) for p in ensemble]
+
+    def _trials(self, given: SequencesLike) -> Sequences:
+        trials = Sequences.of(given, self.dt)
+        if not len(trials):
+            raise InputError("there are no trials")
+        return at_interval(trials if self.numbers_trials else trials.identified(), self.dt)
+
+    def _exported(self, on: str, chip: int | None, readout: ReadoutKind | None) -> Export:
+        return Export(
+            self._chosen(on, chip, readout)[0], chip, self.classes, self.front_end, self.dt
+        )
+
+    def _export_trials(self, data: Data | None, config: ConfigLike) -> tuple[list[Dataset], str]:
+        """What an export is measured on, and what the manifest calls it."""
+        if data is None:
+            if self.examples is None:
+                raise InputError("the model holds no example trials for test vectors; give --data")
+            labels = np.array(self.classes)[self.examples.classes]
+            return [
+                Dataset(self.scaler.undo(self.examples.sequences), labels)
+            ], "the saved training examples"
+        settings = config_of(config, Config(data=DataConfig(lead=self.lead))).data
+        sets = load_sets(data, settings, self.front_end).sets
+        for part in sets:
+            if part.sequences.dt != DEFAULT_DT:
+                at_interval(part.sequences, self.dt)
+        if self.split is not None:
+            return self.split.held_out(sets), "the test set"
+        warn(
+            "this model is from a release that didn't record its split, so the test set is a "
+            "guess and may hold trials that it was trained on"
+        )
+        test = sets[-1] if len(sets) > 1 else sets[0].split(settings.test_folds, self.seed).test
+        known = self.examples.sequences.content_ids() if self.examples else np.zeros(0)
+        trained = np.isin(self.pipelines["esn"][0].scaled(test.sequences).content_ids(), known)
+        if test.groups is not None:
+            trained = np.isin(test.groups, test.groups[trained])
+        return [without_training(test, trained)], "a guessed test set"
+
+
+class MethodModel(Model):
+    method: str
+    variant: str
+
+    def __init__(
+        self,
+        method: str,
+        variant: str,
+        classes: list[str],
+        cut: FrontEnd,
+        members: list[Pipeline],
+        lead: Lead | None = None,
+        devices: Mapping[str, Pipeline] = MappingProxyType({}),
+        **origin: Unpack[_Origin],
+    ) -> None:
+        vars(self).update(method=method, variant=variant)
+        pipelines = {"esn": members} | {name: [pipeline] for name, pipeline in devices.items()}
+        self._hold(cut, pipelines, classes, cut.dt, lead, **origin)
+
+    @property
+    def cut(self) -> FrontEnd:
+        """The same as `front_end`."""
+        return self.front_end
+
+    @property
+    def members(self) -> list[Pipeline]:
+        """The ensemble that runs in software."""
+        return self.pipelines["esn"]
+
+    @property
+    def devices(self) -> dict[str, Pipeline]:
+        """The pipeline on each device, by profile name."""
+        return {name: self.pipelines[name][0] for name in self.networks}
+
+    def to_parts(self) -> Tree:
+        return {"method": self.method, "variant": self.variant, **super().to_parts()}
+
+
+def _class_named(label: str, classes: list[str]) -> str:
+    """A number names the class of equal value, however either is written."""
+
+    def value(name: str) -> float | str:
+        try:
+            return float({"True": "1", "False": "0"}.get(name, name))
+        except ValueError:
+            return name
+
+    return (
+        label if label in classes else next((c for c in classes if value(c) == value(label)), label)
+    )

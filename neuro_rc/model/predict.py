@@ -1,0 +1,131 @@
+"""Classifying the beats, records or trials in users' files with a saved model."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from neuro_rc.core.config import config_of
+from neuro_rc.core.files import AnyPath
+from neuro_rc.data.formats.data_file import DataFile
+from neuro_rc.data.gathering import gapless
+from neuro_rc.data.leads import Lead
+from neuro_rc.data.recording import Recording
+from neuro_rc.data.records import Record
+from neuro_rc.data.source import Source, located
+from neuro_rc.frontends.ecg.dataset import BeatFrontEnd, warn_of_flags
+from neuro_rc.frontends.ecg.detection import detect_beats
+from neuro_rc.frontends.front_end import RecordFrontEnd
+from neuro_rc.model.model import Model, Scorer
+from neuro_rc.pipeline.pipeline import ReadoutKind
+from transfer.core.sequences import same_interval
+from transfer.core.substrate import check_choice
+
+BeatSource = Literal["annotated", "detect"]
+
+
+def predict_file(
+    model: Model,
+    path: AnyPath,
+    on: str = "esn",
+    chip: int | None = None,
+    *,
+    readout: ReadoutKind | None = None,
+    lead: Lead | None = None,
+    fs: float | None = None,
+    beats: BeatSource | None = None,
+    labels: AnyPath | None = None,
+    strict: bool = False,
+) -> pd.DataFrame:
+    if beats is not None:
+        check_choice("beats", beats, BeatSource)
+    place, scorer = located(path), model.scorer(on, chip, readout)
+    if (
+        model.task == "sequences"
+        and place.path.is_file()
+        and place.holds_trials(len(model.scaler.mean), bool(model.channels))
+    ):
+        return _trials_table(model, scorer, place, fs)
+    settings = {
+        "lead": model.lead if lead is None else lead,
+        "fs": fs,
+        "labels": labels and str(labels),
+        "strict": bool(strict),
+    }
+    return predict_records(model, scorer, Source.of(place, config_of(settings).data), beats)
+
+
+def predict_records(
+    model: Model, scorer: Scorer, source: Source, beats: BeatSource | None = None
+) -> pd.DataFrame:
+    front_end, lead, fs, rates = model.front_end, source.config.lead, source.config.fs, {}
+
+    def table_of(record: Record) -> pd.DataFrame:
+        if isinstance(front_end, RecordFrontEnd):
+            trials = gapless([front_end.trial(record.open(fs), lead)], model.dt, record.path)
+            with _naming(record.path):
+                scores = scorer(trials, record.group)
+            return pd.DataFrame({"record": [record.name], **_predictions(model, scores)})
+        assert isinstance(front_end, BeatFrontEnd)
+        detect = beats == "detect" or (beats is None and not record.annotated)
+        recording = record.recording(lead, fs, detect_beats if detect else None)
+        rates[record.name] = recording.fs
+        chunks = [
+            (scorer(replace(c.sequences, dt=model.dt), record.group), c.flags)
+            for c in front_end.chunks(recording)
+        ]
+        table = _beats_table(model, recording, *map(np.concatenate, zip(*chunks, strict=True)))
+        return table if detect else table.assign(annotated=recording.labels)
+
+    table = pd.concat(source.each(table_of), ignore_index=True)
+    table.attrs["fs"] = rates
+    return table
+
+
+def _predictions(model: Model, scores: np.ndarray) -> dict[str, np.ndarray]:
+    columns = {f"score_{name}": scores[:, k].round(6) for k, name in enumerate(model.classes)}
+    return {"label": np.array(model.classes)[scores.argmax(axis=1)], **columns}
+
+
+def _beats_table(
+    model: Model, recording: Recording, scores: np.ndarray, flags: NDArray[np.str_]
+) -> pd.DataFrame:
+    if np.any(flags != ""):
+        warn_of_flags(recording.name, Counter(flags[flags != ""].tolist()), len(flags))
+    return pd.DataFrame(
+        {
+            "sample": recording.peaks,
+            "time": (recording.peaks / recording.fs).round(6),
+            **_predictions(model, scores),
+            "flag": flags,
+            "record": recording.name,
+        }
+    )
+
+
+def _trials_table(model: Model, scorer: Scorer, file: DataFile, fs: float | None) -> pd.DataFrame:
+    """Of a file that holds a training set and a test set, the test set."""
+    raw = file.trials()[-1]
+    if (rate := fs or raw.fs) and not same_interval(1 / rate, model.dt):
+        raise InputError(
+            f"{file.path}: it is sampled at {rate:g} Hz, but the model at {1 / model.dt:g} Hz"
+        )
+    trials = gapless(raw.trials, model.dt, file.path)
+    with _naming(file.path):
+        scores = scorer(trials)
+    return pd.DataFrame({"trial": range(len(scores)), **_predictions(model, scores)})
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

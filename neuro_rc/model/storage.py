@@ -1,0 +1,25 @@
+"""Opening a `.nrc` model file of any version, and the errors of a damaged one."""
+
+from hw_profiles import InputError
+from neuro_rc.core.archive import read_archive
+from neuro_rc.core.files import AnyPath
+from neuro_rc.model.model import MODEL_FORMAT, Model
+
+_MISFITS = (TypeError, ValueError, AttributeError, IndexError, ArithmeticError, RecursionError)
+
+
+def load_model(path: AnyPath) -> Model:
+    tree = read_archive(path)
+    if tree.get("format") not in range(1, MODEL_FORMAT + 1):
+        raise InputError(
+            f"{path}: format: this release reads model formats up to {MODEL_FORMAT}, but the file "
+            f"has {tree.get('format')!r:.40}; a newer release of neuro-rc may read it"
+        )
+    try:
+        return Model.from_parts(tree)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except KeyError as error:
+        raise InputError(f"{path}: the model is damaged: {error} is missing or unknown") from error
+    except _MISFITS as error:
+        raise InputError(f"{path}: the model is damaged ({error})") from error

@@ -1,0 +1,1 @@
+"""The one pipeline: scaler, reservoir or network, representation and readouts."""

@@ -1,0 +1,257 @@
+"""The echo state network: the software reservoir that teaches a device."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from hw_profiles.errors import InputError
+from neuro_rc.core.config import MAX_UNITS, Topology
+from transfer.core.lane_math import tanh
+from transfer.core.lanes import absolute, aligned, full, kernel, load, store, where
+from transfer.core.noise import normal
+from transfer.core.substrate import Block, Precision, Run, Substrate, Variables, check_choice
+from transfer.core.teacher import Activation
+from transfer.core.threads import serial_blas
+
+_SATURATED_OUTPUT = 0.99
+
+Matrix: TypeAlias = "ArrayLike | sparse.sparray | sparse.spmatrix"
+
+
+class _Dynamics(TypedDict, total=False):
+    leak: float
+    activation: Activation
+    noise: float
+    precision: Precision
+
+
+class _Units(NamedTuple):
+    """For the kernel. The first three are the recurrent and input weights, as compressed rows."""
+
+    row_starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    bias: np.ndarray
+    leak: float
+    nonlinear: bool
+    noise: float
+
+
+class ESN(Substrate):
+    """x(n) = (1 - leak) x(n-1) + leak f(W x(n-1) + W_in u(n) + bias + noise), from x = 0.
+
+    `weights` is [to, from] and `input_weights` is [to, channel]; either may be sparse.
+    `noise` is the standard deviation of what is added inside f.
+    """
+
+    def __init__(
+        self,
+        weights: Matrix,
+        input_weights: Matrix,
+        bias: ArrayLike = 0.0,
+        *,
+        leak: float = 1.0,
+        activation: Activation = "tanh",
+        noise: float = 0.0,
+        precision: Precision = "float64",
+    ) -> None:
+        self.weights = _finite_array(weights, "weights")
+        self.input_weights = _finite_array(input_weights, "input_weights")
+        bias = _finite_array(bias, "bias").ravel()
+        if self.weights.ndim != 2 or self.weights.shape[0] != self.weights.shape[1]:
+            raise InputError(f"weights: expected a square matrix, not shape {self.weights.shape}")
+        units = self.n_units = len(self.weights)
+        _check_units(units)
+        if self.input_weights.ndim == 1:
+            self.input_weights = self.input_weights[:, None]
+        if self.input_weights.ndim != 2 or len(self.input_weights) != units:
+            raise InputError(
+                f"input_weights: expected {units} units x channels, "
+                f"not shape {self.input_weights.shape}"
+            )
+        if bias.size not in (1, units):
+            raise InputError(f"bias: expected 1 or {units} values, not {bias.size}")
+        if not 0 < leak <= 1:
+            raise InputError(f"leak: must be above 0 and at most 1, not {leak}")
+        if not 0 <= noise < np.inf:
+            raise InputError(f"noise: must be 0 or more, not {noise}")
+        check_choice("activation", activation, Activation)
+        check_choice("precision", precision, Precision)
+        self.n_channels = self.input_weights.shape[1]
+        self.bias = np.broadcast_to(bias, units).copy()
+        self.leak, self.activation, self.noise = float(leak), activation, float(noise)
+        self.dtype = np.dtype(precision)
+        self._rows = sparse.csr_array(
+            np.hstack([self.weights, self.input_weights]), dtype=self.dtype
+        )
+
+    @classmethod
+    def generate(
+        cls,
+        channels: int,
+        units: int = 256,
+        *,
+        topology: Topology = "random",
+        spectral_radius: float = 0.9,
+        connectivity: float = 0.1,
+        input_scaling: float = 1.0,
+        input_connectivity: float = 1.0,
+        bias_scaling: float = 0.0,
+        seed: int = 0,
+        **dynamics: Unpack[_Dynamics],
+    ) -> "ESN":
+        """Draw a ring or a sparse random network. `dynamics` go to the constructor.
+
+        Input weights are uniform, and scaled so that independent channels of variance 1 give a
+        unit a drive of deviation `input_scaling`. Biases are uniform within +-`bias_scaling`.
+        """
+        check_choice("topology", topology, Topology)
+        _check_units(units)
+        recurrent_rng, input_rng, bias_rng = np.random.default_rng(seed).spawn(3)
+        if topology == "ring":
+            weights = spectral_radius * np.roll(np.eye(units), 1, axis=0)
+        else:
+            weights = _sparse_uniform(recurrent_rng, (units, units), connectivity)
+            with serial_blas():
+                weights *= spectral_radius / np.abs(np.linalg.eigvals(weights)).max()
+        input_weights = input_scaling * _sparse_uniform(
+            input_rng, (units, channels), input_connectivity
+        )
+        return cls(
+            weights, input_weights, bias_scaling * bias_rng.uniform(-1, 1, units), **dynamics
+        )
+
+    @classmethod
+    def from_reservoirpy(cls, model: object) -> "ESN":
+        """The reservoir of a reservoirpy 0.4 `Reservoir`, `ESN` or `Model` that has been run."""
+        parts = getattr(model, "nodes", None) or [model]
+        nodes = [node for node in parts if hasattr(node, "Win")]
+        if len(nodes) != 1 or type(nodes[0]).__name__ != "Reservoir":
+            raise InputError("expected a reservoirpy model with exactly one plain Reservoir")
+        (node,) = nodes
+        if not node.initialized:
+            raise InputError("the reservoirpy model has no weights yet; fit or run it first")
+        feeding = [edge[0] for edge in getattr(model, "edges", ()) if edge[-1] is node]
+        if any(type(source).__name__ != "Input" for source in feeding):
+            raise InputError("the reservoir must be driven by the input alone, without feedback")
+        if np.ptp(np.asarray(node.lr)):
+            raise InputError("lr: every unit must have the same leak rate")
+        probe = np.linspace(-3, 3, 7)
+        curves: dict[Activation, np.ndarray] = {"tanh": np.tanh(probe), "linear": probe}
+        for activation, curve in curves.items():
+            if np.allclose(node.activation(probe), curve, atol=1e-6):
+                leak = float(np.mean(node.lr))
+                return cls(node.W, node.Win, node.bias, leak=leak, activation=activation)
+        raise InputError("activation: the reservoir's must be tanh or the identity")
+
+    def to_parts(self) -> dict[str, object]:
+        """The constructor's arguments."""
+        names = ("weights", "input_weights", "bias", "leak", "activation", "noise")
+        return {**{name: getattr(self, name) for name in names}, "precision": self.dtype.name}
+
+    def initial_state(self, trials: int) -> Variables:
+        return {"x": aligned((self.n_units, trials), self.dtype)}
+
+    def advance(
+        self,
+        state: Variables,
+        inputs: NDArray[np.floating],
+        keys: NDArray[np.uint32],
+        first_step: int,
+        raster: bool,
+    ) -> Block:
+        steps, _, trials = inputs.shape
+        states = aligned((steps, self.n_units, trials), self.dtype, None)
+        saturated = np.empty((steps, trials), self.dtype)
+        rows, nonlinear = self._rows, self.activation == "tanh"
+        units = _Units(
+            rows.indptr, rows.indices, rows.data, self.bias, self.leak, nonlinear, self.noise
+        )
+        _advance(state["x"], units, inputs, keys, first_step, states, saturated)
+        if not np.isfinite(state["x"]).all():
+            raise InputError(
+                "the ESN's state overflowed; a linear network needs a spectral radius below 1"
+            )
+        return Block(states, {"saturated": saturated})
+
+    def concerns(self, run: Run, steps: int) -> Iterator[str]:
+        if run.tallies["saturated"].sum() > 0.5 * steps * self.n_units:
+            yield (
+                "the ESN is saturated: most of its units' outputs are at +-1; "
+                "lower the input scaling or the spectral radius"
+            )
+        elif not run.features.any():
+            yield "the ESN is silent: every state is zero; check the input and the input weights"
+
+
+def _check_units(units: int) -> None:
+    if not 1 <= units <= MAX_UNITS:
+        raise InputError(f"units: an ESN has between 1 and {MAX_UNITS}, not {units}")
+
+
+def _finite_array(values: Matrix, name: str) -> NDArray[np.float64]:
+    try:
+        # The sparse arrays of both SciPy and JAX have `todense`.
+        array = np.array(values.todense() if hasattr(values, "todense") else values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: expected an array of numbers ({error})") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}: every value must be finite")
+    return array
+
+
+def _sparse_uniform(
+    rng: np.random.Generator, shape: tuple[int, int], density: float
+) -> NDArray[np.float64]:
+    """Rows with equally many entries, at least one, and an expected norm of 1."""
+    entries = max(1, round(density * shape[1]))
+    chosen = rng.permuted(np.broadcast_to(np.arange(shape[1]) < entries, shape), axis=1)
+    return np.where(chosen, rng.uniform(-1, 1, shape) * np.sqrt(3 / entries), 0.0)
+
+
+@kernel
+def _advance(
+    x: np.ndarray,
+    network: _Units,
+    inputs: np.ndarray,
+    keys: np.ndarray,
+    first_step: int,
+    states: np.ndarray,
+    saturated: np.ndarray,
+) -> None:
+    row_starts, columns, weights, bias, leak, nonlinear, noise = network
+    units, channels = len(x), inputs.shape[1]
+    sources = np.empty((units + channels, x.shape[1]), x.dtype)
+    for step in range(len(inputs)):
+        for unit in range(units):
+            store(sources, unit, load(x, unit))
+        for channel in range(channels):
+            store(sources, units + channel, load(inputs, step * channels + channel))
+        # Separate passes, and two sums, keep the processor from waiting on one long chain.
+        for unit in range(units):
+            first, stop = np.uint64(row_starts[unit]), np.uint64(row_starts[unit + 1])
+            drive, other = full(bias[unit], x), full(0, x)
+            while first + np.uint64(1) < stop:
+                second = first + np.uint64(1)
+                drive += load(sources, columns[first]) * weights[first]
+                other += load(sources, columns[second]) * weights[second]
+                first += np.uint64(2)
+            if first < stop:
+                drive += load(sources, columns[first]) * weights[first]
+            if noise > 0:
+                other += normal(load(keys, 0), (first_step + step) * units + unit, x) * noise
+            store(x, unit, drive + other)
+        at_limit = full(0, x)
+        if nonlinear:
+            for unit in range(units):
+                store(x, unit, tanh(load(x, unit)))
+        for unit in range(units):
+            output = load(x, unit)
+            at_limit += where(absolute(output) > _SATURATED_OUTPUT, full(nonlinear, x), 0)
+            updated = load(sources, unit) * (1 - leak) + output * leak
+            store(x, unit, updated)
+            store(states, step * units + unit, updated)
+        store(saturated, step, at_limit)

@@ -1,0 +1,69 @@
+"""A multilayer perceptron as a readout. It is trained by scikit-learn, and kept as plain arrays."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from neuro_rc.pipeline.readout import Features
+
+_TRIALS_SEEN, _EPOCHS = 400_000, (3, 300)
+
+
+@dataclass(frozen=True, eq=False)
+class MLP:
+    """ReLU layers, and a softmax."""
+
+    weights: list[NDArray[np.floating]]
+    biases: list[NDArray[np.floating]]
+
+    @classmethod
+    def fit(
+        cls,
+        features: Features,
+        classes: NDArray[np.int64],
+        hidden: tuple[int, ...],
+        penalty: float,
+        seed: int,
+        overwrite: bool = False,
+    ) -> "MLP":
+        """Adam on standardised features, for about as many steps whatever the number of trials.
+
+        With `overwrite` they are standardised in place, which saves their memory.
+        """
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.neural_network import MLPClassifier
+
+        sample = features[:: -(-len(features) // 8192)]
+        mean, deviation = sample.mean(axis=0), sample.std(axis=0)
+        deviation = np.where(deviation > 1e-6 * np.abs(mean), deviation, np.float32(np.inf))
+        scaled = np.subtract(features, mean, out=features if overwrite else None)
+        scaled /= deviation
+        epochs = int(np.clip(round(_TRIALS_SEEN / len(features)), *_EPOCHS))
+        network = MLPClassifier(hidden, alpha=penalty, max_iter=epochs, random_state=seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            network.fit(scaled, classes)
+        weights, biases = network.coefs_, network.intercepts_
+        weights[0] = weights[0] / deviation[:, None]
+        biases[0] = biases[0] - mean @ weights[0]
+        if network.n_outputs_ == 1:
+            weights[-1], biases[-1] = weights[-1] * [0, 1], biases[-1] * [0, 1]
+        return cls(weights, biases)
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """Features and classes, if its layers fit together."""
+        sizes = [len(self.weights[0]), *(bias.size for bias in self.biases)]
+        fits = [layer.shape for layer in self.weights] == [*pairwise(sizes)]
+        return (sizes[0], sizes[-1]) if fits else None
+
+    def scores(self, features: Features) -> NDArray[np.float64]:
+        for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            features = np.maximum(features @ weights + bias, 0)
+        return special.softmax(
+            (features @ self.weights[-1] + self.biases[-1]).astype(float), axis=1
+        )

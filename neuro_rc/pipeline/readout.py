@@ -1,0 +1,264 @@
+"""The linear readout, and its fit by ridge or logistic regression."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from hw_profiles import InputError
+from neuro_rc.core.config import ReadoutConfig
+from transfer.core.threads import map_in_threads, serial_blas
+
+FOLDS = 5
+MAX_FEATURES = 8192
+
+_ALPHAS = np.geomspace(10, 1e-6, 15)
+_ROWS_PER_PRODUCT = 1024
+
+Features = NDArray[np.floating]
+
+
+class Classifier(Protocol):
+    """Whatever turns features into class scores."""
+
+    def scores(self, features: Features) -> NDArray[np.float64]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """scores = features @ weights + intercept. The largest score names the class."""
+
+    weights: NDArray[np.float64]
+    intercept: NDArray[np.float64]
+    alpha: float
+    """The penalty that it was trained with."""
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """Features and classes, if its arrays fit together."""
+        return self.weights.shape if self.weights.shape[1:] == self.intercept.shape else None
+
+    def scores(self, features: Features) -> NDArray[np.float64]:
+        # einsum sums each trial in the same order whatever the batch; BLAS does not.
+        weights = np.ascontiguousarray(self.weights.T)
+        return np.einsum("tf,cf->tc", features.astype(np.float64), weights) + self.intercept
+
+    def corrected(self, chunks: Iterable[tuple[Features, np.ndarray, np.ndarray]]) -> "Readout":
+        """Plus a ridge fit of what it misses, on chunks of features, wanted scores and folds."""
+        ridge = Ridge()
+        for features, wanted, folds in chunks:
+            ridge.add(features, wanted - self.scores(features), folds=folds)
+        more = ridge.solve()
+        return Readout(self.weights + more.weights, self.intercept + more.intercept, more.alpha)
+
+
+@dataclass(frozen=True, eq=False)
+class PatientReadouts:
+    """A readout for each of some patients, and a general one for the others."""
+
+    general: Readout
+    by_patient: dict[str, Readout]
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        agree = all(own.shape == self.general.shape for own in self.by_patient.values())
+        return self.general.shape if agree else None
+
+    def scores(self, features: Features) -> NDArray[np.float64]:
+        return self.general.scores(features)
+
+
+def class_scores(
+    readout: Classifier, features: Features, patients: NDArray[np.str_]
+) -> NDArray[np.float64]:
+    """Trials x classes. Each patient gets their own readout, if there is one."""
+    scores = readout.scores(features)
+    for patient, own in readout.by_patient.items() if isinstance(readout, PatientReadouts) else ():
+        scores[patients == patient] = own.scores(features[patients == patient])
+    return scores
+
+
+def check_feature_count(count: int) -> None:
+    if count > MAX_FEATURES:
+        raise InputError(
+            f"the readout would have {count} features, but the limit is {MAX_FEATURES}; "
+            "use fewer units or time bins"
+        )
+
+
+class Ridge:
+    """Weighted ridge regression on standardised features, from sums gathered chunk by chunk.
+
+    It minimises the weighted mean squared error plus alpha times the squared weights. Sums are kept
+    for each fold, so alpha can be cross-validated without a second pass over the data.
+    """
+
+    def __init__(self, standardize: bool = True) -> None:
+        self._standardize = standardize
+        self._sums: dict[int, NDArray[np.float64]] = {}
+        self._waiting: dict[int, NDArray[np.float64]] = {}
+        self._origin: NDArray[np.float64] | None = None
+
+    def add(
+        self,
+        features: Features,
+        targets: np.ndarray,
+        weights: np.ndarray | float = 1.0,
+        folds: np.ndarray | int = 0,
+    ) -> None:
+        if self._origin is None:
+            check_feature_count(features.shape[1])
+            # Sums about one typical row keep a large mean from swamping a small variance.
+            self._origin = features[0].astype(np.float64)
+        roots = np.sqrt(np.broadcast_to(weights, len(features)))[:, None]
+        folds = np.broadcast_to(folds, len(features))
+        blocks = []
+        for fold in np.unique(folds).tolist():
+            mine = folds == fold
+            rows = np.column_stack(
+                [np.ones(mine.sum()), features[mine] - self._origin, targets[mine]]
+            )
+            rows *= roots[mine]
+            if fold in self._waiting:
+                rows = np.vstack([self._waiting[fold], rows])
+            # Products always span the same rows, so the chunks' sizes can't change the rounding.
+            size = _ROWS_PER_PRODUCT
+            blocks += [(fold, rows[at : at + size]) for at in range(0, len(rows) - size + 1, size)]
+            self._waiting[fold] = rows[len(rows) - len(rows) % size :].copy()
+        self._multiply(blocks)
+
+    def solve(self, alpha: float | None = None, without: int | None = None) -> Readout:
+        """With no `alpha`, take the one whose error on held-out folds is least.
+
+        The fold `without` is left out of the fit.
+        """
+        if self._origin is None:
+            raise InputError("there are no trials to train the readout on")
+        self._multiply(sorted(self._waiting.items()))
+        self._waiting.clear()
+        parts = [self._sums[fold] for fold in sorted(self._sums) if fold != without]
+        total = sum(parts[1:], parts[0])
+        solved = partial(_solved, size=len(self._origin), standardize=self._standardize)
+        with serial_blas():
+            if alpha is None:
+                alpha = _cross_validated_alpha(total, parts, solved)
+            solution = solved(total, alpha)
+            return Readout(solution[1:], solution[0] - self._origin @ solution[1:], float(alpha))
+
+    def _multiply(self, blocks: list[tuple[int, NDArray[np.float64]]]) -> None:
+        for first in range(0, len(blocks), 4):
+            some = blocks[first : first + 4]
+            products = map_in_threads(lambda block: block[1].T @ block[1], some)
+            for (fold, _), product in zip(some, products, strict=True):
+                if fold in self._sums:
+                    product += self._sums[fold]
+                self._sums[fold] = product
+
+
+def _solved(
+    sums: NDArray[np.float64], alpha: float, size: int, standardize: bool
+) -> NDArray[np.float64]:
+    """The intercept and then the weights, from the sums of products of (1, features, targets)."""
+    x, y = slice(1, size + 1), slice(size + 1, None)
+    mean = sums[0] / sums[0, 0]
+    covariance = sums[x] / sums[0, 0] - np.outer(mean[x], mean)
+    variance = np.diag(covariance[:, x])
+    varies = variance > 1e-12 * (variance + mean[x] ** 2)
+    inverse_scale = (varies / np.sqrt(np.where(varies & standardize, variance, 1)))[:, None]
+    matrix = covariance[:, x] * inverse_scale * inverse_scale.T
+    matrix[np.diag_indices(size)] += max(alpha, 1e-11)
+    factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+    weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
+    return np.vstack([mean[y] - mean[x] @ weights, weights])
+
+
+def _cross_validated_alpha(
+    total: NDArray[np.float64], parts: list[NDArray[np.float64]], solved: Callable[..., np.ndarray]
+) -> float:
+    if len(parts) < 2:
+        raise InputError("choosing the readout's penalty needs two folds; set readout.alpha")
+
+    def held_out_error(alpha: float) -> float:
+        def error(part: NDArray[np.float64]) -> float:
+            solution = solved(total - part, alpha)
+            residual = np.vstack([solution, -np.eye(solution.shape[1])])
+            return float((residual * (part @ residual)).sum())
+
+        return sum(map_in_threads(error, parts))
+
+    # Walk down from a strong penalty until two steps in a row bring nothing.
+    errors: list[float] = []
+    for alpha in _ALPHAS:
+        errors.append(held_out_error(alpha))
+        if np.argmin(errors) < len(errors) - 2:
+            break
+    return float(_ALPHAS[np.argmin(errors)])
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A chunk of training data: features, class indices and cross-validation folds."""
+
+    features: Features
+    classes: NDArray[np.int64]
+    folds: NDArray[np.int64]
+
+
+def class_weights(
+    counts: np.ndarray, power: float, sampled: NDArray[np.int64] | None = None
+) -> NDArray[np.float64]:
+    """count ** -power, scaled to a mean of 1 over trials. Power 1 balances the classes.
+
+    If only `sampled` trials of each class are used, they stand in for the rest.
+    """
+    sampled = counts if sampled is None else sampled
+    totals = np.maximum(counts, 1.0) ** (1 - power)
+    return totals / totals.sum() * sampled.sum() / np.maximum(sampled, 1)
+
+
+def train_readout(
+    chunks: Iterable[Examples],
+    weights: NDArray[np.float64],
+    config: ReadoutConfig,
+    standardize: bool = True,
+) -> Readout:
+    """Train a classifier. `weights` holds what a trial of each class weighs.
+
+    Only ridge can do without `standardize`.
+    """
+    if config.method == "logistic":
+        return _logistic(iter(chunks), weights, config.alpha)
+    ridge, one_hot = Ridge(standardize), np.eye(len(weights))
+    for chunk in chunks:
+        ridge.add(chunk.features, one_hot[chunk.classes], weights[chunk.classes], chunk.folds)
+    return ridge.solve(config.alpha)
+
+
+def _logistic(
+    chunks: Iterator[Examples], weights: NDArray[np.float64], alpha: float | None
+) -> Readout:
+    """Unlike ridge, this holds all the training features in memory."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import StandardScaler
+
+    alpha = 0.003 if alpha is None else max(alpha, 1e-11)
+    pairs = [(chunk.features, chunk.classes) for chunk in chunks]
+    features, classes = map(np.concatenate, zip(*pairs, strict=True))
+    del pairs
+    scaler = StandardScaler(copy=False)
+    model = LogisticRegression(C=1 / (2 * alpha * len(classes)), max_iter=500)
+    with serial_blas(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.fit(scaler.fit_transform(features), classes, sample_weight=weights[classes])
+    coefficients, intercept = model.coef_.T.astype(np.float64), model.intercept_.astype(np.float64)
+    if len(weights) == 2:
+        halves = np.array([-0.5, 0.5])
+        coefficients, intercept = coefficients * halves, intercept * halves
+    coefficients /= scaler.scale_[:, None]
+    return Readout(coefficients, intercept - (scaler.mean_[:, None] * coefficients).sum(0), alpha)

@@ -1,0 +1,187 @@
+"""The ways to train a readout. Each serves every substrate and every kind of readout."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuro_rc.core.config import ReadoutConfig
+from neuro_rc.data.dataset import Dataset, patients_of, spread_sample
+from neuro_rc.pipeline.mlp import MLP
+from neuro_rc.pipeline.oversampling import Oversampler, oversampled
+from neuro_rc.pipeline.readout import (
+    FOLDS,
+    Classifier,
+    Examples,
+    Features,
+    PatientReadouts,
+    Readout,
+    class_weights,
+    train_readout,
+)
+
+_ROWS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """For each training trial: its class, cross-validation fold and patient. No class is empty."""
+
+    classes: NDArray[np.int64]
+    folds: NDArray[np.int64]
+    patients: NDArray[np.str_]
+    totals: NDArray[np.int64] | None = None
+    """The whole training set's `counts`, if these trials are a sample of it, or repeat it."""
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    def __getitem__(self, trials: NDArray[np.int64]) -> "Targets":
+        return Targets(self.classes[trials], self.folds[trials], self.patients[trials], self.counts)
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """Training trials in each class."""
+        return np.bincount(self.classes) if self.totals is None else self.totals
+
+    def spread_sample(self, count: int, seed: int) -> NDArray[np.int64]:
+        """Trials from every class and patient."""
+        return spread_sample(self.classes, self.patients, count, seed)
+
+
+def targets_of(train: Dataset, classes: list[str], seed: int) -> Targets:
+    """`classes` are those of `train`."""
+    return Targets(train.class_indices(classes), train.folds(FOLDS, seed), patients_of(train))
+
+
+class Trainer:
+    """A subclass supplies `fit`. One that needs no more than a chunk at a time has `fit_chunks`."""
+
+    def chosen(self, targets: Targets, seed: int) -> NDArray[np.int64]:
+        """The training trials that it learns from."""
+        return np.arange(len(targets))
+
+    def fit(self, features: Features, targets: Targets, seed: int) -> Classifier:
+        raise NotImplementedError
+
+    def fit_chunks(self, chunks: Iterable[Features], targets: Targets, seed: int) -> Classifier:
+        """`chunks` hold a row for each of the `targets`, in their order."""
+        return self.fit(gathered(chunks, len(targets)), targets, seed)
+
+
+@dataclass(frozen=True)
+class Linear(Trainer):
+    """The toolkit's ridge or logistic readout.
+
+    Without a `penalty` or an `alpha`, ridge cross-validates its own.
+    """
+
+    method: Literal["ridge", "logistic"] = "ridge"
+    penalty: float | None = None
+    """Against the sum of the errors, as the publications state it."""
+    class_weight_power: float = 0.0
+    oversampler: Oversampler | None = None
+    per_patient: bool = False
+    standardize: bool = True
+    alpha: float | None = None
+    """A penalty against the mean of the errors."""
+    trials_per_class: int | None = None
+    """A larger class is sampled, and keeps its weight."""
+
+    @classmethod
+    def of(cls, config: ReadoutConfig) -> "Linear":
+        shared = {"method", "alpha", "class_weight_power", "trials_per_class"}
+        return cls(**config.model_dump(include=shared))
+
+    def chosen(self, targets: Targets, seed: int) -> NDArray[np.int64]:
+        most, rng = self.trials_per_class, np.random.default_rng(seed)
+        if most is None or targets.counts.max() <= most:
+            return super().chosen(targets, seed)
+        members = (np.flatnonzero(targets.classes == index) for index in range(len(targets.counts)))
+        return np.sort(np.concatenate([rng.permutation(trials)[:most] for trials in members]))
+
+    def fit_chunks(self, chunks: Iterable[Features], targets: Targets, seed: int) -> Classifier:
+        if self.per_patient or self.oversampler == "smote":
+            return super().fit_chunks(chunks, targets, seed)
+        return self._readout(chunks, targets.classes, targets.folds, targets.counts)
+
+    def fit(self, features: Features, targets: Targets, seed: int) -> Classifier:
+        counts, share = targets.counts, targets.counts.sum() / len(targets)
+
+        def part(rows: Features, classes: NDArray[np.int64], folds: NDArray[np.int64]) -> Readout:
+            own = share * np.bincount(classes, minlength=len(counts))
+            return self._readout(_in_chunks(rows), classes, folds, own)
+
+        if self.oversampler == "smote":
+            features, origins = oversampled(features, targets.classes, "smote", seed)
+            targets = targets[origins]
+            general = part(features, targets.classes, targets.folds)
+        else:
+            general = self._readout(_in_chunks(features), targets.classes, targets.folds, counts)
+        by_patient = {}
+        for patient in np.unique(targets.patients).tolist() if self.per_patient else ():
+            own = np.flatnonzero(targets.patients == patient)
+            # A patient's folds are stretches of time, as neighbouring beats are alike.
+            stretches = np.arange(len(own)) * FOLDS // len(own)
+            if len(set(targets.classes[own])) > 1:
+                by_patient[patient] = part(features[own], targets.classes[own], stretches)
+        return PatientReadouts(general, by_patient) if by_patient else general
+
+    def weights(self, classes: NDArray[np.int64], counts: np.ndarray) -> NDArray[np.float64]:
+        """What a trial of each class weighs, if those of `classes` stand for `counts` of each."""
+        # To a linear readout, repeating trials is the same as weighting them.
+        power = 1.0 if self.oversampler == "repeat" else self.class_weight_power
+        return class_weights(counts, power, np.bincount(classes, minlength=len(counts)))
+
+    def _readout(
+        self,
+        chunks: Iterable[Features],
+        classes: NDArray[np.int64],
+        folds: NDArray[np.int64],
+        counts: np.ndarray,
+    ) -> Readout:
+        trials = counts.max() * len(counts) if self.oversampler == "repeat" else counts.sum()
+        alpha = self.alpha if self.penalty is None else float(self.penalty / trials)
+        folds = folds if alpha is None else 0 * folds
+        examples = (Examples(rows, classes[span], folds[span]) for span, rows in spanned(chunks))
+        config = ReadoutConfig(method=self.method, alpha=alpha)
+        return train_readout(examples, self.weights(classes, counts), config, self.standardize)
+
+
+@dataclass(frozen=True)
+class Perceptron(Trainer):
+    hidden: tuple[int, ...] = (10, 3)
+    penalty: float = 0.001
+    oversampler: Oversampler | None = None
+
+    def fit(self, features: Features, targets: Targets, seed: int) -> MLP:
+        classes = targets.classes
+        if self.oversampler:
+            features, origins = oversampled(features, classes, self.oversampler, seed)
+            classes = classes[origins]
+        own = self.oversampler is not None
+        return MLP.fit(features, classes, self.hidden, self.penalty, seed, overwrite=own)
+
+
+def spanned(chunks: Iterable[Features]) -> Iterator[tuple[slice, Features]]:
+    """Each chunk, with the place of its rows among all."""
+    first = 0
+    for rows in chunks:
+        yield slice(first, first + len(rows)), rows
+        first += len(rows)
+
+
+def gathered(chunks: Iterable[Features], count: int) -> Features:
+    """All `count` rows as one array, in single precision to halve its memory."""
+    features = np.empty((0, 0), np.float32)
+    for span, rows in spanned(chunks):
+        if not span.start:
+            features = np.empty((count, rows.shape[1]), np.float32)
+        features[span] = rows
+    return features
+
+
+def _in_chunks(features: Features) -> Iterator[Features]:
+    return (features[k : k + _ROWS_AT_ONCE] for k in range(0, len(features), _ROWS_AT_ONCE))

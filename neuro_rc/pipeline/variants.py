@@ -1,0 +1,184 @@
+"""Designs that have seen no data yet, and the training and running of their pipelines.
+
+Variants of one design share its features, so many readouts cost one simulation.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Profile
+from neuro_rc.core.config import Config
+from neuro_rc.core.progress import in_rounds
+from neuro_rc.pipeline.esn import ESN
+from neuro_rc.pipeline.pipeline import BATCH_SIZE, Pipeline
+from neuro_rc.pipeline.readout import Classifier, check_feature_count, class_scores
+from neuro_rc.pipeline.representations import Binned, ModelSpace, Products, Representation
+from neuro_rc.pipeline.scaler import Scaler
+from neuro_rc.pipeline.teachers import AnyTeacher
+from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
+from transfer import Sequences, Substrate
+from transfer.core.substrate import Engine
+
+Name = TypeVar("Name")
+
+_MEMBER_SEEDS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A pipeline up to its features."""
+
+    representation: Representation
+    reservoir: Callable[..., ESN] | AnyTeacher | None = None
+    """A teacher, or what draws one from the number of channels and a `seed`. Without one, the
+    input itself is read."""
+    channels: int | None = None
+    """Use only the first so many."""
+    standardize: bool = False
+    products: int = 0
+    """The number of principal components whose pairwise products are added."""
+    device: Profile | None = None
+    """For a method whose reservoir is a device to begin with."""
+
+    @classmethod
+    def of(cls, config: Config, teacher: AnyTeacher | None = None) -> "Design":
+        """A user's own teacher was made for unscaled data, so it gets that unless asked."""
+        standardize = (
+            teacher is None if config.data.standardize is None else config.data.standardize
+        )
+        reservoir = teacher or partial(ESN.generate, **config.esn.model_dump())
+        return cls(Binned.of(config.readout.reduction), reservoir, standardize=standardize)
+
+    def fit(self, train: Sequences, seed: int) -> Pipeline:
+        used = replace(train, values=train.values[:, :, : self.channels])
+        scaler = Scaler.fit(used) if self.standardize else Scaler.identity(used.n_channels)
+        reservoir, representation = self.reservoir, self.representation
+        teacher = reservoir(used.n_channels, seed=seed) if callable(reservoir) else reservoir
+        if teacher and isinstance(representation, Binned):
+            check_feature_count(representation.n_features(teacher.n_units))
+        if self.products:
+            representation = Products(cast(Binned | ModelSpace, representation), self.products)
+        pipeline = Pipeline(scaler, teacher, None, representation, seed, self.channels)
+        if self.device:
+            return pipeline.transferred(self.device, train)
+        return pipeline.with_network(None, train)
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A design with the way that its readouts are trained."""
+
+    name: str
+    design: Design
+    trainer: Trainer
+    members: int = 1
+    """Reservoirs that are drawn and trained apart, and whose scores are averaged."""
+    needs: tuple[str, ...] = ()
+    """Modules of the `baselines` extra."""
+
+
+def train_variants(
+    variants: list[Variant],
+    train: Sequences,
+    targets: Targets,
+    seed: int,
+    batch_size: int = BATCH_SIZE,
+) -> dict[str, list[Pipeline]]:
+    """Each variant's ensemble, by its name, with `refit` readouts."""
+    groups = [list(group) for _, group in groupby(variants, lambda variant: variant.design)]
+    jobs = [(group, k) for group in groups for k in range(max(v.members for v in group))]
+
+    def run(job: tuple[list[Variant], int]) -> dict[str, Pipeline]:
+        group, number = job
+        pipeline = group[0].design.fit(train, seed * _MEMBER_SEEDS + number if number else seed)
+        users = [variant for variant in group if number < variant.members]
+        trainers = list(dict.fromkeys(variant.trainer for variant in users))
+        readouts = labelled_readouts(
+            pipeline, pipeline.substrate(), trainers, train, targets, batch_size
+        )
+        return {
+            v.name: replace(pipeline, readouts={(None, "refit"): readouts[v.trainer]})
+            for v in users
+        }
+
+    # An ensemble's members are small and many, so they share the cores. Others take turns.
+    trained = defaultdict(list)
+    for members in in_rounds(run, jobs, any(v.members > 1 for v in variants), "  training"):
+        for name, member in members.items():
+            trained[name].append(member)
+    return dict(trained)
+
+
+def labelled_readouts(
+    pipeline: Pipeline,
+    substrate: Substrate,
+    trainers: list[Trainer],
+    train: Sequences,
+    targets: Targets,
+    batch_size: int,
+) -> dict[Trainer, Classifier]:
+    """What each of the `trainers` makes of one simulation of `substrate`."""
+    seed = pipeline.seed % 2**32
+    if len(trainers) == 1:
+        chosen = trainers[0].chosen(targets, seed)
+        chunks = pipeline.features(train, substrate, batch_size, chosen)
+        return {trainers[0]: trainers[0].fit_chunks(chunks, targets[chosen], seed)}
+    features, readouts = gathered(pipeline.features(train, substrate, batch_size), len(train)), {}
+    for trainer in trainers:
+        chosen = trainer.chosen(targets, seed)
+        rows = features if len(chosen) == len(features) else features[chosen]
+        readouts[trainer] = trainer.fit(rows, targets[chosen], seed)
+    return readouts
+
+
+def ensemble_scores(
+    ensembles: Mapping[Name, list[Pipeline]],
+    trials: Sequences,
+    patients: NDArray[np.str_] | None = None,
+    chip: int | None = None,
+    engine: Engine = "fast",
+    batch_size: int = BATCH_SIZE,
+    warn: bool = False,
+) -> dict[tuple[Name, str], NDArray[np.float64]]:
+    """Trials x classes for each ensemble and kind of readout: the mean over its members.
+
+    A device is as it is in use, after any drift.
+    """
+    owners, sharing = np.full(len(trials), "") if patients is None else patients, defaultdict(list)
+    for name, members in ensembles.items():
+        for member in members:
+            stages = member.scaler, member.teacher, member.network, member.representation
+            sharing[stages].append((name, member))
+
+    def run(users: list[tuple[Name, Pipeline]]) -> list[tuple[tuple[Name, str], np.ndarray]]:
+        first = users[0][1]
+        substrate = first.substrate(first.chip(chip), engine, drifted=True)
+        held = [
+            ((n, kind), r) for n, member in users for kind, r in member.readouts_for(chip).items()
+        ]
+        batches = [
+            [class_scores(readout, features, owners[span]) for _, readout in held]
+            for span, features in spanned(first.features(trials, substrate, batch_size, warn=warn))
+        ]
+        return [(key, np.vstack(parts)) for (key, _), *parts in zip(held, *batches, strict=True)]
+
+    found, several = defaultdict(list), any(len(members) > 1 for members in ensembles.values())
+    for scored in in_rounds(run, [*sharing.values()], several, "  scoring"):
+        for key, scores in scored:
+            found[key].append(scores)
+    return {key: np.mean(parts, axis=0) for key, parts in found.items()}
+
+
+def scores_of(
+    trained: Mapping[str, list[Pipeline]], trials: Sequences, patients: NDArray[np.str_] | None
+) -> dict[str, NDArray[np.float64]]:
+    """Trials x classes for each ensemble that `train_variants` gave."""
+    scores = ensemble_scores(trained, trials, patients)
+    return {name: scores[name, "refit"] for name in trained}

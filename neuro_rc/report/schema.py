@@ -1,0 +1,220 @@
+"""What each command's `report.json` holds, as typed records. See the manual's file formats."""
+
+from neuro_rc.evaluation.probes import ProbeScores
+from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.tuning import Candidate
+from neuro_rc.frontends.ecg.multifractal.surrogates import SurrogateTest
+from transfer.core.record import TypedRecord
+
+REPORT_FORMAT = 1
+
+
+class Report(TypedRecord):
+    format: int
+    command: str
+    seed: int
+    config: dict[str, object] | None = None
+    profiles: dict[str, dict[str, object]]
+    versions: dict[str, str]
+    warnings: list[str]
+
+
+class SetFacts(TypedRecord):
+    """A training or a test set. What its front end tallied are further keys."""
+
+    trials: int
+    counts: dict[str, int]
+    records: list[str] | None
+
+
+class DataFacts(TypedRecord):
+    source: str
+    task: str
+    synthetic: bool
+    credit: str | None
+    protocol: str
+    channels: int
+    dt: float
+    train: SetFacts
+    test: SetFacts
+
+
+class TaskReport(Report):
+    data: DataFacts
+    classes: list[str]
+    results: list[Row]
+
+
+class Spread(TypedRecord):
+    median: float
+    min: float
+    max: float
+
+
+class SummaryEntry(TypedRecord):
+    substrate: str
+    readout: str
+    chips: int | None
+    scores: dict[str, Spread | None]
+
+
+class RunReport(TaskReport):
+    chips: int
+    engine: str
+    limit: int | None
+    controls: bool
+    tune: bool
+    target: str | None
+    teacher: str
+    networks: dict[str, dict[str, float]]
+    tuning: list[Candidate] | None = None
+    summary: list[SummaryEntry]
+
+
+class SpikesReport(TaskReport):
+    duration: float
+    bins: int
+    neurons: list[str]
+
+
+class SweepEntry(TypedRecord):
+    """One point and readout of a sweep. The varied keys are further keys."""
+
+    point: int
+    readout: str
+
+
+class ScoreEntry(SweepEntry):
+    metric: str
+    chips: int
+    median: float
+    low: float
+    high: float
+    min: float
+    max: float
+    esn: float | None
+
+
+class YieldEntry(SweepEntry):
+    spec: str
+    chips: int
+    passed: int
+    yield_: float
+    low: float
+    high: float
+
+
+class EnergyEntry(SweepEntry):
+    """Medians over chips. The counted events and the spec's metric are further keys."""
+
+    estimate: bool
+    joules: float | None
+    watts: float | None
+    accuracy: float
+
+
+class Tolerance(TypedRecord):
+    readout: str
+    key: str
+    wanted_yield: float
+    largest: float | None
+    first_to_fail: float | None
+    largest_assured: float | None
+
+
+class CauseEntry(TypedRecord):
+    cause: str
+    readout: str
+    metric: str
+    loss_alone: float | None
+    gain_if_left_out: float | None
+
+
+class SweptPoint(TypedRecord):
+    values_: dict[str, object]
+    changes: dict[str, object]
+    network: dict[str, float] | None
+
+
+class SpecFacts(TypedRecord):
+    metric: str
+    least: float
+    text: str
+    wanted_yield: float
+
+
+class Failure(TypedRecord):
+    point: int
+    chip: int | None
+    error: str
+
+
+class SweepReport(TaskReport):
+    chips: int
+    engine: str
+    limit: int | None
+    teacher: str
+    method: str | None = None
+    keys_: list[str]
+    points: list[SweptPoint]
+    spec: SpecFacts
+    failures: list[Failure]
+    scores: list[ScoreEntry]
+    yield_: list[YieldEntry]
+    tolerance: list[Tolerance]
+    causes: list[CauseEntry]
+    energy: list[EnergyEntry]
+
+
+class DynamicsRow(ProbeScores):
+    network: str
+    chip: int | None
+    delayed_cue_accuracy: float
+
+
+class DynamicsReport(Report):
+    """Each measure maps the four networks to their medians over chips."""
+
+    chips: int
+    teacher: dict[str, object] | None
+    options: dict[str, object]
+    networks: dict[str, dict[str, float]]
+    memory_capacity: dict[str, float]
+    narma10_nrmse: dict[str, float]
+    state_fidelity: dict[str, float]
+    delayed_cue_accuracy: dict[str, float]
+    memory_curve: dict[str, list[float]]
+    results: list[DynamicsRow]
+
+
+class MethodFacts(TypedRecord):
+    source: str
+    task: str
+    credit: str | None
+    database: str | None
+    skipped: list[str]
+    slope_detector: dict[str, float] | None = None
+    surrogates: dict[str, SurrogateTest] | None = None
+
+
+class SavedVariant(TypedRecord):
+    variant: str
+    validation: dict[str, float]
+
+
+class MethodReport(Report):
+    method: str
+    chips: int
+    limit: int | None
+    engine: str | None = None
+    controls: bool | None = None
+    variants: list[str] | None
+    publication: str
+    published_on: str
+    remarks: list[str]
+    data: MethodFacts
+    classes: list[str]
+    saved: SavedVariant
+    on_hardware: str
+    networks: dict[str, dict[str, float]]
+    results: list[Row]

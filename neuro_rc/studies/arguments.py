@@ -1,0 +1,50 @@
+"""Checking and resolving the arguments that the studies share."""
+
+from collections.abc import Sequence
+
+from hw_profiles import InputError, Profile, load_profile
+from hw_profiles.loading import ProfileLike
+from neuro_rc.core.config import Config, warn_of_unused
+from neuro_rc.evaluation.designs import bare_input
+from neuro_rc.evaluation.task import Task
+from neuro_rc.pipeline.teachers import AnyTeacher, TeacherLike, as_teacher
+from neuro_rc.pipeline.trainers import Linear
+from neuro_rc.pipeline.variants import Design, Variant
+
+MAX_CHIPS = 100_000
+
+
+def check_counts(chips: int, seed: int) -> None:
+    if not 0 <= chips <= MAX_CHIPS:
+        raise InputError(f"chips: must lie between 0 and {MAX_CHIPS}, not {chips}")
+    if seed < 0:
+        raise InputError(f"seed: must be 0 or more, not {seed}")
+
+
+def given_teacher(esn: TeacherLike | None, config: Config) -> AnyTeacher | None:
+    """A NIR graph that states no step takes the data's."""
+    if esn is None:
+        return None
+    teacher = as_teacher(esn, 1 / config.data.fs if config.data.fs else None)
+    warn_of_unused(
+        config, tuple(k for k in Config.model_fields if k != "esn"), "on a given teacher"
+    )
+    return teacher
+
+
+def studied_variants(task: Task, esn: AnyTeacher | None) -> list[Variant]:
+    """The bare input, and the ESN that the configuration describes or that was given."""
+    design = Design.of(task.config, esn)
+    return [
+        bare_input(task, design.standardize),
+        Variant("esn", design, Linear.of(task.config.readout)),
+    ]
+
+
+def load_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[Profile]:
+    given = profiles if isinstance(profiles, list | tuple) else [profiles]
+    by_name: dict[str, Profile] = {}
+    for profile in map(load_profile, given):  # type: ignore[arg-type]
+        if by_name.setdefault(profile.name, profile) != profile:
+            raise InputError(f"two different profiles are called {profile.name!r}; rename one")
+    return list(by_name.values())

@@ -1,0 +1,119 @@
+"""How much of a teacher's dynamics a transfer keeps, against two controls."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hw_profiles import Chip, InputError, SpikingProfile, load_profile
+from hw_profiles.loading import ProfileLike
+from hw_profiles.notes import noting_warnings
+from hw_profiles.settings import settings_from
+from neuro_rc.core.progress import track
+from neuro_rc.evaluation.probes import Probe, delayed_cue_accuracy
+from neuro_rc.pipeline.esn import ESN
+from neuro_rc.pipeline.teachers import TeacherLike, as_teacher
+from neuro_rc.report.content import report_header
+from neuro_rc.report.dynamics_page import dynamics_display, dynamics_figures, dynamics_page
+from neuro_rc.report.schema import DynamicsReport, DynamicsRow
+from neuro_rc.report.terminal import Display
+from neuro_rc.studies.arguments import check_counts
+from neuro_rc.studies.result import Result
+from transfer import Network, Substrate, TransferOptions, random_control, transfer_reservoir
+
+MEASURES = ("memory_capacity", "narma10_nrmse", "state_fidelity", "delayed_cue_accuracy")
+
+_LEAKY_TEACHER = {"topology": "random", "leak": 0.35, "input_scaling": 0.1}
+_RING_TEACHER = {"topology": "ring", "input_scaling": 0.1}
+_SPIKING_LAGS, _DELAY_LAGS = 40, 120
+
+
+class Dynamics(Result[DynamicsReport]):
+    file_stem = "dynamics"
+    report_type = DynamicsReport
+
+    def display(self) -> Display:
+        return dynamics_display(self.report)
+
+    def page(self) -> str:
+        return dynamics_page(self.report, self.figures())
+
+    def _lines(self) -> list[dict[str, object]]:
+        return [
+            {key: row[key] for key in ("network", "chip", *MEASURES)} for row in self.report.results
+        ]
+
+    def _figures(self) -> dict[str, Figure]:
+        return dynamics_figures(self.report)
+
+
+def measure_dynamics(
+    profile: ProfileLike,
+    *,
+    chips: int = 4,
+    seed: int = 0,
+    esn: TeacherLike | None = None,
+    options: TransferOptions | Mapping[str, object] | None = None,
+) -> Dynamics:
+    """Each network has one set of weights for all chips; only the readouts are a chip's own.
+
+    The teacher is leaky and random for a spiking profile, and a ring for a delay node, unless `esn`
+    gives one with a single input.
+    """
+    check_counts(chips, seed)
+    profile, options = load_profile(profile), settings_from(TransferOptions, options, "options")
+    spiking = isinstance(profile, SpikingProfile)
+    drawn = {"units": 256, "spectral_radius": 0.9, **(_LEAKY_TEACHER if spiking else _RING_TEACHER)}
+    teacher = ESN.generate(1, seed=seed, **drawn) if esn is None else as_teacher(esn)  # type: ignore[arg-type]
+    if teacher.n_channels != 1:
+        raise InputError(f"the ESN takes {teacher.n_channels} channels, but these tasks have one")
+    lags, rng = _SPIKING_LAGS if spiking else _DELAY_LAGS, np.random.default_rng(seed)
+    design, probe = Probe.draw(rng, lags, 96, 32), Probe.draw(rng, lags, 192, 64)
+
+    def memory(network: Network) -> float:
+        return design.measure(network.on(Chip(0, seed, virtual=True))).memory_capacity
+
+    def measure(name: str, chip: int | None, substrate: Substrate) -> DynamicsRow:
+        cue = delayed_cue_accuracy(substrate, seed)
+        scores = probe.measure(substrate, teacher)
+        return DynamicsRow.parse(
+            {"network": name, "chip": chip, **scores, "delayed_cue_accuracy": cue}
+        )
+
+    with noting_warnings() as notes:
+        networks: dict[str, Network] = {}
+        sample = Probe.draw(rng, lags, 256, 0).train
+        for name in track(("transferred", "no_recurrence", "random"), "Designing the networks"):
+            if name == "random":
+                networks[name] = random_control(networks["transferred"], memory, seed)
+            else:
+                networks[name] = transfer_reservoir(
+                    teacher, sample, profile, options, seed=seed, recurrent=name == "transferred"
+                )
+        networks["transferred"].on().run(sample[:32])  # warns if it is silent or saturated
+        rows = [measure("teacher", None, teacher)]
+        numbers: list[int | None] = [*range(chips)] or [None]
+        names = ("transferred", "random", "no_recurrence")
+        for name, number in track([(n, k) for n in names for k in numbers], "Measuring each chip"):
+            device = networks[name].on(None if number is None else Chip(number, seed))
+            rows.append(measure(name, number, device))
+
+    def medians(key: str) -> dict:
+        return {
+            name: np.median(
+                [getattr(row, key) for row in rows if row.network == name], axis=0
+            ).tolist()
+            for name in ("teacher", *names)
+        }
+
+    return Dynamics(
+        DynamicsReport(
+            **report_header("dynamics", seed, None, [profile], notes),
+            chips=chips,
+            teacher=drawn if esn is None else None,
+            options=options.model_dump(),
+            networks={profile.name: networks["transferred"].summary()},
+            **{key: medians(key) for key in (*MEASURES, "memory_curve")},
+            results=rows,
+        )
+    )

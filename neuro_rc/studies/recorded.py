@@ -1,0 +1,87 @@
+"""Training and scoring the shared readout on spikes that were recorded from a chip."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+from matplotlib.figure import Figure
+
+from hw_profiles.notes import noting_warnings
+from neuro_rc.core.config import ConfigLike, config_of, warn_of_unused
+from neuro_rc.core.files import AnyPath, write_json
+from neuro_rc.data.dataset import Split
+from neuro_rc.evaluation.designs import train_designs
+from neuro_rc.evaluation.scoring import score_designs
+from neuro_rc.evaluation.task import Task
+from neuro_rc.frontends.spike_tables import read_spike_rates
+from neuro_rc.pipeline.readout import Readout
+from neuro_rc.pipeline.representations import Binned
+from neuro_rc.pipeline.trainers import Linear
+from neuro_rc.pipeline.variants import Design, Variant
+from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.report.schema import SpikesReport
+from neuro_rc.report.spikes_page import spikes_display, spikes_figures, spikes_page
+from neuro_rc.report.terminal import Display
+from neuro_rc.studies.arguments import check_counts
+from neuro_rc.studies.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RecordedStudy(Result[SpikesReport]):
+    report_type = SpikesReport
+
+    readout: Readout
+
+    def display(self) -> Display:
+        return spikes_display(self.report)
+
+    def page(self) -> str:
+        return spikes_page(self.report, self.figures())
+
+    def _figures(self) -> dict[str, Figure]:
+        return spikes_figures(self.report)
+
+    def _save_more(self, folder: Path) -> None:
+        layout = {key: self.report[key] for key in ("classes", "neurons", "duration", "bins")}
+        write_json(folder / "readout.json", {**layout, **vars(self.readout)})
+
+
+def score_spikes(
+    spikes: AnyPath,
+    labels: AnyPath | None = None,
+    *,
+    duration: float | None = None,
+    config: ConfigLike = None,
+    seed: int = 0,
+) -> RecordedStudy:
+    """`spikes` is a table of trial, time from the trial's start, and neuron.
+
+    `labels`, or else `spikes` itself, has the columns trial and label, and perhaps patient, or set
+    (train or test). A labelled trial with no spike counts as silent.
+    """
+    check_counts(0, seed)
+    settings = config_of(config)
+    bins = max(settings.readout.bins, 1)
+    with noting_warnings() as notes:
+        warn_of_unused(
+            settings, ("readout.", "data.test_folds", "batch_size"), "on recorded spikes"
+        )
+        data, sets, neurons, duration = read_spike_rates(Path(spikes), labels, duration, bins)
+        split = (
+            Split(data[sets == "train"], data[sets == "test"])
+            if sets[0]
+            else data.split(settings.data.test_folds, seed)
+        )
+        task = Task.of([split], settings, seed).announced()
+        variant = Variant("recorded", Design(Binned(bins)), Linear.of(settings.readout))
+        rows, (design,) = score_designs(train_designs([variant], task), task)
+    report = SpikesReport(
+        **report_header("spikes", seed, settings, [], notes),
+        duration=duration,
+        bins=bins,
+        data=describe_data(split),
+        classes=task.classes,
+        neurons=neurons,
+        results=rows,
+    )
+    return RecordedStudy(report, cast(Readout, design.pipelines[0].readouts[None, "refit"]))

@@ -1,0 +1,183 @@
+"""A sweep: many chips at each point of a grid, or with each cause of loss on and off."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hw_profiles import InputError, load_profile
+from hw_profiles.loading import ProfileLike
+from hw_profiles.notes import noting_warnings
+from hw_profiles.settings import suggestion
+from neuro_rc.core.config import Config, ConfigLike, config_of
+from neuro_rc.core.files import AnyPath, output_folder, write_csv
+from neuro_rc.evaluation.designs import bare_input
+from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics
+from neuro_rc.evaluation.task import Task
+from neuro_rc.frontends.loading import Data, load_data
+from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
+from neuro_rc.recipes.recipe import Sampling
+from neuro_rc.recipes.tasks import hardware_task, is_method_setting, method_config, method_named
+from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.report.schema import Failure, SpecFacts, SweepReport, SweptPoint
+from neuro_rc.report.sweep_page import sweep_figures, sweep_page
+from neuro_rc.report.sweep_tables import sweep_display
+from neuro_rc.report.tables import tidy_rows
+from neuro_rc.report.terminal import Display
+from neuro_rc.studies.arguments import check_counts, given_teacher, studied_variants
+from neuro_rc.studies.folders import SWEEP_TABLES
+from neuro_rc.studies.result import Result
+from neuro_rc.studies.sweep import analysis
+from neuro_rc.studies.sweep.executors import executor
+from neuro_rc.studies.sweep.points import cause_points, grid_points
+from neuro_rc.studies.sweep.store import Store
+from neuro_rc.studies.sweep.work import Work
+from transfer.core.substrate import Engine, check_choice
+
+_DEFAULT_MARGIN = 0.03  # below the ESN's score, where no spec is given
+
+
+class Sweep(Result[SweepReport]):
+    report_type = SweepReport
+
+    @property
+    def tables(self) -> dict[str, list[dict[str, object]]]:
+        """The tidy tables as lists of dicts, by the names that `to_frame` takes."""
+        return {
+            name: self._lines() if name == "results" else cast(list, self.report[name])
+            for name in SWEEP_TABLES
+        }
+
+    def to_frame(self, table: str = "results") -> pd.DataFrame:
+        if table not in SWEEP_TABLES:
+            raise InputError(f"no table is called {table!r}; {suggestion(table, [*SWEEP_TABLES])}")
+        return super().to_frame() if table == "results" else pd.DataFrame(self.report[table])
+
+    def display(self) -> Display:
+        return sweep_display(self.report)
+
+    def page(self) -> str:
+        return sweep_page(self.report, self.figures())
+
+    def _lines(self) -> list[dict[str, object]]:
+        return tidy_rows(self.results, ["point", *self.report.keys_])
+
+    def _figures(self) -> dict[str, Figure]:
+        return sweep_figures(self.report)
+
+    def _save_more(self, folder: Path) -> None:
+        for name, rows in self.tables.items():
+            if rows:
+                write_csv(folder / f"{name}.csv", rows)
+
+
+def run_sweep(
+    data: Data,
+    profile: ProfileLike,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    *,
+    causes: bool = False,
+    spec: str | None = None,
+    wanted_yield: float = 0.9,
+    test: Data | None = None,
+    chips: int = 8,
+    seed: int = 0,
+    config: ConfigLike = None,
+    esn: TeacherLike | None = None,
+    engine: Engine = "fast",
+    limit: int | None = None,
+    scheduler: str | None = None,
+    store: AnyPath | None = None,
+    method: str | None = None,
+) -> Sweep:
+    check_choice("engine", engine, Engine)
+    check_counts(chips, seed)
+    profile, recipe = load_profile(profile), method_named(method) if method else None
+    if causes and vary:
+        raise InputError("a sweep either varies keys or splits the loss by cause; run two sweeps")
+    if not chips or not 0 < wanted_yield <= 1:
+        raise InputError("a sweep needs at least one chip, and a wanted yield above 0 and up to 1")
+    points = cause_points(profile) if causes else grid_points(vary or {}, profile)
+    varied = [key for key in points[0].changes if key in Config.fields()]
+    if esn is not None and any(key.startswith("esn.") for key in varied):
+        raise InputError("the settings of an ESN that is given can't be varied")
+    if recipe and (
+        fixed := [k for k in varied if not is_method_setting(k)]
+        + [n for n, v in (("teacher", esn), ("test set", test)) if v is not None]
+    ):
+        raise InputError(f"{method} is fixed by its publication, so its {fixed[0]} can't be chosen")
+    stored = Store(output_folder(store) if store else None)
+    stored.warn_of_other_code()
+    with noting_warnings() as notes, executor(scheduler) as pool:
+        settings = method_config(recipe, config) if recipe else config_of(config)
+        work = Work(stored, chips, engine, given_teacher(esn, settings), method)
+        loaded_with = None
+        for changed, members in work.group(points, profile, settings):
+            try:
+                if changed.data != loaded_with:
+                    if recipe:
+                        protocol, variant = hardware_task(
+                            recipe, cast(AnyPath, data), changed, Sampling(seed, limit)
+                        )
+                        task, split = protocol.task.announced(), protocol.splits[-1]
+                    else:
+                        split = load_data(data, test, config=changed, seed=seed).limited(
+                            limit, seed
+                        )
+                        task = Task.of([split], changed, seed).announced()
+                    loaded_with = changed.data
+            except InputError as error:
+                work.failures += [(number, None, str(error)) for number in members]
+                continue
+            task, facts = replace(task, config=changed), describe_data(split)
+            variants = (
+                [bare_input(task, True), replace(variant, name="esn")]
+                if recipe
+                else studied_variants(task, work.esn)
+            )
+            wanted = analysis.Spec.parse(spec, task.classes) if spec else None
+            work.run(pool, task, variants, members)
+        rows, networks = work.collect(points)
+
+    keys, wanted = list(points[0].values), wanted or _default_spec(rows, task.classes)
+    shown = list(dict.fromkeys([wanted.metric, *metrics(task.classes, ["f1"])]))
+    scores, yields = (
+        analysis.score_table(rows, keys, shown),
+        analysis.yield_table(rows, keys, wanted),
+    )
+    report = SweepReport(
+        **report_header("sweep", seed, settings, [profile], notes),
+        chips=chips,
+        engine=engine,
+        limit=limit,
+        teacher=recipe.on_hardware if recipe else teacher_name(work.esn),
+        method=method,
+        data=facts,
+        classes=task.classes,
+        keys_=keys,
+        points=[
+            SweptPoint(values_=p.values, changes=p.changes, network=networks.get(n))
+            for n, p in enumerate(points)
+        ],
+        spec=SpecFacts(**vars(wanted), text=str(wanted), wanted_yield=wanted_yield),
+        failures=[
+            Failure(point=n, chip=chip, error=error).marked(points[n].values)
+            for n, chip, error in work.failures
+        ],
+        scores=scores,
+        yield_=yields,
+        tolerance=analysis.tolerances(yields, keys, wanted_yield),
+        causes=analysis.cause_table(scores, wanted.metric) if causes else [],
+        energy=analysis.energy_table(rows, keys, wanted.metric),
+        results=rows,
+    )
+    return Sweep(report)
+
+
+def _default_spec(rows: list[Row], classes: list[str]) -> analysis.Spec:
+    esn, metric = next(row for row in rows if row.substrate == "esn"), main_metric(classes)
+    metric = "accuracy" if metric_of(esn, metric) is None else metric
+    return analysis.Spec(metric, round((metric_of(esn, metric) or 0) - _DEFAULT_MARGIN, 2))

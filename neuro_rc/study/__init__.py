@@ -1,1 +1,0 @@
-"""Studies: training on every substrate alike, and comparing the scores."""

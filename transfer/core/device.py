@@ -1,0 +1,122 @@
+"""A network that was transferred onto a device, and the substrate that runs it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import Field, fields
+from functools import singledispatch
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hw_profiles import Chip, Profile
+from hw_profiles.settings import flattened
+from transfer.core.graphs import xml_safe
+from transfer.core.substrate import Engine, Precision, Substrate, check_choice
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Resource(NamedTuple):
+    name: str
+    amounts: ArrayLike
+    """One for each owner."""
+    limit: float
+    owner: str
+
+
+class Network(ABC):
+    """Everything that is loaded onto a device: plain data, the same for every chip.
+
+    Subclasses are dataclasses of a profile, arrays and JSON values, and check the profile's
+    limits when they are made.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Field[object]]]
+    profile: Profile
+
+    def on(
+        self,
+        chip: Chip | None = None,
+        engine: Engine = "fast",
+        precision: Precision = "float32",
+        *,
+        drifted: bool = False,
+    ) -> Substrate:
+        """This network on one chip, or on the nominal device (noise, but no mismatch or faults).
+
+        `drifted` gives it as it is in use, after the profile's change of temperature.
+        """
+        check_choice("engine", engine, Engine)
+        return device_class(self, engine)(self, chip, precision, drifted)
+
+    @abstractmethod
+    def summary(self) -> dict[str, float]:
+        """Resources used and the quality of the fit, for reports."""
+
+    @abstractmethod
+    def resources(self) -> list[Resource]:
+        """Each limited resource: its name, the amount for each owner, the limit, and the owner."""
+
+    def to_networkx(self, chip: Chip | None = None) -> "nx.MultiDiGraph":
+        """A multigraph with every weight and parameter, of the nominal device or of `chip`."""
+        import networkx as nx
+
+        values = self.profile.model_dump(exclude={"sources": True, "mismatch": {"measured"}})
+        graph = nx.MultiDiGraph(
+            **{f"profile.{k}": xml_safe(v) for k, v in flattened(values).items()}
+        )
+        add_to_graph(self, graph, chip)
+        return graph
+
+    @abstractmethod
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """The same units, inputs and recurrent weights, with those weights' sources at random."""
+
+    @abstractmethod
+    def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
+        """A copy with the input and the recurrence scaled, as far as the device sets them apart."""
+
+    def to_parts(self) -> dict[str, object]:
+        """Arrays and JSON values from which `from_parts` rebuilds the network."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "profile"}
+
+    @classmethod
+    def from_parts(cls, profile: Profile, parts: dict[str, object]) -> Self:
+        return cls(profile=profile, **parts)  # type: ignore[call-arg]
+
+
+NetworkType = TypeVar("NetworkType", bound=Network)
+
+
+class Device(Substrate, Generic[NetworkType]):
+    """A network on one chip. Each device model has one subclass for each engine."""
+
+    def __init__(
+        self, network: NetworkType, chip: Chip | None, precision: Precision, drifted: bool = False
+    ) -> None:
+        check_choice("precision", precision, Precision)
+        self.network, self.chip, self.drifted = network, chip, drifted
+        self.dtype = np.dtype(precision if self.engine == "fast" else "float64")
+        self.noise_stream = chip.stream if chip else ()
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Derive this chip's parameters."""
+
+
+# Engines and graphs import their network, so each substrate's folder registers its own with these.
+
+
+@singledispatch
+def device_class(network: Network, engine: Engine) -> Callable[..., Substrate]:
+    """The `Device` that simulates `network`."""
+    raise NotImplementedError(f"no engine is registered for {type(network).__name__}")
+
+
+@singledispatch
+def add_to_graph(network: Network, graph: "nx.MultiDiGraph", chip: Chip | None) -> None:
+    """Add the inputs, units and links of `network`."""
+    raise NotImplementedError(f"no graph is registered for {type(network).__name__}")

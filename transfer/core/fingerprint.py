@@ -1,0 +1,18 @@
+"""A digest of the toolkit's own source, for caches that must not outlive an edit."""
+
+import hashlib
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+
+@cache
+def source_digest(*packages: str) -> str:
+    """Of every Python file in the `packages`, wherever they are installed."""
+    digest = hashlib.sha256()
+    for package in packages:
+        folder = Path(import_module(package).__path__[0])
+        for file in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            digest.update(file.relative_to(folder).as_posix().encode())
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:20]

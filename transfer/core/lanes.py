@@ -1,0 +1,231 @@
+"""A SIMD vector for Numba kernels, with one trial in each lane.
+
+Every fast engine steps `LANES` trials together. Lanes never mix, so a trial's result is the same
+to the last bit whichever trials run beside it. Arrays that hold lanes are C-contiguous with a last
+axis of `LANES`; `load` and `store` address their rows as if the other axes were flattened.
+Arithmetic between lanes and a scalar keeps the lanes' type.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numba
+import numba.extending
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+from numpy.typing import DTypeLike
+
+from transfer.core.fingerprint import source_digest
+
+LANES = 32
+
+_CACHE_LINE = 64
+
+Vector: TypeAlias = Any
+"""One value in each lane. It exists only in compiled code, so Python has no type for it."""
+
+intrinsic: Any = numba.extending.intrinsic
+inlined: Any = numba.njit(forceinline=True, error_model="numpy")
+
+
+def kernel(function: Callable[..., object]) -> Any:
+    """Compile `function` on first use, and keep the result on disk until the source changes.
+
+    Numba watches only the function's own file, and would miss an edit to an inlined helper or a
+    constant. It does discard a cache of another version, so the helpers' source joins the version.
+    """
+    compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        index._version += f"+{source_digest('transfer', 'hw_profiles')}"
+    return compiled
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike, fill: float | None = 0) -> np.ndarray:
+    """A new array that starts on a cache line. NumPy's own would split every other vector."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    array = buffer[start : start + size].view(dtype).reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    blank = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array_type, row_type = signature.args[:2]
+    data = context.make_array(array_type)(context, builder, args[0]).data
+    row = context.cast(builder, args[1], row_type, types.intp)
+    element = builder.gep(data, [builder.mul(row, row.type(LANES))])
+    return builder.bitcast(element, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, args), align=1)
+
+    return (Lanes(array.dtype)(array, row), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row_pointer(context, builder, signature, args), align=1)
+
+    fits = array.layout == "C" and value == Lanes(array.dtype)
+    return (types.void(array, row, value), emit) if fits else None
+
+
+@intrinsic
+def full(_: Any, scalar: Any, like: Any) -> Any:
+    """`scalar` in every lane, with the element type of the array or lanes `like`."""
+    result = Lanes(like.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[0], scalar, result)
+
+    return result(scalar, like), emit
+
+
+@intrinsic
+def convert(_: Any, value: Any, like: Any) -> Any:
+    """Integer lanes, read as signed, as floats or no narrower integers of the type of `like`."""
+    result = Lanes(like.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        widen = builder.sitofp if isinstance(like.dtype, types.Float) else builder.sext
+        return widen(args[0], context.get_value_type(result))
+
+    return result(value, like), emit
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The same bits: floats as signed integers of their width, and back."""
+    family = "int" if isinstance(value.dtype, types.Float) else "float"
+    result = Lanes(getattr(types, f"{family}{value.dtype.bitwidth}"))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(result))
+
+    return result(value), emit
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    result = chosen if isinstance(chosen, Lanes) else otherwise
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(
+            args[0],
+            _as_vector(context, builder, args[1], chosen, result),
+            _as_vector(context, builder, args[2], otherwise, result),
+        )
+
+    return result(mask, chosen, otherwise), emit
+
+
+def _llvm_function(name: str) -> Any:
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = args[0].type
+            function = cgutils.get_or_insert_function(
+                builder.module,
+                ir.FunctionType(vector, [vector]),
+                f"llvm.{name}.v{LANES}f{value.dtype.bitwidth}",
+            )
+            return builder.call(function, args)
+
+        return value(value), emit
+
+    return apply
+
+
+absolute = _llvm_function("fabs")
+rint = _llvm_function("rint")
+
+
+def _define(
+    operators: list[Callable[..., Any]],
+    instruction: Callable[[Any, Any, Any, Any], Any],
+    compares: bool = False,
+) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        lanes = left if isinstance(left, Lanes) else right
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            a = _as_vector(context, builder, args[0], left, lanes)
+            b = _as_vector(context, builder, args[1], right, lanes)
+            return instruction(builder, lanes.dtype, a, b)
+
+        return (Lanes(types.boolean) if compares else lanes)(left, right), emit
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+        if len({side for side in (left, right) if isinstance(side, Lanes)}) == 1:
+            return lambda left, right: apply(left, right)
+        return None
+
+    for symbol in operators:
+        overload(symbol, jit_options={"forceinline": True})(choose)
+
+
+def _arithmetic(name: str) -> Callable[[Any, Any, Any, Any], Any]:
+    def instruction(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        if isinstance(dtype, types.Float):
+            return getattr(builder, f"f{name}")(a, b, flags=("contract",))
+        return getattr(builder, name)(a, b)
+
+    return instruction
+
+
+def _comparison(symbol: str) -> Callable[[Any, Any, Any, Any], Any]:
+    def instruction(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        compare = builder.fcmp_ordered if isinstance(dtype, types.Float) else builder.icmp_signed
+        return compare(symbol, a, b)
+
+    return instruction
+
+
+_define([operator.add, operator.iadd], _arithmetic("add"))
+_define([operator.sub, operator.isub], _arithmetic("sub"))
+_define([operator.mul], _arithmetic("mul"))
+_define([operator.truediv], _arithmetic("div"))
+_define([operator.xor], lambda builder, _, a, b: builder.xor(a, b))
+_define([operator.and_], lambda builder, _, a, b: builder.and_(a, b))
+_define([operator.or_], lambda builder, _, a, b: builder.or_(a, b))
+_define([operator.lshift], lambda builder, _, a, b: builder.shl(a, b))
+_define(
+    [operator.rshift],
+    lambda builder, dtype, a, b: builder.ashr(a, b) if dtype.signed else builder.lshr(a, b),
+)
+_define([operator.gt], _comparison(">"), compares=True)
+_define([operator.lt], _comparison("<"), compares=True)

@@ -1,0 +1,67 @@
+"""How a trial's states become one feature vector while the simulation runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles.errors import InputError
+from transfer.core.lanes import LANES, full, kernel, load, store
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The mean state in each of `bins` equal parts of a trial, then the last state if `last`.
+
+    `Reduction(bins=1)` is the mean, and `Reduction(bins=0, last=True)` the last state alone.
+    """
+
+    bins: int = 4
+    last: bool = False
+
+    def __post_init__(self) -> None:
+        if self.bins < 0 or self.bins + self.last == 0:
+            raise InputError("a reduction needs at least one time bin, or the last state")
+
+    def windows(self, lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """First and one-past-last step of each window, as (windows, trials).
+
+        In a trial with fewer steps than bins, neighbouring bins share a step.
+        """
+        edges = np.arange(self.bins + 1)[:, None] * lengths // max(self.bins, 1)
+        starts, stops = edges[:-1], np.maximum(edges[1:], edges[:-1] + 1)
+        if self.last:
+            starts, stops = np.vstack([starts, lengths - 1]), np.vstack([stops, lengths])
+        return starts, stops
+
+
+def add_to_windows(
+    sums: NDArray[np.float64],
+    states: NDArray[np.floating],
+    first_step: int,
+    starts: np.ndarray,
+    stops: np.ndarray,
+) -> None:
+    """Add `states` (steps, units, trials) into `sums` (windows, units, trials)."""
+    steps = first_step + np.arange(len(states))[:, None]
+    for window in np.flatnonzero((starts.min(1) <= steps[-1]) & (stops.max(1) > steps[0])):
+        span = slice(max(starts[window].min() - first_step, 0), stops[window].max() - first_step)
+        inside = ((starts[window] <= steps[span]) & (steps[span] < stops[window])).astype(
+            states.dtype
+        )
+        if states.shape[2] == LANES:
+            total = np.empty(states.shape[1:], states.dtype)
+            _masked_sum(np.ascontiguousarray(states[span]), inside, total)
+            sums[window] += total
+        else:
+            sums[window] += np.einsum("sut,st->ut", states[span], inside)
+
+
+@kernel
+def _masked_sum(states: np.ndarray, inside: np.ndarray, totals: np.ndarray) -> None:
+    for unit in range(len(totals)):
+        store(totals, unit, full(0, totals))
+    for step in range(len(states)):
+        mask = load(inside, step)
+        for unit in range(len(totals)):
+            store(totals, unit, load(totals, unit) + load(states, step * len(totals) + unit) * mask)

@@ -1,0 +1,168 @@
+"""The input of every substrate: a batch of multichannel sequences."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hw_profiles.errors import InputError
+
+DEFAULT_DT = 0.01
+
+SequencesLike: TypeAlias = "Sequences | ArrayLike | Sequence[ArrayLike]"
+Selection: TypeAlias = slice | np.ndarray | list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Trials x time x channels, sampled every `dt` seconds and zero-padded past `lengths`.
+
+    Build one with `Sequences.of`. A trial's run-time noise follows its entry in `ids`, which
+    indexing keeps, so a trial gives the same result alone as in any batch.
+    """
+
+    values: NDArray[np.floating]
+    dt: float
+    lengths: NDArray[np.int64]
+    ids: NDArray[np.int64]
+    numbered: bool = field(default=False, kw_only=True)
+
+    @classmethod
+    def of(
+        cls,
+        trials: SequencesLike,
+        dt: float = DEFAULT_DT,
+        lengths: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+    ) -> "Sequences":
+        """From an array (trials, time[, channels]) or a list of (time[, channels]) arrays."""
+        if isinstance(trials, Sequences):
+            return trials
+        if not (math.isfinite(dt) and dt > 0):
+            raise InputError(f"dt: the sampling interval must be a positive time, not {dt}")
+        values, longest = _padded(trials)
+        steps = longest if lengths is None else _one_per_trial(lengths, "lengths", len(values))
+        if np.any((steps < 1) | (steps > longest)):
+            raise InputError(f"lengths: each must lie between 1 and {values.shape[1]} time steps")
+        if steps.min() < values.shape[1]:
+            in_trial = np.arange(values.shape[1]) < steps[:, None]
+            values = np.where(in_trial[:, :, None], values, 0)
+        finite = np.isfinite(values)
+        if not finite.all():
+            trial, step, channel = np.unravel_index(np.argmin(finite), values.shape)
+            raise InputError(
+                f"trial {trial} holds {values[trial, step, channel]} at step {step}, "
+                f"channel {channel}; values must be finite"
+            )
+        if ids is None:
+            return cls(values, float(dt), steps, np.arange(len(values)), numbered=True)
+        return cls(values, float(dt), steps, _one_per_trial(ids, "ids", len(values)))
+
+    @classmethod
+    def joined(cls, parts: "list[Sequences]") -> "Sequences":
+        """Batches that share their sampling interval and padded length, one after another."""
+        values, lengths, ids = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("values", "lengths", "ids")
+        )
+        return cls(values, parts[0].dt, lengths, ids, numbered=any(p.numbered for p in parts))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, trials: Selection) -> "Sequences":
+        return replace(
+            self, values=self.values[trials], lengths=self.lengths[trials], ids=self.ids[trials]
+        )
+
+    @property
+    def n_channels(self) -> int:
+        return self.values.shape[2]
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """Trials x time: true where a step belongs to its trial and is not padding."""
+        return np.arange(self.values.shape[1]) < self.lengths[:, None]
+
+    def first_steps(self, count: int) -> "Sequences":
+        lengths = np.minimum(self.lengths, count)
+        return replace(self, values=self.values[:, : lengths.max()], lengths=lengths)
+
+    def content_ids(self) -> NDArray[np.int64]:
+        """Hash each trial's values, whatever their precision and padding.
+
+        Returns
+        -------
+        ndarray of int
+            One number of 56 bits a trial.
+        """
+        with np.errstate(over="ignore"):
+            digests = (
+                hashlib.sha256((trial[:length].astype("<f4") + np.float32(0)).tobytes()).digest()
+                for trial, length in zip(self.values, self.lengths, strict=True)
+            )
+            return np.array([int.from_bytes(digest[:7]) for digest in digests], np.int64)
+
+    def identified(self) -> "Sequences":
+        """Give `numbered` trials the ids of their content.
+
+        Data sets, models and estimators do this themselves. Otherwise the first trials of any two
+        batches would share their noise, and a readout could learn it.
+
+        Returns
+        -------
+        Sequences
+            The same trials. Ids that were given stay.
+        """
+        return replace(self, ids=self.content_ids(), numbered=False) if self.numbered else self
+
+
+def _one_per_trial(given: ArrayLike, name: str, trials: int) -> NDArray[np.int64]:
+    array = np.asarray(given)
+    if array.shape != (trials,) or array.dtype.kind not in "iuf" or np.any(array % 1):
+        raise InputError(f"{name}: expected one whole number for each of the {trials} trials")
+    return array.astype(np.int64)
+
+
+def _as_floats(values: object) -> NDArray[np.floating]:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError("a trial's channels must all have the same length") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"sequences must hold real numbers, not {array.dtype}")
+    return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
+
+
+def _padded(trials: object) -> tuple[NDArray[np.floating], NDArray[np.int64]]:
+    ragged = isinstance(trials, list | tuple) or getattr(trials, "dtype", None) == np.dtype(object)
+    if not ragged:
+        values = _as_floats(trials)
+        if values.ndim not in (2, 3) or values.size == 0:
+            raise InputError(
+                f"sequences must be trials x time (x channels), but the shape is {values.shape}"
+            )
+        return np.atleast_3d(values), np.full(len(values), values.shape[1])
+    arrays = [_as_floats(trial) for trial in cast(Iterable[object], trials)]
+    if not arrays:
+        raise InputError("there are no trials")
+    for index, array in enumerate(arrays):
+        if array.ndim not in (1, 2) or array.size == 0 or array.shape[1:] != arrays[0].shape[1:]:
+            raise InputError(
+                f"trial {index} has shape {array.shape}; every trial must be time (x channels), "
+                "not empty, and have the channels of the first"
+            )
+    lengths = np.array([len(array) for array in arrays])
+    values = np.zeros((len(arrays), lengths.max(), arrays[0][0].size), arrays[0].dtype)
+    for row, array in zip(values, arrays, strict=True):
+        row[: len(array)] = array.reshape(len(array), -1)
+    return values, lengths
+
+
+def same_interval(one: float, other: float) -> bool:
+    """Whether two sampling intervals differ by no more than rounding explains."""
+    return math.isclose(one, other, rel_tol=1e-3)

@@ -1,0 +1,34 @@
+"""The names under which both engines and the exports find a chip's parameters."""
+
+from typing import TypedDict
+
+import numpy as np
+
+
+class Circuits(TypedDict, total=False):
+    """Constants, arrays with one value a neuron, and arrays of neurons x synapse types.
+
+    These are the ones that shared code reads. Each neuron model adds constants of its own.
+    """
+
+    model: str
+    dt: float
+    current_unit: float
+    threshold: float
+    reset: float
+    decay: np.ndarray
+    jump: np.ndarray
+    loss: np.ndarray
+    stuck_period: np.ndarray
+    # Analog neurons.
+    tau_mem: np.ndarray
+    tau_synapse: np.ndarray
+    tau_adaptation: float
+    refractory_steps: np.ndarray
+    dc: np.ndarray
+    noise: np.ndarray
+    # Digital ones.
+    bias: np.ndarray
+    fast_register: int
+    slow_register: int
+    membrane_register: int
