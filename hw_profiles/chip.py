@@ -13,10 +13,22 @@ from hw_profiles.profile import Drift, Mismatch
 
 @dataclass(frozen=True)
 class Chip:
-    """Chip `number` of the lot `seed`.
+    """One fabricated chip: a reproducible draw of a profile's mismatch and faults.
 
-    Virtual chips are for fitting weights and readouts. They come from a stream of their own, so
-    none is ever a chip that gets scored.
+    Parameters
+    ----------
+    number : int
+        Which chip of the lot, from 0.
+    seed : int
+        Which lot.
+    virtual : bool
+        Virtual chips are for fitting weights and readouts. They come from a random stream of their
+        own, so none is ever a chip that gets scored.
+
+    Raises
+    ------
+    InputError
+        If the number or the seed is negative.
     """
 
     number: int
@@ -29,10 +41,24 @@ class Chip:
 
     @property
     def stream(self) -> tuple[int, ...]:
+        """The numbers that seed this chip's draws."""
         return self.seed, self.number, 1 + self.virtual
 
     def generator(self, purpose: str) -> np.random.Generator:
-        """Each purpose has its own stream, so changing one setting leaves other draws alone."""
+        """Start the random stream for one purpose.
+
+        Each purpose has its own, so changing one setting leaves other draws alone.
+
+        Parameters
+        ----------
+        purpose : str
+            Any name, such as a parameter's.
+
+        Returns
+        -------
+        numpy.random.Generator
+            At the start of that stream.
+        """
         return np.random.default_rng([*self.stream, zlib.crc32(purpose.encode())])
 
 

@@ -59,7 +59,29 @@ class DelayEnergy(Settings):
 
 
 class DelayProfile(Profile):
-    """dx/dt = -x + eta z / (1 + z^p), where z sums the delayed x and the masked input."""
+    """dx/dt = -x + eta z / (1 + z^p), where z sums the delayed x and the masked input.
+
+    Parameters
+    ----------
+    name, kind, description, sources
+        See `Profile`.
+    dt : float
+        The integrator's longest step, in response times of the node.
+    node : Node
+        The nonlinearity, and the duration `theta` of a virtual node in response times.
+    limits : DelayLimits
+        The most virtual nodes and taps, and the largest tap gain.
+    converters : Converters
+        The bits of the input and output converters, and the input's bandwidth.
+    noise : DelayNoise
+        In the loop, at the output, and in the moment of sampling.
+    mismatch : DelayMismatch
+        Coefficients of variation among chips.
+    drift : Drift
+        The change of temperature since training, in kelvin, and its effect.
+    energy : DelayEnergy
+        A sample's cost in joules, the idle power in watts, and the response time in seconds.
+    """
 
     kind: Literal["delay"] = "delay"
     dt: float = quantity("response times", "Longest step of the fast engine", 0.5, ge=1e-3, le=2)

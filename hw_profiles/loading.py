@@ -27,11 +27,41 @@ _KINDS: dict[str, type[Profile]] = {
 
 
 def preset_names() -> list[str]:
+    """List the built-in profiles.
+
+    Returns
+    -------
+    list of str
+        Names that `load_profile` takes.
+    """
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
 def load_profile(profile: ProfileLike) -> Profile:
-    """A preset by name, or a TOML file, which may say `extends = "<preset>"`."""
+    """Load the description of a device.
+
+    Parameters
+    ----------
+    profile : str, path or Profile
+        A preset's name, or a TOML file, which may start from a preset with ``extends =
+        "<preset>"``. A profile is returned as it is.
+
+    Returns
+    -------
+    Profile
+        A `SpikingProfile` or a `DelayProfile`.
+
+    Raises
+    ------
+    InputError
+        If there is no such preset or file, or a key or a value is wrong.
+
+    Examples
+    --------
+    >>> chip = neuro_rc.load_profile("dynapse1")
+    >>> chip.limits.fan_in, chip.replace({"limits.fan_in": 32}).limits.fan_in
+    (64, 32)
+    """
     if isinstance(profile, Profile):
         return profile
     path = _PRESETS / f"{profile}.toml" if profile in preset_names() else Path(profile)

@@ -82,13 +82,26 @@ class Drift(Settings):
 
 
 class Profile(Settings):
-    """A device as data: limits, nominal values, mismatch and noise."""
+    """A device as data: limits, nominal values, mismatch and noise.
+
+    Get one from `load_profile`. `describe` gives every value with its unit.
+
+    Parameters
+    ----------
+    name : str
+        What reports and models call the device. A file's profile is named after the file.
+    kind : str
+        The device model, such as ``"lif"``, ``"xylo"`` or ``"delay"``.
+    description : str
+        One line on what the device is.
+    sources : dict
+        Where each value comes from, by dotted key. A value without a source is an assumption.
+    """
 
     name: str = Field(min_length=1, max_length=80)
     kind: str
     description: str = ""
     sources: dict[str, str] = Field(default_factory=dict)
-    """Where each value comes from, by dotted key. A value without a source is an assumption."""
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -107,10 +120,35 @@ class Profile(Settings):
 
     @classmethod
     def quantities(cls) -> dict[str, FieldInfo]:
+        """List the declarations of the values that describe the device.
+
+        Returns
+        -------
+        dict
+            Pydantic's `FieldInfo` by dotted key. These are the keys that a sweep can vary.
+        """
         return {key: field for key, field in cls.fields().items() if key not in Profile.fields()}
 
     def replace(self, changes: Mapping[str, object], origin: str | None = None) -> Self:
-        """A copy with some values changed. A changed value loses its source."""
+        """Make a copy with some values changed. A changed value loses its source.
+
+        Parameters
+        ----------
+        changes : dict
+            New values, nested or by dotted keys such as ``"noise.membrane"``.
+        origin : str, optional
+            What errors name as the source of the changes.
+
+        Returns
+        -------
+        Profile
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or a value is out of its range.
+        """
         table = self.model_dump()
         before, after = flattened(table), flattened(changes)
         kept = {
@@ -122,7 +160,13 @@ class Profile(Settings):
         return self.parse(merged(table, changes), origin or f"profile {self.name}")
 
     def describe(self) -> list[Quantity]:
-        """Every value with its key, unit, meaning and source."""
+        """List every value, as ``neuro-rc profiles NAME`` shows it.
+
+        Returns
+        -------
+        list of dict
+            Each with its `key`, `value`, `unit`, `meaning` and `source`.
+        """
         values = flattened(self.model_dump())
         sources = dict(self.sources)
         if isinstance(mismatch := getattr(self, "mismatch", None), Mismatch):

@@ -62,7 +62,25 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, table: object, origin: str) -> Self:
-        """Validate `table`, naming `origin` in any error."""
+        """Validate a table of settings.
+
+        Parameters
+        ----------
+        table : dict
+            Nested, with only the keys that differ from the defaults.
+        origin : str
+            What errors name as the source, such as a file.
+
+        Returns
+        -------
+        Settings
+            An instance of this class.
+
+        Raises
+        ------
+        InputError
+            Naming each unknown key and each wrong value.
+        """
         try:
             return cls.model_validate(table)
         except ValidationError as error:
@@ -70,12 +88,39 @@ class Settings(BaseModel):
             raise InputError("\n".join(f"{origin}: {text}" for text in problems)) from None
 
     def replace(self, changes: Mapping[str, object]) -> Self:
-        """A validated copy with some values changed, by nested or dotted keys."""
+        """Make a validated copy with some values changed.
+
+        Parameters
+        ----------
+        changes : dict
+            New values, nested or by dotted keys such as ``"noise.membrane"``.
+
+        Returns
+        -------
+        Settings
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or a value is wrong.
+        """
         return self.parse(merged(self.model_dump(), changes), type(self).__name__)
 
     @classmethod
     def fields(cls, prefix: str = "") -> dict[str, FieldInfo]:
-        """Every setting's declaration, by dotted key."""
+        """List every setting's declaration.
+
+        Parameters
+        ----------
+        prefix : str
+            Put before each key.
+
+        Returns
+        -------
+        dict
+            Pydantic's `FieldInfo`, with the default and the description, by dotted key.
+        """
         result = {}
         for name, field in cls.model_fields.items():
             if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):

@@ -75,7 +75,25 @@ class SpikingEnergy(Settings):
 
 
 class SpikingProfile(Profile):
-    """Neurons with fast and slow, excitatory and inhibitory, exponential current synapses."""
+    """Neurons with fast and slow, excitatory and inhibitory, exponential current synapses.
+
+    Each neuron model adds its own tables, such as `neuron`, `mismatch` and `noise`.
+
+    Parameters
+    ----------
+    name, kind, description, sources
+        See `Profile`.
+    dt : float
+        The emulation's time step, in seconds.
+    limits : SpikingLimits
+        Cores, fan-in, weight range, routes, and the input lines' top rate in Hz.
+    synapses : Synapses
+        The time constants that can be set, in seconds.
+    faults : Faults
+        The shares of dead and stuck neurons, and of lost spikes.
+    energy : SpikingEnergy
+        The cost of each event in joules, and the idle power in watts.
+    """
 
     dt: float = quantity("s", "Time step", 0.001, ge=1e-6, le=0.01)
     limits: SpikingLimits

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
+import wfdb
 from hypothesis import HealthCheck, settings
 
 import neuro_rc
 from neuro_rc.cli import main
+from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 settings.register_profile(
     "seeded",
@@ -104,3 +107,52 @@ def model_file(small_study, tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.nrc"
     small_study.model.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def ecg():
+    """A synthetic recording at 250 Hz, in whole microvolts so that every format holds it."""
+    recording = synthetic_recording(3, beats=60)
+    recording.signal[:] = recording.signal.round(3)
+    return recording
+
+
+@pytest.fixture(scope="session")
+def write_record():
+    """Writes a synthetic patient as a WFDB record, with lead II second."""
+
+    def write(folder, name, patient=3, beats=60, recording=None):
+        recording = recording or synthetic_recording(patient, beats)
+        leads = np.column_stack([-0.5 * recording.signal, recording.signal])
+        wfdb.wrsamp(
+            name, recording.fs, ["mV"] * 2, ["V5", "MLII"], leads, fmt=["16"] * 2,
+            adc_gain=[1000] * 2, baseline=[0] * 2, write_dir=str(folder),
+        )  # fmt: skip
+        symbols = ["+", *np.where(recording.labels == "S", "A", recording.labels)]
+        wfdb.wrann(name, "atr", np.r_[1, recording.peaks], symbols, write_dir=str(folder))
+        return folder / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def beat_folder(write_record, tmp_path_factory):
+    """Six synthetic patients."""
+    folder = tmp_path_factory.mktemp("beats")
+    for patient in range(6):
+        write_record(folder, f"p{patient}", patient, beats=120)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def fixtures():
+    """Files that earlier releases wrote."""
+    return Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(scope="session")
+def tones():
+    """Synthetic: 90 noisy tones of two pitches, as trials and labels."""
+    rng, labels = np.random.default_rng(0), np.arange(90) % 2
+    phases = np.outer(0.3 + 0.6 * labels, np.arange(16)) + rng.uniform(0, 1, (90, 1))
+    return np.sin(phases) + rng.normal(0, 0.3, (90, 16)), labels

@@ -2,11 +2,15 @@
 
 import dataclasses
 import json
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import neuro_rc
+import neuro_rc_aliases
 from tests import surface
 
 RELEASED = json.loads((Path(__file__).parent / "fixtures/surface-0.1.json").read_text())
@@ -65,8 +69,6 @@ def test_every_setting_is_still_there():
 
 
 def test_the_released_manuals_own_recipe_runs(cohort):
-    import neuro_rc
-
     parts = {n: getattr(import_module(m), n) for m, names in DOCUMENTED.items() for n in names}
     train, test = cohort.split()
     binned = parts["Binned"](2, bidirectional=True)
@@ -77,3 +79,38 @@ def test_the_released_manuals_own_recipe_runs(cohort):
     trained = parts["train_variants"]([pair], train.sequences, targets, seed=0)
     scores = parts["scores_of"](trained, test.sequences, test.groups)["mine"]
     assert (scores.argmax(axis=1) == test.class_indices(["N", "S", "V"])).mean() > 0.85
+
+
+def test_every_old_module_path_leads_to_the_same_objects():
+    for old, homes in neuro_rc_aliases._MOVED.items():
+        for name, thing in vars(import_module(homes[0])).items():
+            assert name.startswith("__") or getattr(import_module(old), name) is thing
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from transfer.sequences import Sequences",
+        "from hw_profiles.documents import Settings, read_toml",
+        "import neuro_rc.study.run; neuro_rc.study.run.Study; neuro_rc.esn.ESN\n"
+        "from neuro_rc.model import Model; from neuro_rc.ecg import synthetic\n"
+        "from neuro_rc.sweep.run import Sweep; from neuro_rc.methods.recipes import METHODS",
+    ],
+)
+def test_an_old_path_works_as_a_programs_first_import(code):
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[1])
+
+
+def test_settings_files_of_format_1_open(fixtures):
+    profile = neuro_rc.load_profile(fixtures / "profile-1.toml")
+    assert (profile.limits.fan_in, profile.faults.dead, profile.sources["limits.fan_in"]) == (
+        32,
+        0.02,
+        "the data sheet",
+    )
+    config = neuro_rc.Config.read(fixtures / "config-1.toml")
+    assert (config.data.classes, config.esn.units, config.transfer.encoding) == (
+        ["N", "V"],
+        512,
+        "delta",
+    )

@@ -32,9 +32,36 @@ class Energy(TypedRecord):
 
 
 def estimate_energy(network: Network, sequences: SequencesLike, chip: Chip | None = None) -> Energy:
-    """Mean events a trial, times the profile's cost of each. The encoder and readout are left out.
+    """Estimate what one trial costs: its mean events, times the profile's cost of each.
 
-    `joules` and `watts` are None if the profile gives no costs.
+    The encoder and the readout are left out, and most presets' costs are assumptions.
+
+    Parameters
+    ----------
+    network : Network
+        What runs.
+    sequences : array, list of arrays or Sequences
+        Typical trials, scaled as the network takes them.
+    chip : Chip, optional
+        Without one, the nominal device, which has noise but no mismatch or faults.
+
+    Returns
+    -------
+    Energy
+        A record of `joules`, `watts` and `seconds`, and of the counted events. The first two are
+        None if the profile gives no costs.
+
+    Raises
+    ------
+    InputError
+        If the trials have other channels than the network.
+
+    Examples
+    --------
+    >>> trials = study.model.examples.sequences
+    >>> energy = neuro_rc.estimate_energy(study.model.network("dynapse1"), trials)
+    >>> round(energy.joules / energy.watts, 3)
+    0.512
     """
     sequences = Sequences.of(sequences)
     if isinstance(network, SpikingNetwork):

@@ -16,13 +16,13 @@ from hw_profiles import (
 )
 from hw_profiles.loading import ProfileLike
 from hw_profiles.settings import settings_from
+from transfer.core.blas import serial_blas
 from transfer.core.device import Network
 from transfer.core.lanes import LANES
 from transfer.core.options import TransferOptions
 from transfer.core.search import climb
 from transfer.core.sequences import Sequences, SequencesLike
 from transfer.core.teacher import Teacher
-from transfer.core.threads import serial_blas
 from transfer.delay.mapping import transfer_to_delay_node
 from transfer.delay.network import DelayNetwork
 from transfer.spiking.imported import ImportedNetwork
@@ -42,9 +42,34 @@ def transfer_reservoir(
     seed: int = 0,
     recurrent: bool = True,
 ) -> Network:
-    """One network for all chips of `profile`, which imitates `teacher` on input like `sample`.
+    """Fit one network, for all chips of a device, that imitates a teacher.
 
-    With `recurrent=False` the fit may use no link between units: a control.
+    Parameters
+    ----------
+    teacher : ESN or imported network
+        `neuro_rc.transfer_reservoir` also takes reservoirpy models and files.
+    sample : array, list of arrays or Sequences
+        Typical input, scaled as the teacher takes it. Some 30,000 steps of it are used.
+    profile : str, path or Profile
+        A preset's name, a TOML file, or a loaded profile.
+    options : TransferOptions or dict, optional
+        The input encoding, the neurons for each unit, and the like.
+    seed : int
+        Of the virtual chips that the fit is made on.
+    recurrent : bool
+        If false, the fit may use no link between units: a control.
+
+    Returns
+    -------
+    Network
+        A `SpikingNetwork` or a `DelayNetwork`. Its `on` gives a chip to run.
+
+    Raises
+    ------
+    DeviceLimitError
+        If the teacher is too large for the device.
+    InputError
+        If the teacher is of no known kind, or the sample has other channels.
     """
     if not isinstance(teacher, Teacher | ImportedNetwork):
         raise InputError(
@@ -75,7 +100,22 @@ def design_sample(sequences: Sequences, seed: int) -> Sequences:
 
 
 def random_control(network: Network, merit: Callable[[Network], float], seed: int = 0) -> Network:
-    """`network` with its recurrence rewired at random, at the two gains of highest `merit`."""
+    """Rewire a network's recurrence at random, and tune its two gains.
+
+    Parameters
+    ----------
+    network : Network
+        A transferred one.
+    merit : callable
+        Takes a candidate network, and gives a number to maximise.
+    seed : int
+        Of the rewiring.
+
+    Returns
+    -------
+    Network
+        The rewired one, at the input gain and the recurrent gain of highest merit.
+    """
     shuffled = network.shuffled(np.random.default_rng(seed))
 
     def merit_of(gains: NDArray[np.float64]) -> float:

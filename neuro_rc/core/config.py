@@ -112,6 +112,33 @@ class ReadoutConfig(Settings):
 
 
 class Config(Settings):
+    """The settings of a study. The manual's page on settings lists every key.
+
+    Wherever a `Config` is taken, so is a dict of what differs from the defaults.
+
+    Parameters
+    ----------
+    batch_size : int
+        Trials simulated at a time. It sets memory use, never a result.
+    saved_examples : int
+        Training trials kept in the model file, for exports and the page.
+    tuning_candidates : int
+        Settings that a search tries.
+    data : DataConfig
+        How files are read and split: the lead, the sampling rate in Hz, and so on.
+    esn : ESNConfig
+        The teacher's size and dynamics. See `ESN.generate`.
+    transfer : TransferOptions
+        How it is put onto a spiking chip.
+    readout : ReadoutConfig
+        The features, and how readouts are trained on them.
+
+    Examples
+    --------
+    >>> neuro_rc.Config().replace({"esn.units": 512}).esn.units
+    512
+    """
+
     batch_size: int = Field(
         4096, ge=1, description="Trials simulated at a time. It sets memory use, never a result"
     )
@@ -126,7 +153,23 @@ class Config(Settings):
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
-        """From a TOML file, which need hold only what differs from the defaults."""
+        """Read a TOML file, which need hold only what differs from the defaults.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        Config
+            The settings.
+
+        Raises
+        ------
+        InputError
+            Naming the file, and each unknown key or wrong value.
+        """
         return cls.parse(merged({}, read_toml(Path(path))), str(path))
 
 

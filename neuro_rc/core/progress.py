@@ -18,7 +18,15 @@ _display: ContextVar[progress.Progress | None] = ContextVar("display", default=N
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Within this block, long steps draw bars on standard error, or log lines if it is a file."""
+    """Show the progress of long steps, within a ``with`` block.
+
+    Bars are drawn on standard error. If that is a file, a line is written for each step.
+
+    Examples
+    --------
+    >>> with neuro_rc.show_progress():
+    ...     study = neuro_rc.run_study(data, [], config={"esn.units": 16})
+    """
     display = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),

@@ -1,4 +1,4 @@
-"""Labelled sequences, and their division into training and test sets."""
+"""Labelled sequences, and their split into training and test sets."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,13 +12,27 @@ from transfer.core.sequences import DEFAULT_DT, Selection, Sequences, SequencesL
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Sequences with a label each and, if known, the patient or record that each came from."""
+    """Trials with a label each and, if known, the patient or record that each came from.
+
+    Build one with `Dataset.of`. Indexing it selects trials. Those that have no ids get the ids of
+    their content, so that two data sets never share their noise.
+
+    Parameters
+    ----------
+    sequences : Sequences
+        The trials.
+    labels : ndarray of str
+        Each one's class.
+    groups : ndarray of str, optional
+        Each one's patient or record. No split divides a group.
+    info : dict
+        Facts about the source that belong in a report.
+    """
 
     sequences: Sequences
     labels: NDArray[np.str_]
     groups: NDArray[np.str_] | None = None
     info: dict[str, object] = field(default_factory=dict)
-    """Facts about the source that belong in a report."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sequences", self.sequences.identified())
@@ -33,7 +47,36 @@ class Dataset:
         dt: float = DEFAULT_DT,
         lengths: ArrayLike | None = None,
     ) -> "Dataset":
-        """From an array (trials, time[, channels]) or a list of arrays of unequal lengths."""
+        """Make a data set from arrays.
+
+        Parameters
+        ----------
+        trials : array or list of arrays
+            Trials x time (x channels), or a list of trials of unequal lengths.
+        labels : array-like
+            One for each trial, of any type. They are kept as text.
+        groups : array-like, optional
+            Each trial's patient or record.
+        dt : float
+            Seconds between samples.
+        lengths : array of int, optional
+            Each trial's steps, if `trials` is padded.
+
+        Returns
+        -------
+        Dataset
+            The checked data.
+
+        Raises
+        ------
+        InputError
+            If the sizes disagree, or a value or a label is missing.
+
+        Examples
+        --------
+        >>> neuro_rc.Dataset.of(np.eye(3), [0, 1, 1], dt=0.004).counts()
+        {'0': 1, '1': 2}
+        """
         sequences = Sequences.of(trials, dt, lengths)
         return cls(
             sequences,
@@ -49,22 +92,78 @@ class Dataset:
         return Dataset(self.sequences[trials], self.labels[trials], groups, self.info)
 
     def counts(self) -> dict[str, int]:
+        """Count the trials of each class.
+
+        Returns
+        -------
+        dict
+            By label.
+        """
         names, counts = np.unique(self.labels, return_counts=True)
         return dict(zip(names.tolist(), counts.tolist(), strict=True))
 
     def class_indices(self, classes: list[str]) -> NDArray[np.int64]:
-        """Each trial's place among `classes`."""
+        """Turn the labels into numbers.
+
+        Parameters
+        ----------
+        classes : list of str
+            Every label, in the order wanted.
+
+        Returns
+        -------
+        ndarray of int
+            Each trial's place among `classes`.
+
+        Raises
+        ------
+        ValueError
+            If a label is not among them.
+        """
         names, place = np.unique(self.labels, return_inverse=True)
         return np.array([classes.index(name) for name in names.tolist()])[place]
 
     def limited(self, limit: int | None, seed: int = 0) -> "Dataset":
-        """At most `limit` trials, shared evenly among the classes, and then among the groups."""
+        """Draw a sample, shared evenly among the classes, and then among the groups.
+
+        Parameters
+        ----------
+        limit : int or None
+            The most trials to keep.
+        seed : int
+            Of the draw.
+
+        Returns
+        -------
+        Dataset
+            In the original order.
+
+        Raises
+        ------
+        InputError
+            If `limit` is below 1.
+        """
         if limit is None or limit >= len(self):
             return self
         return self[spread_sample(self.labels, self.groups, limit, seed)]
 
     def folds(self, count: int, seed: int = 0) -> NDArray[np.int64]:
-        """Each trial's cross-validation fold. No group is divided, if there are two or more."""
+        """Deal the trials into folds for cross-validation, with the classes spread evenly.
+
+        No group is divided, if there are two or more.
+
+        Parameters
+        ----------
+        count : int
+            The number of folds.
+        seed : int
+            Of the draw.
+
+        Returns
+        -------
+        ndarray of int
+            Each trial's fold.
+        """
         rng = np.random.default_rng(seed)
         if self.groups is None or len(set(self.groups)) < 2:
             order = np.lexsort((rng.random(len(self)), self.labels))
@@ -81,7 +180,25 @@ class Dataset:
         return fold_of[group]
 
     def split(self, test_folds: int = 3, seed: int = 0) -> "Split":
-        """Hold out one part in `test_folds`: whole groups if there are any, else single trials."""
+        """Hold out a test set: whole groups if there are any, or else single trials.
+
+        Parameters
+        ----------
+        test_folds : int
+            One part in this many is held out.
+        seed : int
+            Of the draw.
+
+        Returns
+        -------
+        Split
+            Which unpacks as ``train, test``.
+
+        Raises
+        ------
+        InputError
+            If there is only one group or trial.
+        """
         units = len(self) if self.groups is None else len(set(self.groups))
         if units < 2:
             raise InputError(
@@ -100,6 +217,21 @@ class Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """A training set and a test set. It unpacks as ``train, test``.
+
+    Parameters
+    ----------
+    train, test : Dataset
+        The two sides.
+    protocol : str
+        How they were divided, in words for the report.
+
+    Raises
+    ------
+    InputError
+        If a side is empty, or they differ in their channels or sampling interval.
+    """
+
     train: Dataset
     test: Dataset
     protocol: str = "given training and test sets"
@@ -123,12 +255,32 @@ class Split:
         return iter((self.train, self.test))
 
     def limited(self, limit: int | None, seed: int = 0) -> "Split":
+        """Draw a sample of each side. See `Dataset.limited`.
+
+        Parameters
+        ----------
+        limit : int or None
+            The most trials on each side.
+        seed : int
+            Of the draw.
+
+        Returns
+        -------
+        Split
+            Of the two samples.
+        """
         return replace(
             self, train=self.train.limited(limit, seed), test=self.test.limited(limit, seed)
         )
 
     def shared_groups(self) -> list[str]:
-        """The patients on both sides."""
+        """Find the patients who are on both sides.
+
+        Returns
+        -------
+        list of str
+            Empty if the split is inter-patient, or has no groups.
+        """
         if self.train.groups is None or self.test.groups is None:
             return []
         return np.intersect1d(self.train.groups, self.test.groups).tolist()

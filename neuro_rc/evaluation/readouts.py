@@ -1,6 +1,6 @@
 """The four readouts of a device, from the least that is asked of each chip to the most."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import get_args
 
@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from hw_profiles import Chip, InputError
 from neuro_rc.core.progress import track
-from neuro_rc.evaluation.designs import TrainedDesign, check_health
+from neuro_rc.evaluation.designs import Calibration, TrainedDesign, check_health
 from neuro_rc.evaluation.task import Task, TaskSplit
-from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind
+from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, Simulation
 from neuro_rc.pipeline.readout import FOLDS, Classifier, Features, PatientReadouts, Readout
-from neuro_rc.pipeline.trainers import Trainer, gathered, spanned
+from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
 from neuro_rc.pipeline.variants import labelled_readouts
 from transfer.core.lanes import LANES
 from transfer.core.substrate import Engine
@@ -21,7 +21,7 @@ from transfer.core.threads import map_in_threads, thread_count
 
 READOUT_KINDS: tuple[ReadoutKind, ...] = get_args(ReadoutKind)
 
-_SHARED = ("frozen", "robust")
+_SHARED = READOUT_KINDS[:2]
 _FEWEST_VIRTUAL_CHIPS = 128
 
 
@@ -33,35 +33,34 @@ def with_readouts(
     kinds: Collection[ReadoutKind] = READOUT_KINDS,
 ) -> TrainedDesign:
     """Train those of `kinds` that it lacks. The nominal device has the shared two alone."""
-    size = task.config.batch_size
+    possible = _SHARED if chip is None else READOUT_KINDS
+    keys = [(None if kind in _SHARED else chip, kind) for kind in possible if kind in kinds]
+    trainer, size = device.trainer, task.config.batch_size
 
     def completed(number: int) -> Pipeline:
         pipeline, split = device.pipelines[number], task.splits[number]
-        owners = {
-            kind: None if kind in _SHARED else chip for kind in READOUT_KINDS if kind in kinds
-        }
         readouts = dict(pipeline.readouts)
-        missing = [
-            k
-            for k, owner in owners.items()
-            if (owner, k) not in readouts and (k in _SHARED or chip is not None)
-        ]
-        if missing:
+        if missing := [key for key in keys if key not in readouts]:
             check_health(pipeline, split, chip)
-        for kind in missing:
-            substrate = pipeline.substrate(pipeline.chip(owners[kind]), engine)
+        runs = {
+            owner: Simulation(
+                pipeline, pipeline.substrate(pipeline.chip(owner), engine), split.train, size
+            )
+            for owner, _ in missing
+        }
+        for owner, kind in missing:
             if kind == "robust":
-                readout = fit_robust(pipeline, device.trainer, split, size)
+                readout = fit_robust(pipeline, trainer, split, size)
             elif kind == "calibrated":
-                calibration = device.calibrations[number]
-                chunks = pipeline.features(split.train, substrate, size, calibration.trials)
-                patients = split.targets.patients[calibration.trials]
-                readout = calibrated(readouts[None, "robust"], chunks, calibration.scores, patients)
+                readout = fit_calibrated(
+                    readouts[None, "robust"],
+                    runs[owner],
+                    device.calibrations[number],
+                    split.targets,
+                )
             else:
-                (readout,) = labelled_readouts(
-                    pipeline, substrate, [device.trainer], split.train, split.targets, size
-                ).values()
-            readouts[owners[kind], kind] = readout
+                readout = labelled_readouts(runs[owner], [trainer], split.targets)[trainer]
+            readouts[owner, kind] = readout
         return replace(pipeline, readouts=readouts)
 
     return device.with_pipelines(map(completed, range(len(task.splits))))
@@ -103,20 +102,18 @@ def fit_robust(
     )
 
 
-def calibrated(
-    robust: Classifier,
-    chunks: Iterable[Features],
-    wanted: NDArray[np.float64],
-    patients: NDArray[np.str_],
+def fit_calibrated(
+    robust: Classifier, train: Simulation, calibration: Calibration, targets: Targets
 ) -> Classifier:
     """Correct `robust` until this chip's scores match the teacher's. No label is used."""
+    chunks, wanted = train.features(calibration.trials), calibration.scores
     # Calibration concerns the chip, not the patients, so its folds need not follow them.
     folds = np.arange(len(wanted)) % FOLDS
     if isinstance(robust, Readout):
         return robust.corrected((rows, wanted[span], folds[span]) for span, rows in spanned(chunks))
     if not isinstance(robust, PatientReadouts):
         raise InputError("only a linear readout can be calibrated")
-    features = gathered(chunks, len(wanted))
+    features, patients = gathered(chunks, len(wanted)), targets.patients[calibration.trials]
 
     def corrected(readout: Readout, among: NDArray[np.bool_]) -> Readout:
         return readout.corrected([(features[among], wanted[among], folds[among])])

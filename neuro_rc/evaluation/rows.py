@@ -41,7 +41,35 @@ class TestScores(Scores):
 
 
 class Row(TestScores):
-    """One readout, on one substrate and chip. The later fields belong to some studies only."""
+    """The test scores of one readout, on one substrate and chip.
+
+    It is a dict too: ``row.accuracy`` is ``row["accuracy"]``. Scores are fractions.
+
+    Attributes
+    ----------
+    substrate : str
+        ``"input"``, ``"esn"``, a profile, a control, or a published method's variant.
+    chip : int or None
+        None for software and for the nominal device.
+    readout : str
+        ``"frozen"``, ``"robust"``, ``"calibrated"`` or ``"refit"``.
+    n_test, accuracy, macro_f1, confusion
+        Pooled over the test trials. The confusion matrix is true classes by predicted ones.
+    classes : dict
+        For each class: `se`, `ppv`, `sp`, `f1`, `auc`, `support` and `f1_interval`.
+    accuracy_interval, macro_f1_interval : list of float
+        95% intervals, from resampling the test patients.
+    records : dict or None
+        The scores of each patient or record.
+    alpha : float or None
+        A linear readout's penalty.
+    energy : Energy or None
+        A device's estimate for one trial. See `estimate_energy`.
+    control, point
+        The kind of control, and the point of a sweep.
+    protocol, split, n_train, n_records, figures, published
+        From `reproduce`: the protocol, and the publication's scores as ours and as theirs.
+    """
 
     substrate: str
     chip: int | None
@@ -62,7 +90,7 @@ def metric_of(row: Scores, metric: str) -> float | None:
     """`accuracy`, `macro_f1`, one class's score such as `V.f1`, or one of a method's figures."""
     name, _, key = metric.rpartition(".")
     value = (
-        row.classes[name][key] if name else (row | (getattr(row, "figures", None) or {}))[metric]
+        row.classes[name][key] if name else {**(getattr(row, "figures", None) or {}), **row}[metric]
     )
     return float(value) if isinstance(value, int | float) else None
 

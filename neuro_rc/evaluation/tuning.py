@@ -1,7 +1,5 @@
 """A patient-wise search for the ESN's hyperparameters. It sees the training set alone."""
 
-from functools import partial
-
 import numpy as np
 
 from hw_profiles.settings import numbers_of
@@ -10,6 +8,7 @@ from neuro_rc.core.progress import track
 from neuro_rc.evaluation.rows import Scores
 from neuro_rc.evaluation.scores import confusion_scores
 from neuro_rc.evaluation.task import Task
+from neuro_rc.pipeline.pipeline import Simulation
 from neuro_rc.pipeline.readout import Ridge
 from neuro_rc.pipeline.trainers import Linear, spanned
 from neuro_rc.pipeline.variants import Design
@@ -61,7 +60,7 @@ def cross_validate(task: Task, config: Config) -> Scores:
     """
     (split,), trainer = task.splits, Linear.of(config.readout)
     pipeline, size = Design.of(config).fit(split.train, task.seed), len(split.classes)
-    features = partial(pipeline.features, split.train, pipeline.substrate(), config.batch_size)
+    features = Simulation(pipeline, pipeline.substrate(), split.train, config.batch_size).features
     chosen, ridge = trainer.chosen(split.targets, task.seed), Ridge()
     fitted = split.targets[chosen]
     weights = trainer.weights(fitted.classes, fitted.counts)

@@ -40,6 +40,45 @@ class Loaded:
 def load_data(
     data: Data, test: Data | None = None, *, config: ConfigLike = None, seed: int = 0
 ) -> Split:
+    """Read labelled data, turn it into trials, and split it.
+
+    Files are recognised by their contents. Annotated ECGs give one trial a beat, and other
+    recordings one trial each.
+
+    Parameters
+    ----------
+    data : str, path, Dataset, Split or tuple
+        A file or a folder, the name ``"mitdb"``, or ``(X, y)`` or ``(X, y, groups)``.
+    test : str, path, Dataset or tuple, optional
+        The test set. Without it `data` is split: as its database prescribes, or else by patient.
+    config : Config or dict, optional
+        Its ``data.*`` settings count, such as ``{"lead": "V1", "fs": 250}``.
+    seed : int
+        Of the split.
+
+    Returns
+    -------
+    Split
+        Which unpacks as ``train, test``.
+
+    Raises
+    ------
+    InputError
+        Naming the file and the cause, if it can't be read or has no labels.
+
+    Warns
+    -----
+    NeuroRCWarning
+        Of each record that is skipped, and each guess about a file.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(30, 20))
+    >>> np.savez("trials.npz", X=X, y=np.arange(30) % 2, fs=250)
+    >>> train, test = neuro_rc.load_data("trials.npz")
+    >>> len(train), len(test), train.sequences.dt
+    (20, 10, 0.004)
+    """
     settings = config_of(config).data
     loaded = load_sets(data, settings, customary=test is None)
     if test is not None:

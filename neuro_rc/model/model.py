@@ -24,7 +24,7 @@ from neuro_rc.model.export import Export, Manifest
 from neuro_rc.model.format1 import migrated
 from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree
 from neuro_rc.model.trials import SavedTrials, SplitRecord, without_training
-from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, at_interval
+from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, Simulation, at_interval
 from neuro_rc.pipeline.readout import Classifier, Readout
 from neuro_rc.pipeline.representations import Binned
 from neuro_rc.pipeline.scaler import Scaler
@@ -61,6 +61,68 @@ class _Origin(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """A trained classifier that runs in software and on each device that it was transferred to.
+
+    Get one from a study's `model`, or from `load_model`. It holds one list of pipelines for each
+    place that it runs. The constructor builds those from the parts of a plain study, and
+    `Model.of` takes any.
+
+    Parameters
+    ----------
+    task : {"beats", "rhythm", "sequences"}
+        How a file becomes trials.
+    classes : list of str
+        In the order of the scores.
+    dt : float
+        Seconds between the steps of a trial.
+    scaler : Scaler
+        Each input channel's mean and standard deviation.
+    reduction : Reduction
+        How states become features. None in a model with another representation.
+    esn : ESN
+        The teacher; of an ensemble, the first.
+    networks : dict of Network
+        By profile name.
+    readouts : dict of Readout
+        By substrate, chip (None if all share it) and kind.
+    seed : int
+        Of the chips, and of run-time noise.
+    lead : str or int, optional
+        The ECG lead that was asked for in training.
+    channels : list of str
+        The input channels' names, if the training data had any.
+    examples : SavedTrials, optional
+        Some scaled training trials, for test vectors and the page.
+    transfer : TransferOptions
+        What the networks were made with.
+    synthetic : bool
+        Whether the training data is known to be synthetic.
+    split : SplitRecord, optional
+        Hashes that tell its training trials and patients from its test set.
+    numbers_trials : bool
+        Draw a trial's noise by its place in the batch, as models of format 1 do.
+
+    Attributes
+    ----------
+    front_end : FrontEnd
+        Turns a recording into trials.
+    pipelines : dict of list of Pipeline
+        By ``"esn"`` and by profile name. Several in a list are an ensemble.
+
+    Raises
+    ------
+    InputError
+        If the parts don't fit together.
+
+    Examples
+    --------
+    >>> model = study.model
+    >>> model.predict(data.sequences[:3], on="dynapse1", chip=0).shape
+    (3,)
+    >>> model.score(data.sequences, data.labels, on="dynapse1", chip=0) > 0.85
+    True
+    """
+
     task: TaskKind
     classes: list[str]
     dt: float
@@ -100,6 +162,33 @@ class Model:
         lead: Lead | None = None,
         **origin: Unpack[_Origin],
     ) -> "Model":
+        """Gather trained pipelines into a model.
+
+        Parameters
+        ----------
+        front_end : FrontEnd
+            Turns a recording into trials.
+        pipelines : dict of list of Pipeline
+            By ``"esn"``, which is needed, and by profile name.
+        classes : list of str
+            In the order of the scores.
+        dt : float
+            Seconds between the steps of a trial.
+        lead : str or int, optional
+            The ECG lead.
+        **origin
+            The fields `examples`, `transfer`, `synthetic` and `split`.
+
+        Returns
+        -------
+        Model
+            The model.
+
+        Raises
+        ------
+        InputError
+            If the parts don't fit together.
+        """
         model = object.__new__(Model)
         model._hold(front_end, pipelines, classes, dt, lead, **origin)
         return model
@@ -140,6 +229,13 @@ class Model:
         self.check()
 
     def check(self) -> None:
+        """See that the parts fit together, as those from a damaged file may not.
+
+        Raises
+        ------
+        InputError
+            Naming the first that doesn't.
+        """
         if not isinstance(self.classes, list) or not all(isinstance(n, str) for n in self.classes):
             raise InputError("classes: expected a list of names")
         if None in self.networks.values() or not isinstance(self.lead, Lead | None):
@@ -159,6 +255,36 @@ class Model:
         *,
         patient: str | None = None,
     ) -> NDArray[np.str_]:
+        """Classify trials.
+
+        Parameters
+        ----------
+        sequences : array, list of arrays or Sequences
+            Trials x time (x channels), unscaled, one step every `dt` seconds. For an ECG model
+            these are the trials of `load_data`; `predict_file` takes recordings.
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+        patient : str, optional
+            Whose trials these are, for a model with a readout for each patient.
+
+        Returns
+        -------
+        ndarray of str
+            One of `classes` for each trial.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device or readout, or the trials have other channels or
+            another sampling interval.
+        """
         scores = self.scores(sequences, on, chip, readout, engine, patient=patient)
         return np.array(self.classes)[scores.argmax(axis=1)]
 
@@ -172,6 +298,36 @@ class Model:
         *,
         patient: str | None = None,
     ) -> NDArray[np.float64]:
+        """Give each trial's class scores. The highest names its class.
+
+        Parameters
+        ----------
+        sequences : array, list of arrays or Sequences
+            Trials x time (x channels), unscaled, one step every `dt` seconds. For an ECG model
+            these are the trials of `load_data`; `predict_file` takes recordings.
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+        patient : str, optional
+            Whose trials these are, for a model with a readout for each patient.
+
+        Returns
+        -------
+        ndarray
+            Trials x classes. They are a readout's outputs, not probabilities.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device or readout, or the trials have other channels or
+            another sampling interval.
+        """
         return self.scorer(on, chip, readout, engine)(sequences, patient)
 
     def score(
@@ -185,6 +341,36 @@ class Model:
         *,
         patient: str | None = None,
     ) -> float:
+        """Measure the accuracy on labelled trials.
+
+        Parameters
+        ----------
+        X : array, list of arrays or Sequences
+            The trials, as for `predict`.
+        y : array-like
+            Their labels, of any type: ``1``, ``1.0`` and ``"1"`` name the same class.
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+        patient : str, optional
+            Whose trials these are, for a model with a readout for each patient.
+
+        Returns
+        -------
+        float
+            The share of trials that are classified rightly.
+
+        Raises
+        ------
+        InputError
+            As `predict` does, and if no label is one of the model's classes.
+        """
         trials = self._trials(X)
         names, place = np.unique(as_names(y, "y", len(trials)), return_inverse=True)
         truth = np.array([_class_named(name, self.classes) for name in names.tolist()])[place]
@@ -204,6 +390,30 @@ class Model:
         readout: ReadoutKind | None = None,
         engine: Engine = "fast",
     ) -> Scorer:
+        """Look up a device and a readout once, for many calls.
+
+        Parameters
+        ----------
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+
+        Returns
+        -------
+        callable
+            Takes trials, and perhaps a patient, and returns what `scores` does.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device or readout.
+        """
         ensemble = self._chosen(on, chip, readout)
         own = getattr(next(iter(ensemble[0].readouts.values())), "by_patient", None)
 
@@ -225,23 +435,104 @@ class Model:
     def outputs(
         self, substrate: Substrate, readout: Classifier, sequences: Sequences, scaled: bool = False
     ) -> NDArray[np.float64]:
+        """Score trials with a substrate and a readout of your choice.
+
+        Parameters
+        ----------
+        substrate : Substrate
+            Such as a changed network on a chip.
+        readout : Readout
+            For that substrate's features.
+        sequences : Sequences
+            The trials.
+        scaled : bool
+            Whether they have already been through `scaler`, as `examples` have.
+
+        Returns
+        -------
+        ndarray
+            Trials x classes.
+        """
         pipeline = self.pipelines["esn"][0]
         if scaled:
             pipeline = replace(pipeline, scaler=Scaler.identity(len(self.scaler.mean)))
-        batches = pipeline.features(self._trials(sequences), substrate, warn=not scaled)
+        batches = Simulation(
+            pipeline, substrate, self._trials(sequences), warn=not scaled
+        ).features()
         return np.concatenate([readout.scores(features) for features in batches])
 
     def network(self, on: str) -> Network:
+        """Get what is loaded onto a device.
+
+        Parameters
+        ----------
+        on : str
+            The profile's name, or the file that it came from.
+
+        Returns
+        -------
+        Network
+            The same for every chip.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device.
+        """
         network = self.pipelines[self._named(on)][0].network
         if network is None:
             raise InputError(f"name a device: {', '.join(self.networks) or 'the model has none'}")
         return network
 
     def substrate(self, on: str, chip: int | None = None, engine: Engine = "fast") -> Substrate:
+        """Get the ESN or a chip, to look at its states or spikes.
+
+        Parameters
+        ----------
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+
+        Returns
+        -------
+        Substrate
+            As it is in use, after any drift. It takes trials that went through `scaler`.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device.
+        """
         pipeline = self.pipelines[self._named(on, chip)][0]
         return pipeline.substrate(pipeline.chip(chip), engine, drifted=True)
 
     def readout(self, on: str, chip: int | None = None, kind: ReadoutKind | None = None) -> Readout:
+        """Get one readout; of an ensemble, the first member's.
+
+        Parameters
+        ----------
+        on : str
+            ``"esn"`` for software, or the name of one of the model's profiles.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+        kind : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+
+        Returns
+        -------
+        Readout
+            With its `weights` and `intercept`. A published method may have another kind, such as
+            one for each patient.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device or readout.
+        """
         (readout,) = self._chosen(on, None if on == "esn" else chip, kind)[0].readouts.values()
         return cast(Readout, readout)
 
@@ -256,19 +547,102 @@ class Model:
         data: Data | None = None,
         config: ConfigLike = None,
     ) -> Manifest:
+        """Write a device's network for a chip toolchain, and measure what the format loses.
+
+        The files of an earlier export in the folder are removed. A representation or a readout
+        that no format holds, as some published methods have, stays with the host.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where the files go.
+        on : str
+            The profile whose network is written.
+        format : {"nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"}
+            The toolchain's.
+        chip : int, optional
+            Write this chip's parameters, and not the nominal ones.
+        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+            By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
+            a chip that the study never drew.
+        data : str, path, Dataset, Split or tuple, optional
+            Measure on the model's test set, if this holds it, or else on those of its trials that
+            are new to the model. By default, on the saved examples.
+        config : Config or dict, optional
+            The ``data.*`` settings that reading `data` needs.
+
+        Returns
+        -------
+        Manifest
+            What ``manifest.json`` holds, such as `files`, `not_held` and `cost`.
+
+        Raises
+        ------
+        InputError
+            If the format can't hold this device, or there is no trial to measure on.
+
+        Warns
+        -----
+        NeuroRCWarning
+            Of what the format can't hold.
+
+        Examples
+        --------
+        >>> manifest = study.model.export("firmware", on="dynapse1", format="c")
+        >>> "network.c" in manifest.files
+        True
+        """
         check_target(self.network(on).profile, cast(Format, format))
         exported = self._exported(on, chip, readout)
         return exported.write(folder, cast(Format, format), *self._export_trials(data, config))
 
     def to_networkx(self, on: str, chip: int | None = None) -> "nx.MultiDiGraph":
+        """Describe a device's network, with its readout, as a graph.
+
+        Parameters
+        ----------
+        on : str
+            The profile's name.
+        chip : int, optional
+            A chip's number. Without one, the nominal device, which has noise but no mismatch.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            Each node's `kind` is input, neuron or output.
+
+        Raises
+        ------
+        InputError
+            If the model has no such device.
+        """
         from transfer.export.graph import bundle_graph
 
         return bundle_graph(self._exported(on, chip, None).bundle(self.network(on)))
 
     def save(self, path: AnyPath) -> None:
+        """Write the model as one file, atomically. `load_model` reads it.
+
+        Parameters
+        ----------
+        path : str or path
+            By custom it ends in ``.nrc``.
+
+        Raises
+        ------
+        InputError
+            If the place can't be written to.
+        """
         write_archive(path, {"format": MODEL_FORMAT, "neuro_rc": __version__, **self.to_parts()})
 
     def to_parts(self) -> Tree:
+        """Take the model apart, for storage.
+
+        Returns
+        -------
+        dict
+            A tree of arrays and JSON values, in the newest model format.
+        """
         names = ("classes", "dt", "lead", "front_end", *_Origin.__annotations__)
         return {name: to_tree(getattr(self, name)) for name in names} | pipelines_to_tree(
             self.pipelines
@@ -276,6 +650,23 @@ class Model:
 
     @classmethod
     def from_parts(cls, parts: Tree) -> "Model":
+        """Rebuild a model.
+
+        Parameters
+        ----------
+        parts : dict
+            What `to_parts` gave, in this release or an earlier one.
+
+        Returns
+        -------
+        Model
+            A `MethodModel`, if it came from `reproduce`.
+
+        Raises
+        ------
+        InputError
+            If the parts don't fit together.
+        """
         tree, read = parts if "pipelines" in parts else migrated(parts), Reader()
         front_end, pipelines = read.part(tree, "front_end", FrontEnd), read.pipelines(tree)
         classes, lead = read.part(tree, "classes", list), cast(Lead | None, tree["lead"])
@@ -370,6 +761,33 @@ class Model:
 
 
 class MethodModel(Model):
+    """A `Model` that knows which published method it came from. `reproduce` makes one.
+
+    Parameters
+    ----------
+    method : str
+        Such as ``"ring-esn"``.
+    variant : str
+        The variant that runs in software.
+    classes : list of str
+        In the order of the scores.
+    cut : FrontEnd
+        Turns a recording into trials.
+    members : list of Pipeline
+        The ensemble that runs in software.
+    lead : str or int, optional
+        The ECG lead.
+    devices : dict of Pipeline
+        By profile name.
+    **origin
+        The fields `examples`, `transfer`, `synthetic` and `split`.
+
+    Raises
+    ------
+    InputError
+        If the parts don't fit together.
+    """
+
     method: str
     variant: str
 

@@ -44,6 +44,52 @@ def predict_file(
     labels: AnyPath | None = None,
     strict: bool = False,
 ) -> pd.DataFrame:
+    """Classify what a file or a folder holds, read just as the training data was.
+
+    Parameters
+    ----------
+    model : Model
+        From a study, or from `load_model`.
+    path : str or path
+        A recording, a folder of them, or a file of trials.
+    on : str
+        ``"esn"`` for software, or the name of one of the model's profiles.
+    chip : int, optional
+        A chip's number. Without one, the nominal device, which has noise but no mismatch.
+    readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on a
+        chip that the study never drew.
+    lead : str or int, optional
+        The ECG lead, by name or index. By default the model's.
+    fs : float, optional
+        The sampling rate in Hz, if the files don't state it.
+    beats : {"annotated", "detect"}, optional
+        By default beats are detected only in a record that has none annotated.
+    labels : str or path, optional
+        A table of beats or patients that doesn't lie beside the signals.
+    strict : bool
+        Stop at a broken record, and don't skip it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a beat, a record or a trial, with its `label` and a score for each class. A beat
+        has its `sample` and its `time` in seconds. ``attrs["fs"]`` maps each ECG to its sampling
+        rate.
+
+    Raises
+    ------
+    InputError
+        Naming the file and the cause, if it can't be read or doesn't suit the model.
+
+    Examples
+    --------
+    >>> np.save("beats.npy", data.sequences.values[:5])
+    >>> arrays = data.sequences.values, data.labels
+    >>> model = neuro_rc.run_study(arrays, [], config={"esn.units": 8}).model
+    >>> list(neuro_rc.predict_file(model, "beats.npy"))
+    ['trial', 'label', 'score_N', 'score_S', 'score_V']
+    """
     if beats is not None:
         check_choice("beats", beats, BeatSource)
     place, scorer = located(path), model.scorer(on, chip, readout)

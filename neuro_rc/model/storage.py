@@ -9,6 +9,29 @@ _MISFITS = (TypeError, ValueError, AttributeError, IndexError, ArithmeticError, 
 
 
 def load_model(path: AnyPath) -> Model:
+    """Open a model file of this release or an earlier one. Loading never runs code.
+
+    Parameters
+    ----------
+    path : str or path
+        A ``model.nrc`` that a study wrote.
+
+    Returns
+    -------
+    Model
+        Ready to `predict` and `export`.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, past the size limit, or from a newer release.
+
+    Examples
+    --------
+    >>> study.model.save("model.nrc")
+    >>> neuro_rc.load_model("model.nrc")
+    <Model of beats: classes N, S, V; runs on esn, dynapse1>
+    """
     tree = read_archive(path)
     if tree.get("format") not in range(1, MODEL_FORMAT + 1):
         raise InputError(

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from hw_profiles.errors import InputError
 from neuro_rc.core.config import MAX_UNITS, Topology
+from transfer.core.blas import serial_blas
 from transfer.core.lane_math import tanh
 from transfer.core.lanes import absolute, aligned, full, kernel, load, store, where
 from transfer.core.noise import normal
 from transfer.core.substrate import Block, Precision, Run, Substrate, Variables, check_choice
 from transfer.core.teacher import Activation
-from transfer.core.threads import serial_blas
 
 _SATURATED_OUTPUT = 0.99
 
@@ -41,10 +41,38 @@ class _Units(NamedTuple):
 
 
 class ESN(Substrate):
-    """x(n) = (1 - leak) x(n-1) + leak f(W x(n-1) + W_in u(n) + bias + noise), from x = 0.
+    """A leaky echo state network: the software reservoir that teaches a device.
 
-    `weights` is [to, from] and `input_weights` is [to, channel]; either may be sparse.
-    `noise` is the standard deviation of what is added inside f.
+    From x = 0, it follows ``x(n) = (1 - leak) x(n-1) + leak f(W x(n-1) + W_in u(n) + bias +
+    noise)``.
+
+    Parameters
+    ----------
+    weights : array or sparse matrix
+        W, as [to, from].
+    input_weights : array or sparse matrix
+        W_in, as [to, channel].
+    bias : float or array
+        One for all units, or one each.
+    leak : float
+        The share of the state that is renewed in a step, above 0 and up to 1.
+    activation : {"tanh", "linear"}
+        The function f.
+    noise : float
+        The standard deviation of what is added inside f.
+    precision : {"float64", "float32"}
+        Of the simulation.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, a value is not finite, or there are over 8,192 units.
+
+    Examples
+    --------
+    >>> esn = neuro_rc.ESN(weights=[[0.5]], input_weights=[1.0], activation="linear")
+    >>> esn.trace([[1.0, 0.0, 0.0]]).ravel()
+    array([1.  , 0.5 , 0.25])
     """
 
     def __init__(
@@ -103,10 +131,40 @@ class ESN(Substrate):
         seed: int = 0,
         **dynamics: Unpack[_Dynamics],
     ) -> "ESN":
-        """Draw a ring or a sparse random network. `dynamics` go to the constructor.
+        """Draw a network at random.
 
-        Input weights are uniform, and scaled so that independent channels of variance 1 give a
-        unit a drive of deviation `input_scaling`. Biases are uniform within +-`bias_scaling`.
+        Parameters
+        ----------
+        channels : int
+            Of the input.
+        units : int
+            Up to 8,192.
+        topology : {"random", "ring"}
+            A sparse random matrix, or a cycle in which each unit feeds the next.
+        spectral_radius : float
+            Of the recurrent weights.
+        connectivity : float
+            The share of a random matrix that is not zero.
+        input_scaling : float
+            The standard deviation of a unit's input drive, for independent channels of variance 1.
+        input_connectivity : float
+            The share of the channels that a unit receives.
+        bias_scaling : float
+            Biases are uniform within plus or minus this.
+        seed : int
+            Of the draw.
+        **dynamics
+            The constructor's `leak`, `activation`, `noise` and `precision`.
+
+        Returns
+        -------
+        ESN
+            The network.
+
+        Raises
+        ------
+        InputError
+            If a value is out of its range.
         """
         check_choice("topology", topology, Topology)
         _check_units(units)
@@ -126,7 +184,25 @@ class ESN(Substrate):
 
     @classmethod
     def from_reservoirpy(cls, model: object) -> "ESN":
-        """The reservoir of a reservoirpy 0.4 `Reservoir`, `ESN` or `Model` that has been run."""
+        """Take the reservoir of a reservoirpy 0.4 model, on NumPy or on JAX.
+
+        Parameters
+        ----------
+        model : Reservoir, ESN or Model
+            It must have been run or fitted, so that it has weights.
+
+        Returns
+        -------
+        ESN
+            With the same weights, bias, leak and activation. The readout and any noise are left
+            out.
+
+        Raises
+        ------
+        InputError
+            If the model has several reservoirs, feedback, leaks that differ among units, or an
+            activation other than tanh or the identity.
+        """
         parts = getattr(model, "nodes", None) or [model]
         nodes = [node for node in parts if hasattr(node, "Win")]
         if len(nodes) != 1 or type(nodes[0]).__name__ != "Reservoir":
@@ -148,7 +224,13 @@ class ESN(Substrate):
         raise InputError("activation: the reservoir's must be tanh or the identity")
 
     def to_parts(self) -> dict[str, object]:
-        """The constructor's arguments."""
+        """Take the network apart, for storage.
+
+        Returns
+        -------
+        dict
+            The constructor's arguments.
+        """
         names = ("weights", "input_weights", "bias", "leak", "activation", "noise")
         return {**{name: getattr(self, name) for name in names}, "precision": self.dtype.name}
 

@@ -36,7 +36,6 @@ EXEMPT_CHECKS = dict.fromkeys(
     (
         "check_n_features_in_after_fitting",
         "check_transformer_general",
-        "check_transformer_data_not_an_array",
     ),
     _ANY_LENGTH,
 )
@@ -51,7 +50,6 @@ class _Features(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
-        tags.no_validation = True  # the only way to declare `EXEMPT_CHECKS`; values are validated
         tags.transformer_tags.preserves_dtype = []
         return tags
 
@@ -69,7 +67,53 @@ class _Features(TransformerMixin, BaseEstimator):
 
 
 class ESNFeatures(_Features):
-    """The reduced states of an ESN. Channels are standardised, unless `esn` gives your own."""
+    """A scikit-learn transformer from trials to the reduced states of an ESN.
+
+    Parameters
+    ----------
+    units : int
+        The reservoir's size.
+    topology : {"random", "ring"}
+        A sparse random matrix, or a cycle in which each unit feeds the next.
+    spectral_radius : float
+        Of the recurrent weights.
+    connectivity : float
+        The share of a random matrix that is not zero.
+    input_scaling : float
+        The standard deviation of a unit's input drive, for independent channels of variance 1.
+    input_connectivity : float
+        The share of the channels that a unit receives.
+    bias_scaling : float
+        Biases are uniform within plus or minus this.
+    leak : float
+        The share of the state that is renewed in a step, above 0 and up to 1.
+    activation : {"tanh", "linear"}
+        The function f.
+    noise : float
+        The standard deviation of what is added inside f.
+    bins : int
+        Time bins whose mean states are features.
+    last : bool
+        Add the last state.
+    dt : float
+        Seconds between samples.
+    seed : int
+        Of the weights and the noise.
+    esn : ESN, reservoirpy model or path, optional
+        Your own, in place of one that is drawn. Its input is not standardised.
+
+    Attributes
+    ----------
+    esn_ : ESN
+        The reservoir.
+    scaler_ : Scaler
+        Each channel's mean and standard deviation.
+
+    Examples
+    --------
+    >>> neuro_rc.ESNFeatures(16).fit_transform(data.sequences.values).shape
+    (320, 32)
+    """
 
     def __init__(
         self,
@@ -97,6 +141,25 @@ class ESNFeatures(_Features):
         self.dt, self.seed, self.esn = dt, seed, esn
 
     def fit(self, X: SequencesLike, y: object = None) -> Self:
+        """Standardise the channels, and draw the ESN.
+
+        Parameters
+        ----------
+        X : array, list of arrays or Sequences
+            Trials x time (x channels). A list may hold trials of unequal lengths.
+        y : ignored
+            No label is used.
+
+        Returns
+        -------
+        ESNFeatures
+            This estimator.
+
+        Raises
+        ------
+        InputError
+            If a parameter or a trial is wrong.
+        """
         teacher = None if self.esn is None else as_teacher(self.esn, self.dt)
         design = Design.of(Config(esn=_settings(self, ESNConfig)), teacher)
         design = replace(
@@ -107,13 +170,58 @@ class ESNFeatures(_Features):
         return self
 
     def transform(self, X: SequencesLike) -> Features:
+        """Run the trials. A trial's noise follows its content, not its place in `X`.
+
+        Parameters
+        ----------
+        X : array, list of arrays or Sequences
+            Trials x time (x channels). A list may hold trials of unequal lengths.
+
+        Returns
+        -------
+        ndarray
+            Trials x features.
+
+        Raises
+        ------
+        InputError
+            If the channels or the sampling interval differ from those of `fit`.
+        """
         return self._features(X)
 
 
 class DeviceFeatures(_Features):
-    """The reduced states of a spiking chip or a delay node, onto which `teacher` is transferred.
+    """A scikit-learn transformer from trials to the reduced states of a chip.
 
-    `changes` alters the profile, by dotted keys. `chip` may be set anew without fitting again.
+    Parameters
+    ----------
+    profile : str, path or Profile
+        A preset's name, a TOML file, or a loaded profile.
+    teacher : ESNFeatures, optional
+        The ESN that is transferred, with the time bins, `dt` and the seed.
+    chip : int or None
+        Which chip runs; None for the nominal device. It may be set anew without fitting again.
+    changes : dict, optional
+        To the profile, by dotted keys.
+    encoding, ternary, neurons_per_unit, time_dilation
+        See `TransferOptions`.
+    engine : {"fast", "reference"}
+        Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+
+    Attributes
+    ----------
+    teacher_ : ESNFeatures
+        The fitted teacher.
+    network_ : Network
+        What is loaded onto the chip.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> chip = neuro_rc.DeviceFeatures("dynapse1", neuro_rc.ESNFeatures(32, dt=0.008))
+    >>> X, y = data.sequences.values, data.labels
+    >>> make_pipeline(chip, neuro_rc.ReadoutClassifier()).fit(X, y).score(X, y) > 0.9
+    True
     """
 
     def __init__(
@@ -134,6 +242,25 @@ class DeviceFeatures(_Features):
         self.time_dilation, self.engine = time_dilation, engine
 
     def fit(self, X: SequencesLike, y: object = None) -> Self:
+        """Fit the teacher, and transfer it onto the device.
+
+        Parameters
+        ----------
+        X : array, list of arrays or Sequences
+            Trials x time (x channels). A list may hold trials of unequal lengths.
+        y : ignored
+            No label is used.
+
+        Returns
+        -------
+        DeviceFeatures
+            This estimator.
+
+        Raises
+        ------
+        InputError
+            If a parameter or a trial is wrong, or the ESN is too large for the device.
+        """
         teacher = clone(self.teacher or ESNFeatures())
         trials = self._fitted_trials(X, teacher.dt)
         self.teacher_, profile = (
@@ -147,11 +274,52 @@ class DeviceFeatures(_Features):
         return self
 
     def transform(self, X: SequencesLike) -> Features:
+        """Run the trials. A trial's noise follows its content, not its place in `X`.
+
+        Parameters
+        ----------
+        X : array, list of arrays or Sequences
+            Trials x time (x channels). A list may hold trials of unequal lengths.
+
+        Returns
+        -------
+        ndarray
+            Trials x features, which are rates in Hz on a spiking chip.
+
+        Raises
+        ------
+        InputError
+            If the channels or the sampling interval differ from those of `fit`.
+        """
         return self._features(X, self.chip, self.engine)
 
 
 class ReadoutClassifier(ClassifierMixin, BaseEstimator):
-    """The toolkit's class-weighted readout, on features."""
+    """The toolkit's class-weighted linear readout, as a scikit-learn classifier of features.
+
+    Parameters
+    ----------
+    method : {"ridge", "logistic"}
+        The regression.
+    alpha : float, optional
+        The penalty on the weights of standardised features. By default ridge cross-validates it,
+        and logistic takes 0.003.
+    class_weight_power : float
+        A class weighs its count to minus this power: 0 for no weighting, 1 to balance.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels.
+    readout_ : Readout
+        Its `weights`, `intercept` and `alpha`.
+
+    Examples
+    --------
+    >>> X = np.arange(10.0)[:, None]
+    >>> neuro_rc.ReadoutClassifier().fit(X, X[:, 0] > 4).predict([[1.0], [8.0]])
+    array([False,  True])
+    """
 
     def __init__(
         self,
@@ -162,6 +330,27 @@ class ReadoutClassifier(ClassifierMixin, BaseEstimator):
         self.method, self.alpha, self.class_weight_power = method, alpha, class_weight_power
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Train the readout.
+
+        Parameters
+        ----------
+        X : array-like
+            Trials x features.
+        y : array-like
+            Each trial's class.
+        groups : array-like, optional
+            Each trial's patient. The penalty is then cross-validated patient by patient.
+
+        Returns
+        -------
+        ReadoutClassifier
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If there is only one class, or a value is not finite.
+        """
         features, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
         check_classification_targets(labels)
         self.classes_, classes = np.unique(labels, return_inverse=True)
@@ -173,10 +362,34 @@ class ReadoutClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def decision_function(self, X: ArrayLike) -> NDArray[np.float64]:
+        """Give the class scores.
+
+        Parameters
+        ----------
+        X : array-like
+            Trials x features.
+
+        Returns
+        -------
+        ndarray
+            Trials x classes. With two classes, the second's lead over the first.
+        """
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """Give the class with the highest score.
+
+        Parameters
+        ----------
+        X : array-like
+            Trials x features.
+
+        Returns
+        -------
+        ndarray
+            One of `classes_` for each trial.
+        """
         winners = self._scores(X).argmax(axis=1)
         return self.classes_[winners]
 

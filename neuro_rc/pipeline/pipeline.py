@@ -88,26 +88,6 @@ class Pipeline:
         """The features of one batch."""
         return self.representation.features(substrate, self.scaled(trials), self.seed, warn)
 
-    def features(
-        self,
-        trials: Sequences,
-        substrate: Substrate,
-        batch_size: int = BATCH_SIZE,
-        chosen: NDArray[np.int64] | None = None,
-        warn: bool = False,
-    ) -> Iterator[Features]:
-        """Of the `chosen` trials, batch by batch, so that memory doesn't grow with their number."""
-        order = np.arange(len(trials)) if chosen is None else chosen
-        size = min(batch_size, self.representation.batch or batch_size)
-        whole = self.read(trials, substrate) if self.representation.streams else None
-        for first in track(range(0, len(order), size), "  batches"):
-            batch = order[first : first + size]
-            yield (
-                self.read(trials[batch], substrate, warn and not first)
-                if whole is None
-                else whole[batch]
-            )
-
     def transferred(
         self,
         profile: Profile,
@@ -149,6 +129,41 @@ class Pipeline:
             if getattr(readout, "shape", None) != shape:
                 name = self.network.profile.name if self.network else "esn"
                 raise InputError(f"the {kind} readout of {name} should have the shape {shape}")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Some trials on one substrate. Nothing runs until features are asked for."""
+
+    pipeline: Pipeline
+    substrate: Substrate
+    trials: Sequences
+    batch_size: int = BATCH_SIZE
+    warn: bool = False
+
+    def features(self, chosen: NDArray[np.int64] | None = None) -> Iterator[Features]:
+        """Of the `chosen` trials, batch by batch, so that memory doesn't grow with their number."""
+        order, representation = (
+            np.arange(len(self.trials)) if chosen is None else chosen,
+            self.pipeline.representation,
+        )
+        size = min(self.batch_size, representation.batch or self.batch_size)
+        for first in track(range(0, len(order), size), "  batches"):
+            batch = order[first : first + size]
+            if representation.streams:
+                yield self._whole[batch]
+            else:
+                yield self.pipeline.read(
+                    self.trials[batch], self.substrate, self.warn and not first
+                )
+
+    @property
+    def _whole(self) -> Features:
+        """A stream can't be run in part, so it is run once and kept."""
+        # Not a cached_property, whose lock in Python 3.11 would make chips take turns.
+        if "_kept" not in vars(self):
+            vars(self)["_kept"] = self.pipeline.read(self.trials, self.substrate)
+        return vars(self)["_kept"]
 
 
 def at_interval(trials: Sequences, dt: float) -> Sequences:

@@ -12,7 +12,8 @@ from scipy import linalg
 
 from hw_profiles import InputError
 from neuro_rc.core.config import ReadoutConfig
-from transfer.core.threads import map_in_threads, serial_blas
+from transfer.core.blas import serial_blas
+from transfer.core.threads import map_in_threads
 
 FOLDS = 5
 MAX_FEATURES = 8192

@@ -30,7 +30,31 @@ _ARGUMENTS = {
 
 
 def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
-    """An `.npz` file with the arguments of `ESN`, or a NIR graph that steps every `dt` seconds."""
+    """Read a teacher from a file.
+
+    Parameters
+    ----------
+    path : str or path
+        An ``.npz`` file with the arguments of `ESN`, or a NIR graph.
+    dt : float, optional
+        Seconds a step, for a NIR graph that states none.
+
+    Returns
+    -------
+    ESN or ImportedNetwork
+        For `run_study` or `transfer_reservoir`.
+
+    Raises
+    ------
+    InputError
+        If the file is neither, or the graph has nodes that can't be held.
+
+    Examples
+    --------
+    >>> np.savez("mine.npz", weights=0.9 * np.eye(4), input_weights=np.ones((4, 1)), leak=0.5)
+    >>> neuro_rc.load_teacher("mine.npz").n_units
+    4
+    """
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     if (file := DataFile(Path(path))).format != "numpy":
@@ -70,6 +94,43 @@ def transfer_reservoir(
     seed: int = 0,
     recurrent: bool = True,
 ) -> Network:
+    """Fit one network, for all chips of a device, that imitates a teacher.
+
+    Parameters
+    ----------
+    teacher : ESN, reservoirpy model or path
+        Whatever `run_study` takes as its `esn`.
+    sample : array, list of arrays or Sequences
+        Typical input, scaled as the teacher takes it. Some 30,000 steps of it are used.
+    profile : str, path or Profile
+        A preset's name, a TOML file, or a loaded profile.
+    options : TransferOptions or dict, optional
+        The input encoding, the neurons for each unit, and the like.
+    seed : int
+        Of the virtual chips that the fit is made on.
+    recurrent : bool
+        If false, the fit may use no link between units: a control.
+
+    Returns
+    -------
+    Network
+        A `SpikingNetwork` or a `DelayNetwork`. Its `on` gives a chip to run.
+
+    Raises
+    ------
+    DeviceLimitError
+        If the teacher is too large for the device.
+    InputError
+        If the teacher is of no known kind, or the sample has other channels.
+
+    Examples
+    --------
+    >>> inputs = np.random.default_rng(0).uniform(-1, 1, (32, 50))
+    >>> esn = neuro_rc.ESN.generate(channels=1, units=16, leak=0.3)
+    >>> network = neuro_rc.transfer_reservoir(esn, inputs, "dynapse1")
+    >>> network.on(neuro_rc.Chip(0)).trace(inputs).shape
+    (32, 50, 16)
+    """
     known = teacher if isinstance(teacher, Teacher) else as_teacher(teacher)
     return transfer.transfer_reservoir(
         known, sample, profile, options, seed=seed, recurrent=recurrent

@@ -17,13 +17,13 @@ from hw_profiles import Profile
 from neuro_rc.core.config import Config
 from neuro_rc.core.progress import in_rounds
 from neuro_rc.pipeline.esn import ESN
-from neuro_rc.pipeline.pipeline import BATCH_SIZE, Pipeline
+from neuro_rc.pipeline.pipeline import BATCH_SIZE, Pipeline, Simulation
 from neuro_rc.pipeline.readout import Classifier, check_feature_count, class_scores
 from neuro_rc.pipeline.representations import Binned, ModelSpace, Products, Representation
 from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
-from transfer import Sequences, Substrate
+from transfer import Sequences
 from transfer.core.substrate import Engine
 
 Name = TypeVar("Name")
@@ -100,9 +100,8 @@ def train_variants(
         pipeline = group[0].design.fit(train, seed * _MEMBER_SEEDS + number if number else seed)
         users = [variant for variant in group if number < variant.members]
         trainers = list(dict.fromkeys(variant.trainer for variant in users))
-        readouts = labelled_readouts(
-            pipeline, pipeline.substrate(), trainers, train, targets, batch_size
-        )
+        simulation = Simulation(pipeline, pipeline.substrate(), train, batch_size)
+        readouts = labelled_readouts(simulation, trainers, targets)
         return {
             v.name: replace(pipeline, readouts={(None, "refit"): readouts[v.trainer]})
             for v in users
@@ -117,20 +116,14 @@ def train_variants(
 
 
 def labelled_readouts(
-    pipeline: Pipeline,
-    substrate: Substrate,
-    trainers: list[Trainer],
-    train: Sequences,
-    targets: Targets,
-    batch_size: int,
+    train: Simulation, trainers: list[Trainer], targets: Targets
 ) -> dict[Trainer, Classifier]:
-    """What each of the `trainers` makes of one simulation of `substrate`."""
-    seed = pipeline.seed % 2**32
+    """What each of the `trainers` makes of one simulation."""
+    seed = train.pipeline.seed % 2**32
     if len(trainers) == 1:
         chosen = trainers[0].chosen(targets, seed)
-        chunks = pipeline.features(train, substrate, batch_size, chosen)
-        return {trainers[0]: trainers[0].fit_chunks(chunks, targets[chosen], seed)}
-    features, readouts = gathered(pipeline.features(train, substrate, batch_size), len(train)), {}
+        return {trainers[0]: trainers[0].fit_chunks(train.features(chosen), targets[chosen], seed)}
+    features, readouts = gathered(train.features(), len(targets)), {}
     for trainer in trainers:
         chosen = trainer.chosen(targets, seed)
         rows = features if len(chosen) == len(features) else features[chosen]
@@ -160,12 +153,13 @@ def ensemble_scores(
     def run(users: list[tuple[Name, Pipeline]]) -> list[tuple[tuple[Name, str], np.ndarray]]:
         first = users[0][1]
         substrate = first.substrate(first.chip(chip), engine, drifted=True)
+        simulation = Simulation(first, substrate, trials, batch_size, warn)
         held = [
             ((n, kind), r) for n, member in users for kind, r in member.readouts_for(chip).items()
         ]
         batches = [
             [class_scores(readout, features, owners[span]) for _, readout in held]
-            for span, features in spanned(first.features(trials, substrate, batch_size, warn=warn))
+            for span, features in spanned(simulation.features())
         ]
         return [(key, np.vstack(parts)) for (key, _), *parts in zip(held, *batches, strict=True)]
 

@@ -81,7 +81,7 @@ def tidy_rows(rows: Iterable[Row], keys: Iterable[str] = ()) -> list[dict[str, o
         {
             **{key: row.get(key) for key in marks},
             **{metric: metric_of(row, metric) for metric in metrics(row.classes)},
-            **(row.figures or {}),
+            **{f"figure.{title}": value for title, value in (row.figures or {}).items()},
             **{f"estimated_{key}": row.energy and row.energy[key] for key in ("joules", "watts")},
         }
         for row in rows

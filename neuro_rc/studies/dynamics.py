@@ -29,6 +29,14 @@ _SPIKING_LAGS, _DELAY_LAGS = 40, 120
 
 
 class Dynamics(Result[DynamicsReport]):
+    """What `measure_dynamics` found. Its rows are one for each network and chip.
+
+    Parameters
+    ----------
+    report : DynamicsReport
+        What ``dynamics.json`` holds, as attributes and by key.
+    """
+
     file_stem = "dynamics"
     report_type = DynamicsReport
 
@@ -55,10 +63,43 @@ def measure_dynamics(
     esn: TeacherLike | None = None,
     options: TransferOptions | Mapping[str, object] | None = None,
 ) -> Dynamics:
-    """Each network has one set of weights for all chips; only the readouts are a chip's own.
+    """Measure how much of a teacher's memory a transfer keeps, against two controls.
 
-    The teacher is leaky and random for a spiking profile, and a ring for a delay node, unless `esn`
-    gives one with a single input.
+    The input is synthetic: a new uniform value every 0.1 s. Each network has one set of weights
+    for all chips; only the readouts are a chip's own.
+
+    Parameters
+    ----------
+    profile : str, path or Profile
+        A preset's name, a TOML file, or a loaded profile.
+    chips : int
+        How many chips to draw from each profile. With 0, only the nominal device is scored.
+    seed : int
+        Of the teacher, the input and the chips.
+    esn : ESN, reservoirpy model or path, optional
+        A teacher with a single input. By default a leaky random one for a spiking chip, and a ring
+        for a delay node.
+    options : TransferOptions or dict, optional
+        The input encoding, the neurons for each unit, and the like.
+
+    Returns
+    -------
+    Dynamics
+        Memory capacity, NARMA-10 error, state fidelity and delayed-cue accuracy.
+
+    Raises
+    ------
+    InputError
+        If the profile or the teacher can't be used.
+    DeviceLimitError
+        If the network doesn't fit a device.
+
+    Examples
+    --------
+    >>> ring = neuro_rc.ESN.generate(1, 12, topology="ring", input_scaling=0.1)
+    >>> report = neuro_rc.measure_dynamics("mackey-glass-ideal", chips=0, esn=ring).report
+    >>> report.memory_capacity["transferred"] > report.memory_capacity["no_recurrence"]
+    True
     """
     check_counts(chips, seed)
     profile, options = load_profile(profile), settings_from(TransferOptions, options, "options")

@@ -28,6 +28,16 @@ from neuro_rc.studies.result import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecordedStudy(Result[SpikesReport]):
+    """What `score_spikes` found. `save` also writes ``readout.json``.
+
+    Parameters
+    ----------
+    report : SpikesReport
+        What ``report.json`` holds, as attributes and by key.
+    readout : Readout
+        Its weights take each time bin's rates, in Hz.
+    """
+
     report_type = SpikesReport
 
     readout: Readout
@@ -54,10 +64,41 @@ def score_spikes(
     config: ConfigLike = None,
     seed: int = 0,
 ) -> RecordedStudy:
-    """`spikes` is a table of trial, time from the trial's start, and neuron.
+    """Train and score a readout on spikes that were recorded from a chip.
 
-    `labels`, or else `spikes` itself, has the columns trial and label, and perhaps patient, or set
-    (train or test). A labelled trial with no spike counts as silent.
+    Parameters
+    ----------
+    spikes : str or path
+        A table with the columns trial, time and neuron. Times count from the trial's start, in
+        seconds unless the header names a unit.
+    labels : str or path, optional
+        A table with the columns trial and label, and perhaps patient, or set (train or test).
+        Without it, `spikes` must have them. A labelled trial with no spike counts as silent.
+    duration : float, optional
+        Of a trial, in seconds. By default up to the latest spike.
+    config : Config or dict, optional
+        Its ``readout.*`` settings and ``data.test_folds`` count.
+    seed : int
+        Of the split.
+
+    Returns
+    -------
+    RecordedStudy
+        The scores and the readout.
+
+    Raises
+    ------
+    InputError
+        Naming the file and the line, if a table can't be used.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = np.arange(30)
+    >>> table = {"trial": trial, "time": 0.1, "neuron": trial % 2, "label": trial % 2}
+    >>> pd.DataFrame(table).to_csv("spikes.csv", index=False)
+    >>> neuro_rc.score_spikes("spikes.csv", duration=0.5).results[0].accuracy
+    1.0
     """
     check_counts(0, seed)
     settings = config_of(config)

@@ -26,6 +26,29 @@ _REPORTS: dict[str, type[Report]] = {
 
 
 def load_report(path: AnyPath) -> Report:
+    """Open a saved report of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        A ``report.json`` or a ``dynamics.json``, or the folder that holds it.
+
+    Returns
+    -------
+    Report
+        The same record as the result's `report`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a newer release.
+
+    Examples
+    --------
+    >>> page = study.save("out")
+    >>> neuro_rc.load_report("out").results[1].substrate
+    'esn'
+    """
     file = Path(path)
     if file.is_dir():
         file = next(

@@ -43,6 +43,18 @@ _VALIDATION_TRIALS, _VALIDATION_FOLDS = 12_000, 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Result[MethodReport]):
+    """What `reproduce` found. Its rows are one for each variant and protocol, and each chip.
+
+    `save` also writes ``model.nrc``.
+
+    Parameters
+    ----------
+    report : MethodReport
+        What ``report.json`` holds, as attributes and by key.
+    model : MethodModel
+        The variant that validated best, and the devices.
+    """
+
     report_type = MethodReport
 
     model: MethodModel
@@ -77,6 +89,57 @@ def reproduce(
     controls: bool = False,
     engine: Engine = "fast",
 ) -> Reproduction:
+    """Run a published ECG method, and set its scores beside the publication's.
+
+    Parameters
+    ----------
+    method : str
+        ``"ring-esn"``, ``"ngrc-cascade"``, ``"multifractal"``, ``"delay-logistic"``,
+        ``"twelve-lead"`` or ``"patient-specific"``.
+    data : str or path
+        A folder of records, or the name ``"mitdb"``.
+    profiles : str, path, Profile, or a list of them
+        Devices that the method's reservoir is also transferred to.
+    chips : int
+        How many chips to draw from each profile. With 0, only the nominal device is scored.
+    seed : int
+        Fixes every random draw: the split, the ESN, the chips and their noise.
+    limit : int, optional
+        Keep at most this many training trials and as many test trials, shared evenly among the
+        classes.
+    variants : list of str
+        The ones to run, in place of all.
+    baselines : bool, optional
+        Whether to run the comparisons without a reservoir. By default they run if the
+        ``baselines`` extra is installed.
+    config : Config or dict, optional
+        Of the settings, those for reading the data and for the transfer count. The rest is fixed
+        by the publication.
+    controls : bool
+        Also score, on each device, a network with random recurrence and one with none.
+    engine : {"fast", "reference"}
+        Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+
+    Returns
+    -------
+    Reproduction
+        The scores, the figures and the model.
+
+    Raises
+    ------
+    InputError
+        If the method or a variant is unknown, or the data doesn't suit it.
+    DeviceLimitError
+        If the network doesn't fit a device.
+
+    Examples
+    --------
+    Here ``records`` is a folder of synthetic ECGs with annotated beats.
+
+    >>> result = neuro_rc.reproduce("ring-esn", records, variants=["single"])
+    >>> result.to_frame().loc[0, ["substrate", "protocol"]].tolist()
+    ['single', 'inter-patient']
+    """
     recipe, wanted, sampling = method_named(method), load_profiles(profiles), Sampling(seed, limit)
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)

@@ -23,6 +23,8 @@ ReportType = TypeVar("ReportType", bound=Report)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC, Generic[ReportType]):
+    """It prints as tables and sentences, and shows its main figure in a notebook."""
+
     file_stem: ClassVar[str] = "report"
     report_type: ClassVar[type[Report]]
 
@@ -37,13 +39,45 @@ class Result(ABC, Generic[ReportType]):
         return list(cast(list[Row], self.report["results"]))
 
     def to_frame(self) -> pd.DataFrame:
+        """Give the rows as a tidy table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each substrate, chip and readout, and one column for each metric, such as
+            `accuracy` or ``V.f1``. `chip` is missing for software and for the nominal device.
+        """
         return pd.DataFrame(self._lines()).astype({"chip": "Int64"})
 
     def figures(self) -> dict[str, Figure]:
+        """Draw every figure of the report.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            By name. Each can be changed, and saved as SVG, PDF or PNG with its ``savefig``.
+        """
         with figure_style():
             return self._figures()
 
     def plot(self, name: str | None = None) -> Figure:
+        """Draw one figure of the report.
+
+        Parameters
+        ----------
+        name : str, optional
+            A key of `figures`. By default the first, which is the main one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes SVG, PDF or PNG.
+
+        Raises
+        ------
+        InputError
+            If there is no such figure.
+        """
         figures = self.figures()
         if not figures:
             raise InputError("this result has no figure")
@@ -60,6 +94,29 @@ class Result(ABC, Generic[ReportType]):
         """Render the report as one self-contained HTML page."""
 
     def save(self, folder: AnyPath) -> Path:
+        """Write the report as JSON and as a page, and whatever else the result has.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The page.
+
+        Raises
+        ------
+        InputError
+            If the folder can't be written to.
+
+        Warns
+        -----
+        NeuroRCWarning
+            If the folder held another study. Its files are kept, as ``model.former-1.nrc`` and so
+            on.
+        """
         folder = output_folder(folder)
         with drafting(folder) as draft:
             self._save_more(draft)

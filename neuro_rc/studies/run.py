@@ -37,6 +37,18 @@ DEFAULT_PROFILES = ("dynapse1", "mackey-glass")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Result[RunReport]):
+    """What `run_study` found. `save` also writes ``model.nrc``.
+
+    Parameters
+    ----------
+    report : RunReport
+        What ``report.json`` holds, as attributes and by key.
+    model : Model
+        The ESN, the networks and all their readouts.
+    illustrations : dict
+        For each device, one test trial as the figures show it.
+    """
+
     report_type = RunReport
 
     model: Model
@@ -70,6 +82,66 @@ def run_study(
     tune: bool = False,
     target: Format | None = None,
 ) -> Study:
+    """Train an ESN, transfer it to each device, and score chips against it.
+
+    The bare input, the ESN and every chip get the same kind of readout and the same test set. Each
+    chip is scored with four readouts, from `frozen`, which asks nothing of it, to `refit`, which
+    is trained on it.
+
+    Parameters
+    ----------
+    data : str, path, Dataset, Split or tuple
+        A file or a folder, the name ``"mitdb"``, or ``(X, y)`` or ``(X, y, groups)``.
+    profiles : str, path, Profile, or a list of them
+        The devices: presets' names, TOML files, or loaded profiles.
+    test : str, path, Dataset or tuple, optional
+        The test set. Without it `data` is split: as its database prescribes, or else by patient.
+    chips : int
+        How many chips to draw from each profile. With 0, only the nominal device is scored.
+    seed : int
+        Fixes every random draw: the split, the ESN, the chips and their noise.
+    config : Config or dict, optional
+        Settings. A dict holds only what differs from the defaults, such as ``{"esn.units": 512}``.
+    esn : ESN, reservoirpy model or path, optional
+        A teacher of your own, or the file of one (see `load_teacher`). Its input is not
+        standardised, and its readout is trained anew.
+    engine : {"fast", "reference"}
+        Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+    limit : int, optional
+        Keep at most this many training trials and as many test trials, shared evenly among the
+        classes.
+    controls : bool
+        Also score, on each device, a network with random recurrence and one with none.
+    tune : bool
+        First search the ESN's settings, by cross-validation on the training set.
+    target : str, optional
+        An export format. Each device is restricted to what that can express.
+
+    Returns
+    -------
+    Study
+        The scores, the figures and the model.
+
+    Raises
+    ------
+    InputError
+        If the data, a profile or a setting can't be used.
+    DeviceLimitError
+        If the network doesn't fit a device.
+
+    Warns
+    -----
+    NeuroRCWarning
+        Of whatever may spoil the scores. The report keeps these, whatever the warning filters.
+
+    Examples
+    --------
+    >>> data = neuro_rc.synthetic_cohort(patients=4, beats=80)
+    >>> study = neuro_rc.run_study(data, "dynapse1", chips=1, config={"esn.units": 32})
+    >>> study.to_frame().query("chip == 0").readout.tolist()
+    ['frozen', 'robust', 'calibrated', 'refit']
+    >>> study.plot().savefig("chips.svg")
+    """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
     if tune and esn is not None:

@@ -8,6 +8,7 @@ import pytest
 
 import neuro_rc
 from hw_profiles.extras import require
+from tests import surface
 
 
 def test_help_loads_nothing_heavy():
@@ -93,3 +94,28 @@ def test_pasted_settings_are_read_and_a_decimal_comma_is_named(tmp_path):
     file.write_text("esn.leak = 0,25")
     with pytest.raises(neuro_rc.InputError, match=r"line 1.*a point, not a comma"):
         neuro_rc.Config.read(file)
+
+
+def test_set_is_laid_over_the_file_and_under_the_flags(cli, tones, tmp_path):
+    np.savez(tmp_path / "data.npz", X=tones[0], y=tones[1])
+    (tmp_path / "c.toml").write_text("esn.units = 5\nesn.leak = 0.5\ndata.fs = 10")
+    assignments = ["esn.units=7", "esn.topology = random", "readout.last=true", "esn.noise=.1"]
+    assignments += ["data.classes=N,V", "data.fs=20"]
+    command = ["run", tmp_path / "data.npz", "--config", tmp_path / "c.toml", "--out", tmp_path]
+    command += ["--profile", "mackey-glass", "--chips", 0, "--fs", 40]
+    assert cli(*command, *(word for a in assignments for word in ("--set", a))).status == 0
+    wanted = {"esn": {"units": 7, "leak": 0.5, "topology": "random", "noise": 0.1}}
+    wanted |= {"readout.last": True, "data": {"classes": ["N", "V"], "fs": 40}}
+    assert neuro_rc.load_report(tmp_path).config == neuro_rc.Config().replace(wanted).model_dump()
+    for wrong, message in [
+        ("esn.units", "expected KEY=VALUE"),
+        ("esn.unit=3", "--set: unknown key 'esn.unit'; did you mean 'esn.units'"),
+        ("esn.units=many", "--set: esn.units: should be a valid integer"),
+    ]:
+        finished = cli(*command, "--set", wrong)
+        assert (finished.status, message in finished.err) == (2, True)
+
+
+def test_set_is_taken_wherever_config_is():
+    commands = [flags for flags in surface.flags().values() if "--config" in flags]
+    assert ["--set" in flags for flags in commands] == [True] * 5

@@ -29,8 +29,13 @@ class Resource(NamedTuple):
 class Network(ABC):
     """Everything that is loaded onto a device: plain data, the same for every chip.
 
-    Subclasses are dataclasses of a profile, arrays and JSON values, and check the profile's
-    limits when they are made.
+    `transfer_reservoir` makes one. Subclasses are dataclasses of a profile, arrays and JSON
+    values, and check the profile's limits when they are made.
+
+    Attributes
+    ----------
+    profile : Profile
+        The device.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
@@ -44,23 +49,66 @@ class Network(ABC):
         *,
         drifted: bool = False,
     ) -> Substrate:
-        """This network on one chip, or on the nominal device (noise, but no mismatch or faults).
+        """Load this network onto one chip.
 
-        `drifted` gives it as it is in use, after the profile's change of temperature.
+        Parameters
+        ----------
+        chip : Chip, optional
+            Without one, the nominal device, which has noise but no mismatch or faults.
+        engine : {"fast", "reference"}
+            Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+        precision : {"float32", "float64"}
+            Of the fast engine. The reference engines always have double precision.
+        drifted : bool
+            As it is in use, after the profile's change of temperature.
+
+        Returns
+        -------
+        Substrate
+            Ready to `run`.
+
+        Raises
+        ------
+        InputError
+            If the engine or the precision is unknown.
         """
         check_choice("engine", engine, Engine)
         return device_class(self, engine)(self, chip, precision, drifted)
 
     @abstractmethod
     def summary(self) -> dict[str, float]:
-        """Resources used and the quality of the fit, for reports."""
+        """Sum up the resources used and the quality of the fit.
+
+        Returns
+        -------
+        dict
+            Numbers by name, as reports show them.
+        """
 
     @abstractmethod
     def resources(self) -> list[Resource]:
-        """Each limited resource: its name, the amount for each owner, the limit, and the owner."""
+        """List what the device limits.
+
+        Returns
+        -------
+        list of Resource
+            Each with its name, the amount for each owner, the limit, and the kind of owner.
+        """
 
     def to_networkx(self, chip: Chip | None = None) -> "nx.MultiDiGraph":
-        """A multigraph with every weight and parameter, of the nominal device or of `chip`."""
+        """Describe the network as a graph.
+
+        Parameters
+        ----------
+        chip : Chip, optional
+            Without one, the nominal device, which has noise but no mismatch or faults.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            With every weight and parameter. The graph's own attributes hold the profile, and what
+            all units share.
+        """
         import networkx as nx
 
         values = self.profile.model_dump(exclude={"sources": True, "mismatch": {"measured"}})
@@ -72,18 +120,70 @@ class Network(ABC):
 
     @abstractmethod
     def shuffled(self, rng: np.random.Generator) -> Self:
-        """The same units, inputs and recurrent weights, with those weights' sources at random."""
+        """Give the recurrent weights random sources, for a control.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            Draws the sources.
+
+        Returns
+        -------
+        Network
+            With the same units, inputs and recurrent weights.
+        """
 
     @abstractmethod
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
-        """A copy with the input and the recurrence scaled, as far as the device sets them apart."""
+        """Scale the input and the recurrence, as far as the device sets them apart.
+
+        Parameters
+        ----------
+        input_gain, recurrent_gain : float
+            Factors on today's gains.
+
+        Returns
+        -------
+        Network
+            A copy.
+
+        Raises
+        ------
+        DeviceLimitError
+            If the device can't reach such gains.
+        """
 
     def to_parts(self) -> dict[str, object]:
-        """Arrays and JSON values from which `from_parts` rebuilds the network."""
+        """Take the network apart, for storage.
+
+        Returns
+        -------
+        dict
+            Arrays and JSON values, without the profile.
+        """
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "profile"}
 
     @classmethod
     def from_parts(cls, profile: Profile, parts: dict[str, object]) -> Self:
+        """Rebuild a network.
+
+        Parameters
+        ----------
+        profile : Profile
+            Its device.
+        parts : dict
+            What `to_parts` gave.
+
+        Returns
+        -------
+        Network
+            Of this class.
+
+        Raises
+        ------
+        InputError
+            If the parts don't fit together, or break a limit of the profile.
+        """
         return cls(profile=profile, **parts)  # type: ignore[call-arg]
 
 

@@ -10,6 +10,24 @@ Encoding = Literal["rate", "delta"]
 
 
 class TransferOptions(Settings):
+    """Choices about a transfer onto a spiking chip. They are the settings ``transfer.*``.
+
+    Parameters
+    ----------
+    encoding : {"rate", "delta"}
+        Input lines fire in proportion to a channel's value, or to its change.
+    delta_step : float, optional
+        The change of a scaled channel that makes one delta spike. By default the smallest that the
+        input lines can follow.
+    ternary : bool
+        Keep the weights to -1, 0 and 1.
+    neurons_per_unit : int
+        Neurons for each of the teacher's units.
+    time_dilation : float, optional
+        Device seconds for each second of input. By default 1, unless trials are too short or steps
+        too long for spikes.
+    """
+
     encoding: Encoding = Field("rate", description="How channels become spikes: rate or delta")
     delta_step: float | None = Field(
         None,

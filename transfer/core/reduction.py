@@ -11,9 +11,21 @@ from transfer.core.lanes import LANES, full, kernel, load, store
 
 @dataclass(frozen=True)
 class Reduction:
-    """The mean state in each of `bins` equal parts of a trial, then the last state if `last`.
+    """How a trial's states become features while the simulation runs.
 
-    `Reduction(bins=1)` is the mean, and `Reduction(bins=0, last=True)` the last state alone.
+    ``Reduction(1)`` is the mean state, and ``Reduction(0, last=True)`` the last state alone.
+
+    Parameters
+    ----------
+    bins : int
+        Take the mean state in each of this many equal parts of a trial.
+    last : bool
+        Add the last state.
+
+    Raises
+    ------
+    InputError
+        If that leaves no feature.
     """
 
     bins: int = 4
@@ -24,9 +36,19 @@ class Reduction:
             raise InputError("a reduction needs at least one time bin, or the last state")
 
     def windows(self, lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """First and one-past-last step of each window, as (windows, trials).
+        """Find the steps that each feature averages.
 
         In a trial with fewer steps than bins, neighbouring bins share a step.
+
+        Parameters
+        ----------
+        lengths : ndarray of int
+            Each trial's number of steps.
+
+        Returns
+        -------
+        starts, stops : ndarray of int
+            Windows x trials: the first step, and the one past the last.
         """
         edges = np.arange(self.bins + 1)[:, None] * lengths // max(self.bins, 1)
         starts, stops = edges[:-1], np.maximum(edges[1:], edges[:-1] + 1)

@@ -19,10 +19,22 @@ Selection: TypeAlias = slice | np.ndarray | list[int]
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
-    """Trials x time x channels, sampled every `dt` seconds and zero-padded past `lengths`.
+    """A batch of multichannel trials: the input of every substrate.
 
-    Build one with `Sequences.of`. A trial's run-time noise follows its entry in `ids`, which
-    indexing keeps, so a trial gives the same result alone as in any batch.
+    Build one with `Sequences.of`. Indexing it selects trials, and keeps their ids.
+
+    Parameters
+    ----------
+    values : ndarray
+        Trials x time x channels, zero past each trial's end.
+    dt : float
+        Seconds between samples.
+    lengths : ndarray of int
+        Each trial's number of steps.
+    ids : ndarray of int
+        A trial's run-time noise follows its id, so it gives the same result alone as in any batch.
+    numbered : bool
+        Whether the ids merely count the trials from 0. See `identified`.
     """
 
     values: NDArray[np.floating]
@@ -39,7 +51,36 @@ class Sequences:
         lengths: ArrayLike | None = None,
         ids: ArrayLike | None = None,
     ) -> "Sequences":
-        """From an array (trials, time[, channels]) or a list of (time[, channels]) arrays."""
+        """Check and pad some trials.
+
+        Parameters
+        ----------
+        trials : array, list of arrays or Sequences
+            Trials x time (x channels), or a list of time (x channels). `Sequences` are returned as
+            they are.
+        dt : float
+            Seconds between samples.
+        lengths : array of int, optional
+            Each trial's steps, if `trials` is padded.
+        ids : array of int, optional
+            By default trials are numbered from 0, so that the pieces of a stream meet the noise
+            that the whole would, and repeats of one trial differ in theirs.
+
+        Returns
+        -------
+        Sequences
+            The batch.
+
+        Raises
+        ------
+        InputError
+            If the shapes disagree, or a value is not finite.
+
+        Examples
+        --------
+        >>> neuro_rc.Sequences.of([[0.0, 1.0, 0.5], [2.0]], dt=0.02).lengths
+        array([3, 1])
+        """
         if isinstance(trials, Sequences):
             return trials
         if not (math.isfinite(dt) and dt > 0):
@@ -64,7 +105,18 @@ class Sequences:
 
     @classmethod
     def joined(cls, parts: "list[Sequences]") -> "Sequences":
-        """Batches that share their sampling interval and padded length, one after another."""
+        """Put batches one after another.
+
+        Parameters
+        ----------
+        parts : list of Sequences
+            With one sampling interval and one padded length.
+
+        Returns
+        -------
+        Sequences
+            All their trials.
+        """
         values, lengths, ids = (
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("values", "lengths", "ids")
@@ -81,6 +133,7 @@ class Sequences:
 
     @property
     def n_channels(self) -> int:
+        """The number of input channels."""
         return self.values.shape[2]
 
     @property
@@ -89,6 +142,18 @@ class Sequences:
         return np.arange(self.values.shape[1]) < self.lengths[:, None]
 
     def first_steps(self, count: int) -> "Sequences":
+        """Shorten every trial.
+
+        Parameters
+        ----------
+        count : int
+            The most steps to keep.
+
+        Returns
+        -------
+        Sequences
+            The openings of the trials.
+        """
         lengths = np.minimum(self.lengths, count)
         return replace(self, values=self.values[:, : lengths.max()], lengths=lengths)
 

@@ -31,7 +31,15 @@ def check_choice(name: str, value: str, choices: object) -> None:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Where a batch of streams stands after `step` input steps. Trials lie along the last axis."""
+    """Where a batch of streams stands, for `Substrate.run` to go on from.
+
+    Parameters
+    ----------
+    step : int
+        The input steps taken so far.
+    variables : dict of ndarray
+        The substrate's own, with the trials along the last axis.
+    """
 
     step: int
     variables: Variables
@@ -39,18 +47,29 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What a substrate returns."""
+    """What `Substrate.run` returns. A spiking chip's states are firing rates in Hz.
+
+    Parameters
+    ----------
+    features : ndarray
+        Trials x (windows x units): the reduced states.
+    activity : ndarray
+        Trials x units: the mean state.
+    tallies : dict of ndarray
+        Events counted in each trial, such as clipped samples, by name.
+    traces : ndarray, optional
+        Trials x time x units, zero past a trial's end.
+    spikes : list of ndarray, optional
+        For each trial, rows of (device time in seconds, neuron).
+    state : State, optional
+        Where the streams stand.
+    """
 
     features: NDArray[np.floating]
-    """Trials x (windows x units)."""
     activity: NDArray[np.float64]
-    """Trials x units: the mean state."""
     tallies: dict[str, NDArray[np.float64]]
-    """Events counted in each trial, by name."""
     traces: NDArray[np.floating] | None = None
-    """Trials x time x units, zero past a trial's end."""
     spikes: list[NDArray[np.float64]] | None = None
-    """For each trial, rows of (device time in seconds, neuron)."""
     state: State | None = None
 
 
@@ -71,6 +90,15 @@ class Substrate(ABC):
 
     A subclass supplies `initial_state` and `advance`. Batching, threads, unequal lengths,
     reduction and streaming are done here, once.
+
+    Attributes
+    ----------
+    n_channels, n_units : int
+        The sizes of its input and of its state.
+    noise_stream : tuple of int
+        Joins the noise seed, so that no two chips share their noise.
+    spike_interval : float or None
+        The grid of spike times in seconds, if the substrate spikes.
     """
 
     n_channels: int
@@ -79,13 +107,22 @@ class Substrate(ABC):
     engine: Engine = "fast"
     thread_safe = True
     noise_stream: tuple[int, ...] = ()
-    """Joins the noise seed, so that no two chips share their noise."""
     spike_interval: float | None = None
-    """The grid of spike times in seconds, if the substrate spikes."""
 
     @abstractmethod
     def initial_state(self, trials: int) -> Variables:
-        """The state at rest, with `trials` along each array's last axis."""
+        """Make the state at rest.
+
+        Parameters
+        ----------
+        trials : int
+            How many run side by side.
+
+        Returns
+        -------
+        dict of ndarray
+            With the trials along each array's last axis.
+        """
 
     @abstractmethod
     def advance(
@@ -96,14 +133,52 @@ class Substrate(ABC):
         first_step: int,
         raster: bool,
     ) -> Block:
-        """Update `state` in place over `inputs` (steps, channels, trials)."""
+        """Simulate some input steps.
+
+        Parameters
+        ----------
+        state : dict of ndarray
+            As from `initial_state`. It is updated in place.
+        inputs : ndarray
+            Steps x channels x trials.
+        keys : ndarray of uint32
+            Each trial's key for its noise.
+        first_step : int
+            The steps taken before these.
+        raster : bool
+            Whether single spikes are wanted.
+
+        Returns
+        -------
+        Block
+            The states, as steps x units x trials.
+        """
 
     def concerns(self, run: Run, steps: int) -> Iterator[str]:
-        """What a user should be warned of, given a run of `steps` input steps in all."""
+        """Say what a user should be warned of, such as silence or saturation.
+
+        Parameters
+        ----------
+        run : Run
+            The outcome to judge.
+        steps : int
+            Its input steps, summed over the trials.
+
+        Returns
+        -------
+        iterator of str
+            The warnings' texts.
+        """
         yield from ()
 
     def block_shape(self) -> tuple[int, int]:
-        """The most input steps and trials that one call to `advance` takes."""
+        """Say how much one call to `advance` takes.
+
+        Returns
+        -------
+        steps, trials : int
+            The most of each.
+        """
         return 32, LANES
 
     def run(
@@ -120,7 +195,40 @@ class Substrate(ABC):
     ) -> Run:
         """Run every trial from rest, or on from `state`.
 
-        To stream, ask for `keep_state` in the first call and pass `Run.state` to the next.
+        Parameters
+        ----------
+        sequences : array, list of arrays or Sequences
+            Trials x time (x channels).
+        reduction : Reduction
+            How states become features.
+        traces : bool
+            Also return every state.
+        spikes : bool
+            Also return every spike.
+        state : State, optional
+            `Run.state` of the call before, to go on with a stream.
+        keep_state : bool
+            Return the final state. Ask for it in a stream's first call.
+        noise_seed : int
+            With the chip and each trial's id, it fixes the run-time noise.
+        warn : bool
+            Whether to warn of a silent or saturated substrate.
+
+        Returns
+        -------
+        Run
+            The features, and whatever else was asked for.
+
+        Raises
+        ------
+        InputError
+            If the channels or the state don't fit, or streams have unequal lengths.
+
+        Examples
+        --------
+        >>> esn = neuro_rc.ESN.generate(channels=1, units=8)
+        >>> esn.run(np.ones((3, 20)), neuro_rc.Reduction(bins=2)).features.shape
+        (3, 16)
         """
         sequences = Sequences.of(sequences)
         keep_state = keep_state or state is not None
@@ -143,7 +251,20 @@ class Substrate(ABC):
         return run
 
     def trace(self, sequences: SequencesLike, noise_seed: int = 0) -> NDArray[np.floating]:
-        """The full states alone, as trials x time x units, without warnings."""
+        """Record every state, without warnings.
+
+        Parameters
+        ----------
+        sequences : array, list of arrays or Sequences
+            Trials x time (x channels).
+        noise_seed : int
+            With the chip and each trial's id, it fixes the run-time noise.
+
+        Returns
+        -------
+        ndarray
+            Trials x time x units.
+        """
         run = self.run(sequences, Reduction(1), traces=True, noise_seed=noise_seed, warn=False)
         assert run.traces is not None
         return run.traces

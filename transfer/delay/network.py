@@ -13,27 +13,55 @@ from transfer.core.device import Network, Resource
 
 @dataclass(frozen=True, eq=False)
 class DelayNetwork(Network):
-    """dx/dt = -x + eta z / (1 + |z|^p), with z = sum_k g_k(t) x(t - delays[k] theta) + gamma J(t).
+    """The settings of a delay node: its mask, its taps and its converters' ranges.
 
-    During virtual node i of an input step, J is `mask[i] @ u + offsets[i]` and g_k is
-    `tap_gains[k, i]`. The node's state is (x - rest) / swing at the end of its slot.
+    The node follows ``dx/dt = -x + eta z / (1 + |z|^p)``, with ``z = sum_k g_k(t) x(t - delays[k]
+    theta) + gamma J(t)``. During virtual node i of an input step, J is ``mask[i] @ u +
+    offsets[i]`` and g_k is ``tap_gains[k, i]``. That node's state is ``(x - rest) / swing`` at the
+    end of its slot.
+
+    Parameters
+    ----------
+    profile : DelayProfile
+        The device.
+    mask : ndarray
+        Virtual nodes x channels.
+    offsets : ndarray
+        One for each virtual node.
+    gamma : float
+        The input gain. The input converter covers J from -1 to 1.
+    delays : ndarray of int
+        Each tap's nominal delay, in virtual nodes.
+    tap_gains : ndarray
+        Taps x virtual nodes.
+    rest : float
+        The value of x that stands for a state of 0. It fills the line before a trial.
+    swing : float
+        The change of x that stands for a state of 1.
+    output_low, output_high : float
+        The range of x that the output converter covers.
+    fit : dict
+        What the transfer measured.
+
+    Raises
+    ------
+    DeviceLimitError
+        If it needs more virtual nodes, taps or gain than the device has.
+    InputError
+        If the arrays don't fit together.
     """
 
     profile: DelayProfile
     mask: NDArray[np.float64]
     offsets: NDArray[np.float64]
     gamma: float
-    """The input converter covers J from -1 to 1."""
     delays: NDArray[np.integer]
-    """Each tap's nominal delay, in virtual nodes."""
     tap_gains: NDArray[np.float64]
     rest: float
-    """The value of x that stands for a state of 0. It fills the line before a trial."""
     swing: float
     output_low: float
     output_high: float
     fit: dict[str, float] = field(default_factory=dict)
-    """What the transfer measured."""
 
     def __post_init__(self) -> None:
         nodes = len(self.offsets)
@@ -58,10 +86,11 @@ class DelayNetwork(Network):
 
     @property
     def n_nodes(self) -> int:
+        """The number of virtual nodes."""
         return len(self.offsets)
 
     def shuffled(self, rng: np.random.Generator) -> Self:
-        """A delay of exactly one input step is the leak, and stays."""
+        # A delay of exactly one input step is the leak, and stays.
         nodes, delays = self.n_nodes, self.delays.copy()
         moved = delays != nodes
         others = np.delete(np.arange(1, 2 * nodes), nodes - 1)

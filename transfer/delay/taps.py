@@ -19,7 +19,7 @@ class TapLayout:
     """For each tap, the receiving node's index less the sending node's."""
 
     def senders(self) -> NDArray[np.int64]:
-        """Taps x nodes: the node that each one hears through each tap, or -1.
+        """Taps x nodes: the node that each one reads through each tap, or -1.
 
         Diagonal 1 also closes the ring from the last node to the first, unless that corner has a
         tap of its own. The connection arrives one input step late.

@@ -75,7 +75,32 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
 
 
 def read_dynapse(folder: str | PathLike[str]) -> SpikingNetwork:
-    """The network as the chip would see it: an entry matches all that is routed to its core."""
+    """Rebuild a network from the tables of a ``dynapse`` export.
+
+    It is the network as the chip would see it: a CAM entry matches every source that is routed to
+    its core under its address.
+
+    Parameters
+    ----------
+    folder : str or path
+        The export.
+
+    Returns
+    -------
+    SpikingNetwork
+        Without noise, faults or drift, which no export holds.
+
+    Raises
+    ------
+    InputError
+        If a table is missing or damaged.
+
+    Examples
+    --------
+    >>> manifest = study.model.export("board", on="dynapse1", format="dynapse")
+    >>> neuro_rc.read_dynapse("board").n_neurons
+    32
+    """
     folder = Path(folder)
     try:
         return _read(folder)

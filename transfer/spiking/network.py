@@ -28,28 +28,51 @@ MAX_NEURONS = 8192
 class SpikingNetwork(Network):
     """Integer weights, and the few settings that a core shares.
 
-    Currents are in thresholds: a steady current above 1 makes a neuron fire. A weight w of strength
-    s that is driven at rate r adds a mean current of w s r.
+    Currents are in thresholds: a steady current above 1 makes a neuron fire. A weight w of
+    strength s that is driven at rate r adds a mean current of w s r.
+
+    Parameters
+    ----------
+    profile : SpikingProfile
+        The device.
+    encoder : Encoder
+        How channels become the spikes of the input lines.
+    n_channels : int
+        Input channels.
+    substeps : int
+        Device steps for which each input sample is held.
+    weights : ndarray of int
+        Neurons x 2 (fast, slow) x sources, the input lines first. The sign picks excitation or
+        inhibition.
+    cores : ndarray of int
+        Each neuron's core, counted through the chips of a board.
+    strengths : ndarray
+        Cores x the four synapse types, in threshold seconds.
+    tau_slow : ndarray
+        Each core's slow time constant, in seconds.
+    dc : ndarray
+        Each neuron's constant current, in thresholds. On most devices a core shares one.
+    fit : dict
+        What the transfer measured.
+
+    Raises
+    ------
+    DeviceLimitError
+        If it needs more of something than the device has.
+    InputError
+        If the arrays don't fit together.
     """
 
     profile: SpikingProfile
     encoder: Encoder
     n_channels: int
     substeps: int
-    """Device steps for which each input sample is held."""
     weights: NDArray[np.integer]
-    """Neurons x 2 (fast, slow) x sources, the input lines first. The sign picks excitation or
-    inhibition."""
     cores: NDArray[np.integer]
-    """Each neuron's core, counted through the chips of a board."""
     strengths: NDArray[np.float64]
-    """Cores x the four synapse types, in threshold seconds."""
     tau_slow: NDArray[np.float64]
-    """Each core's slow time constant."""
     dc: NDArray[np.float64]
-    """Each neuron's constant current. On most devices a core shares one."""
     fit: dict[str, float] = field(default_factory=dict)
-    """What the transfer measured."""
 
     def __post_init__(self) -> None:
         self._check_shapes()
@@ -93,10 +116,12 @@ class SpikingNetwork(Network):
 
     @property
     def n_neurons(self) -> int:
+        """The number of neurons."""
         return len(self.weights)
 
     @property
     def n_cores(self) -> int:
+        """The number of cores in use."""
         return len(self.tau_slow)
 
     @property
@@ -112,10 +137,12 @@ class SpikingNetwork(Network):
 
     @property
     def fan_in(self) -> NDArray[np.int64]:
+        """The entries that each neuron uses."""
         return self.entries.sum(axis=1)
 
     @property
     def routing(self) -> Routing:
+        """Which cores and chips each source reaches."""
         return Routing(self.profile.limits, self.cores, np.asarray(self.weights.any(axis=1)))
 
     @cached_property
@@ -124,16 +151,46 @@ class SpikingNetwork(Network):
         return Wiring.of(self.by_type(), isinstance(self.profile, DigitalProfile))
 
     def by_type(self) -> NDArray[np.int16]:
-        """Neurons x the four synapse types x sources: the weights' magnitudes."""
+        """Sort the weights by synapse type.
+
+        Returns
+        -------
+        ndarray of int
+            Neurons x the four types x sources: the weights' magnitudes.
+        """
         return np.maximum(np.repeat(self.weights, 2, axis=1) * TYPE_SIGNS[:, None], 0)
 
     def encode(self, state: Variables, inputs: NDArray[np.floating]) -> NDArray[np.int8]:
-        """The input lines' spikes (device steps, lines, trials) for (steps, channels, trials)."""
+        """Turn input samples into spikes.
+
+        Parameters
+        ----------
+        state : dict of ndarray
+            The encoder's, which is updated in place.
+        inputs : ndarray
+            Steps x channels x trials.
+
+        Returns
+        -------
+        ndarray
+            Device steps x lines x trials: 1 where a line spikes.
+        """
         top_share = self.profile.limits.input_rate * self.profile.dt
         return self.encoder.encode(state, inputs, self.substeps, top_share)
 
     def input_spike_counts(self, sequences: Sequences) -> NDArray[np.int64]:
-        """Trials x lines."""
+        """Count the spikes that enter the chip.
+
+        Parameters
+        ----------
+        sequences : Sequences
+            Scaled trials.
+
+        Returns
+        -------
+        ndarray of int
+            Trials x lines.
+        """
         state, valid = self.encoder.initial_state(len(sequences)), sequences.valid.T
         counts = np.zeros((len(self.encoder), len(sequences)), np.int64)
         for step, inputs in enumerate(sequences.values.transpose(1, 2, 0)):
@@ -155,10 +212,8 @@ class SpikingNetwork(Network):
         ]
 
     def shuffled(self, rng: np.random.Generator) -> Self:
-        """Sources change places only where routing can't tell: among those that reach a core.
-
-        Under a limit on fan-out, every neuron's sources are relabelled alike.
-        """
+        # Sources change places only where routing can't tell: among those that reach a core. Under
+        # a limit on fan-out, every neuron's sources are relabelled alike.
         weights, lines = self.weights.copy(), len(self.encoder)
         recurrent = weights[:, :, lines:]
         if self.profile.limits.fan_out:
@@ -170,7 +225,7 @@ class SpikingNetwork(Network):
         return replace(self, weights=weights, fit={})
 
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
-        """The slow types carry all the recurrence, and the fast ones input alone."""
+        # The slow types carry all the recurrence, and the fast ones input alone.
         wanted = self.strengths * np.repeat([input_gain, recurrent_gain], 2)
         return replace(self, strengths=realisable_strengths(self.profile, wanted, self.tau_slow))
 

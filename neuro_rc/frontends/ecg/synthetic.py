@@ -22,7 +22,33 @@ _WHEN, _WIDTH, _HEIGHT = range(3)
 
 
 def synthetic_cohort(patients: int = 30, beats: int = 240, seed: int = 0) -> Dataset:
-    """Labelled synthetic beats, grouped by patient."""
+    """Make labelled synthetic ECG beats, for trying things out. No real patient is behind them.
+
+    Parameters
+    ----------
+    patients : int
+        How many. They differ in shape, rate, rhythm and noise.
+    beats : int
+        For each patient.
+    seed : int
+        Of the draw.
+
+    Returns
+    -------
+    Dataset
+        Beats of the classes N, S and V, grouped by patient. Each is 64 steps of 8 ms, with the
+        channels that `load_data` gives a real beat.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than three beats a patient.
+
+    Examples
+    --------
+    >>> neuro_rc.synthetic_cohort(patients=2, beats=50).sequences.values.shape
+    (100, 64, 8)
+    """
     recordings = (synthetic_recording(patient, beats, seed) for patient in range(patients))
     facts = {"source": "the built-in cohort", "synthetic": True}
     return joined_beats(map(BeatChannels.keeping().labelled, recordings), facts).dataset

@@ -41,6 +41,14 @@ _DEFAULT_MARGIN = 0.03  # below the ESN's score, where no spec is given
 
 
 class Sweep(Result[SweepReport]):
+    """What `run_sweep` found. `save` also writes each of `tables` as a CSV file.
+
+    Parameters
+    ----------
+    report : SweepReport
+        What ``report.json`` holds, as attributes and by key.
+    """
+
     report_type = SweepReport
 
     @property
@@ -52,6 +60,23 @@ class Sweep(Result[SweepReport]):
         }
 
     def to_frame(self, table: str = "results") -> pd.DataFrame:
+        """Give one of the sweep's tidy tables.
+
+        Parameters
+        ----------
+        table : {"results", "scores", "yield", "tolerance", "causes", "energy"}
+            The first has one line for each point, chip and readout. The others sum up the chips.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a column for each varied key.
+
+        Raises
+        ------
+        InputError
+            If there is no such table.
+        """
         if table not in SWEEP_TABLES:
             raise InputError(f"no table is called {table!r}; {suggestion(table, [*SWEEP_TABLES])}")
         return super().to_frame() if table == "results" else pd.DataFrame(self.report[table])
@@ -93,6 +118,74 @@ def run_sweep(
     store: AnyPath | None = None,
     method: str | None = None,
 ) -> Sweep:
+    """Score many chips at each of many settings, and find their yield.
+
+    Each point gives what `run_study` would give there, and chip k keeps its random draws from
+    point to point.
+
+    Parameters
+    ----------
+    data : str, path, Dataset, Split or tuple
+        A file or a folder, the name ``"mitdb"``, or ``(X, y)`` or ``(X, y, groups)``.
+    profile : str, path or Profile
+        A preset's name, a TOML file, or a loaded profile.
+    vary : dict, optional
+        Maps keys of the profile or of the configuration to lists of values. Every combination is a
+        point.
+    causes : bool
+        In place of `vary`, switch each imperfection on alone, and leave each out alone.
+    spec : str, optional
+        What a good chip reaches, such as ``"V F1 >= 0.88"``. By default 0.03 below the ESN.
+    wanted_yield : float
+        The share of chips that should meet it.
+    test : str, path, Dataset or tuple, optional
+        The test set. Without it `data` is split: as its database prescribes, or else by patient.
+    chips : int
+        How many to score at each point.
+    seed : int
+        Fixes every random draw: the split, the ESN, the chips and their noise.
+    config : Config or dict, optional
+        Settings. A dict holds only what differs from the defaults, such as ``{"esn.units": 512}``.
+    esn : ESN, reservoirpy model or path, optional
+        A teacher of your own, or the file of one (see `load_teacher`). Its input is not
+        standardised, and its readout is trained anew.
+    engine : {"fast", "reference"}
+        Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
+    limit : int, optional
+        Keep at most this many training trials and as many test trials, shared evenly among the
+        classes.
+    scheduler : str, optional
+        The address of a Dask cluster. By default the local cores are used.
+    store : str or path, optional
+        A folder that keeps each finished chip, so that the sweep can be resumed or extended. Chips
+        from other code or other settings are never reused.
+    method : str, optional
+        Sweep this published method's reservoir, under its protocol. See `reproduce`.
+
+    Returns
+    -------
+    Sweep
+        Scores, yield and energy at each point.
+
+    Raises
+    ------
+    InputError
+        If a key or the spec is unknown, or every point fails.
+    NeuroRCError
+        If the cluster is lost.
+
+    Warns
+    -----
+    NeuroRCWarning
+        Of each point that fails. The others go on.
+
+    Examples
+    --------
+    >>> vary = {"mismatch.scale": [0, 2]}
+    >>> sweep = neuro_rc.run_sweep(data, "mackey-glass", vary, chips=2, config={"esn.units": 16})
+    >>> sweep.to_frame("yield").groupby("mismatch.scale").size().tolist()
+    [4, 4]
+    """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
     profile, recipe = load_profile(profile), method_named(method) if method else None

@@ -97,6 +97,31 @@ class Store:
 
 
 def load_chips(store: AnyPath) -> pd.DataFrame:
+    """Read every chip that sweeps have stored in a folder, with this release or another.
+
+    Parameters
+    ----------
+    store : str or path
+        A sweep's `store`, or the output folder of ``neuro-rc sweep``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `Sweep.to_frame`, with two fingerprints in place of the varied keys: `code`,
+        of the version that simulated a chip, and `settings`, of its point.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no chips.
+
+    Examples
+    --------
+    >>> small = {"esn.units": 8}
+    >>> sweep = neuro_rc.run_sweep(data, "mackey-glass", chips=2, config=small, store="chips")
+    >>> neuro_rc.load_chips("chips").chip.nunique()
+    2
+    """
     folder = Path(store) / "chips" if (Path(store) / "chips").is_dir() else Path(store)
     chips, lines = Store(folder), []
     for key in chips.stored_keys():

@@ -3,6 +3,7 @@ import threading
 from collections import Counter
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from neuro_rc.data.signals import Signals
 from neuro_rc.data.source import Source
 from neuro_rc.frontends.ecg.record_inputs import Rhythm
 from neuro_rc.frontends.ecg.synthetic import synthetic_recording
+from neuro_rc.model.predict import predict_file
 
 
 @pytest.fixture
@@ -205,3 +207,57 @@ def test_edf_files_among_wfdb_records_are_not_passed_over_in_silence(folder):
     (folder / "other.edf").touch()
     with pytest.warns(NeuroRCWarning, match="1 EDF files, such as other.edf, are not read"):
         assert len(find_records(DataFile(folder))) == 6
+
+
+def test_a_download_that_fails_is_tried_again(real_data, tmp_path, monkeypatch):
+    asked = Counter()
+
+    class Flaky(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            asked[self.path] += 1
+            if self.path == "/100.dat" and asked[self.path] == 1:
+                self.send_error(503)
+            else:
+                super().do_GET()
+
+    handler = partial(Flaky, directory=real_data / "mitdb")
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("NEURO_RC_MITDB_URL", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("NEURO_RC_CACHE", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        fetched = (fetch_mitdb() / "100.dat").read_bytes()
+        server.shutdown()
+    assert fetched == (real_data / "mitdb" / "100.dat").read_bytes()
+    assert [path for path, times in asked.items() if times > 1] == ["/100.dat"]
+
+
+def test_a_file_is_identified_once_and_read_once(tones, tmp_path, monkeypatch):
+    """So it is opened twice. A table of labels needs no identifying."""
+    (folder := tmp_path / "records").mkdir()
+    for number, trial in enumerate(tones[0][:12]):
+        np.savetxt(folder / f"r{number}.csv", trial)
+    (folder / "labels.csv").write_text(
+        "record,label\n" + "".join(f"r{n},{n % 2}\n" for n in range(12))
+    )
+    np.save(tmp_path / "X.npy", tones[0])
+    np.savetxt(tmp_path / "labels.csv", tones[1], "%d", header="label", comments="")
+    np.savetxt(tmp_path / "rows.csv", np.c_[tones[1], tones[0]], delimiter=",")
+    model, opened, real_open = (
+        run_study(tones, [], config={"esn.units": 4}).model,
+        Counter(),
+        Path.open,
+    )
+    monkeypatch.setattr(
+        Path, "open", lambda path, *a, **k: opened.update([path.name]) or real_open(path, *a, **k)
+    )
+
+    def openings(read, *arguments):
+        opened.clear()
+        read(*arguments)
+        return dict(opened)
+
+    assert openings(load_data, folder) == {"labels.csv": 1} | {f"r{n}.csv": 2 for n in range(12)}
+    assert openings(load_data, tmp_path / "X.npy") == {"X.npy": 2, "labels.csv": 1}
+    for name in ("X.npy", "rows.csv"):
+        assert openings(predict_file, model, tmp_path / name) == {name: 2}

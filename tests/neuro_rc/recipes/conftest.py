@@ -19,15 +19,6 @@ def small_reservoirs(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def beat_folder(write_record, tmp_path_factory):
-    """Six synthetic patients."""
-    folder = tmp_path_factory.mktemp("beats")
-    for patient in range(6):
-        write_record(folder, f"p{patient}", patient, beats=120)
-    return folder
-
-
-@pytest.fixture(scope="session")
 def twelve_leads():
     """Makes a synthetic ECG at 500 Hz, in millivolts, whose rhythm is told by its rate."""
 

@@ -1,14 +1,15 @@
 """Run the network in PyNN on the test vectors. Name a back end, or else Brian2 is used."""
 
 import sys
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 
-def simulate(sim: Any, network: Any, lines: Any) -> Any:
+def simulate(sim: ModuleType, network: Mapping[str, np.ndarray], lines: np.ndarray) -> np.ndarray:
     """Spike counts (trials, steps, neurons) for input spikes (trials, steps, lines).
 
     Each trial has its own copy of the network.

@@ -3,13 +3,12 @@
 import json
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from xylosim.v2 import XyloLayer, XyloSynapse
 
 
-def synapses(weights: Any) -> list[list[Any]]:
+def synapses(weights: list[list[list[int]]]) -> list[list[XyloSynapse]]:
     """From sources x neurons x the two synaptic states."""
     return [
         [
@@ -20,11 +19,11 @@ def synapses(weights: Any) -> list[list[Any]]:
     ]
 
 
-def simulate(network: dict[str, Any], arriving: Any) -> Any:
+def simulate(network: dict[str, list], arriving: np.ndarray) -> np.ndarray:
     """Spike counts (steps, neurons) for one trial's input spikes (steps, lines)."""
     # The layer keeps only pointers, so these lists must outlive it.
     inputs, recurrent = synapses(network["weights_in"]), synapses(network["weights_rec"])
-    nothing: list[list[Any]] = [[] for _ in recurrent]
+    nothing: list[list[object]] = [[] for _ in recurrent]
     layer = XyloLayer(
         synapses_in=inputs, synapses_rec=recurrent, synapses_out=nothing, aliases=nothing,
         threshold=network["threshold"], threshold_out=[1], has_bias=True, bias=network["bias"],

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -5,12 +7,39 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+from hw_profiles import InputError
 from neuro_rc import ESN, DeviceFeatures, ESNFeatures, ReadoutClassifier, Reduction
+from neuro_rc.pipeline.estimators import EXEMPT_CHECKS
+from transfer import Sequences
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_the_readout_passes_scikit_learns_checks():
     check_estimator(ReadoutClassifier())
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        ESNFeatures(8),
+        DeviceFeatures("dynapse1", ESNFeatures(8)),
+        DeviceFeatures("mackey-glass", ESNFeatures(8)),
+    ],
+    ids=["esn", "spiking", "delay"],
+)
+def test_a_transformer_passes_all_but_the_listed_checks(estimator):
+    results = check_estimator(estimator, on_fail=None)
+    failed = {r["check_name"]: str(r["exception"]) for r in results if r["status"] == "failed"}
+    assert failed.keys() == EXEMPT_CHECKS.keys(), failed
+    assert all(re.search("number of features|n_features_in_", cause) for cause in failed.values())
+
+
+def test_a_transformer_keeps_to_its_sampling_interval(tones):
+    features = ESNFeatures(4, dt=0.002).fit(tones[0])
+    assert features.transform(tones[0][:, :5]).shape == (90, 8)
+    with pytest.raises(InputError, match=r"sampled every 0\.2 s"):
+        features.transform(Sequences.of(tones[0], 0.2))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from neuro_rc import InputError, archive, load_model, predict_file, run_study
 from neuro_rc.core.files import replacing, write_csv
 from neuro_rc.frontends.ecg.dataset import BeatChannels
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 @pytest.mark.parametrize(("on", "chip"), [("esn", None), ("dynapse1", 1), ("mackey-glass", 0)])

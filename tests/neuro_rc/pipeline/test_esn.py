@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 from reservoirpy.nodes import Reservoir, Ridge
 from scipy import sparse
 
+import neuro_rc
 from neuro_rc import ESN, InputError, NeuroRCWarning, Reduction, Sequences, run_study
 
 INPUTS = np.random.default_rng(0).normal(size=(3, 40, 2))
@@ -72,3 +75,34 @@ def test_trouble_is_reported():
         ESN(np.ones((2, 3)), np.ones(2))
     with pytest.raises(InputError, match="2 channels, but the network takes 1"):
         ESN([[0.5]], [1.0]).run(Sequences.of(INPUTS), Reduction(1))
+
+
+@pytest.mark.parametrize("backend", ["reservoirpy", "reservoirpy.jax"])
+@pytest.mark.parametrize("whole", [False, True])
+def test_reservoirpy_teaches_on_either_back_end(backend, whole, needs, tones):
+    needs(*["jax"] * ("jax" in backend))
+    nodes, inputs = import_module(f"{backend}.nodes"), tones[0][0][:, None]
+    given = reservoir = nodes.Reservoir(20, lr=0.3, sr=0.9, input_connectivity=1.0, seed=0)
+    if whole:
+        given = (reservoir >> nodes.Ridge(ridge=1.0)).fit(inputs, inputs)
+    reservoir.run(inputs)
+    reservoir.reset()
+    esn = ESN.from_reservoirpy(given)
+    np.testing.assert_allclose(esn.trace(inputs[None])[0], reservoir.run(inputs), atol=1e-5)
+    assert neuro_rc.run_study(tones, [], esn=given).results[1].accuracy > 0.8
+    theirs, ours = (neuro_rc.transfer_reservoir(t, tones[0], "mackey-glass") for t in (given, esn))
+    np.testing.assert_array_equal(theirs.mask, ours.mask)
+
+
+def test_a_file_teaches_wherever_an_esn_does(tones, tmp_path):
+    esn = ESN.generate(1, 6, leak=0.5)
+    np.savez(path := tmp_path / "esn.npz", W=esn.weights, Win=esn.input_weights, lr=0.5)
+    options = {"ternary": True}
+    theirs, ours = (
+        neuro_rc.transfer_reservoir(t, tones[0], "dynapse1", options) for t in (path, esn)
+    )
+    np.testing.assert_array_equal(theirs.weights, ours.weights)
+    assert (
+        neuro_rc.run_study(tones, [], esn=path).results
+        == neuro_rc.run_study(tones, [], esn=esn).results
+    )

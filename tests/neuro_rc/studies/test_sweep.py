@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import neuro_rc
 from neuro_rc import InputError, NeuroRCWarning, run_sweep
 from neuro_rc.report.schema import YieldEntry
 from neuro_rc.studies.sweep import analysis, work
+from neuro_rc.studies.sweep.executors import attempt
 from neuro_rc.studies.sweep.points import cause_points, parse_variation
 
 ROOT = Path(neuro_rc.__file__).parents[1]
@@ -249,3 +251,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     assert len(stored_chips(remote)) < 18
     assert driver.wait(timeout=240) == 0
     assert results_in(remote) == results_in(local)
+
+
+def test_chips_of_the_first_release_open_but_are_not_mixed_in(fixtures, tmp_path):
+    """The fixture is this very sweep."""
+    rng, labels = np.random.default_rng(0), np.arange(60) % 2
+    data, store = (rng.normal(size=(60, 12)) + labels[:, None], labels), tmp_path / "chips"
+    shutil.copytree(fixtures / "store-1", store)
+    old = neuro_rc.load_chips(store)
+    reported = neuro_rc.load_report(fixtures / "report-1-sweep.json").results
+    assert sorted(old["macro_f1"]) == sorted(row.macro_f1 for row in reported)
+    with pytest.warns(NeuroRCWarning, match="another version of neuro-rc"):
+        sweep = run_sweep(data, "mackey-glass", chips=1, config={"esn.units": 8}, store=store)
+    assert (
+        sweep.results == run_sweep(data, "mackey-glass", chips=1, config={"esn.units": 8}).results
+    )
+    both = neuro_rc.load_chips(tmp_path)
+    assert both.groupby("code").size().tolist() == [len(old)] * 2
+    assert both.query("code == '0.1.0'").reset_index(drop=True).equals(old)
+
+
+def test_a_worker_with_other_code_is_refused():
+    assert "another version" in attempt(work._trained, None, [], "0123").error
