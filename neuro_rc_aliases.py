@@ -5,6 +5,7 @@ that is gone, becomes a stand-in that looks each name up in its new homes.
 """
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -80,7 +81,7 @@ _MOVED = {
     "transfer.sequences": ["transfer.core.sequences"],
     "transfer.substrate": ["transfer.core.substrate"],
     "transfer.teacher": ["transfer.core.teacher"],
-    "transfer.threads": ["transfer.core.threads"],
+    "transfer.threads": ["transfer.core.threads", "transfer.core.blas"],
 }
 _MOVED_FOLDERS = {
     "neuro_rc.ecg": "neuro_rc.frontends.ecg",
@@ -111,6 +112,11 @@ def moved_name(module: str, name: str) -> object:
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
+def answer_for(module: str) -> None:
+    """Let `module` find its former attributes."""
+    vars(sys.modules[module])["__getattr__"] = partial(moved_name, module)
+
+
 class _Finder:
     """Python asks it first, and it answers only for the old names."""
 
@@ -127,7 +133,7 @@ class _Finder:
         if len(homes := _homes(old)) == 1 and old not in _GONE_FOLDERS:
             sys.modules[old] = import_module(homes[0])
         else:
-            vars(module)["__getattr__"] = lambda name: moved_name(old, name)
+            answer_for(old)
 
 
 sys.meta_path.insert(0, _Finder())

@@ -1,6 +1,6 @@
 """What a device is: profiles, presets, chips drawn from them, and limits."""
 
-import neuro_rc_aliases  # noqa: F401
+import neuro_rc_aliases
 from hw_profiles.chip import Chip
 from hw_profiles.delay import DelayProfile
 from hw_profiles.errors import DeviceLimitError, InputError, NeuroRCError, NeuroRCWarning
@@ -20,3 +20,5 @@ __all__ = [
     "load_profile",
     "preset_names",
 ]
+
+neuro_rc_aliases.answer_for(__name__)

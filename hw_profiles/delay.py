@@ -63,7 +63,9 @@ class DelayProfile(Profile):
 
     Parameters
     ----------
-    name, kind, description, sources
+    name, kind, description : str
+        See `Profile`.
+    sources : dict
         See `Profile`.
     dt : float
         The integrator's longest step, in response times of the node.

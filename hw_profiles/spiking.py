@@ -81,7 +81,9 @@ class SpikingProfile(Profile):
 
     Parameters
     ----------
-    name, kind, description, sources
+    name, kind, description : str
+        See `Profile`.
+    sources : dict
         See `Profile`.
     dt : float
         The emulation's time step, in seconds.

@@ -4,10 +4,13 @@ import re
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
+import neuro_rc
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -15,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 )
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     exec(compile("\n".join(blocks), page.name, "exec"), {})
 
@@ -30,8 +34,6 @@ def test_links_lead_somewhere():
 
 
 def test_the_manual_names_every_setting_and_public_name():
-    import neuro_rc
-
     text = "".join(page.read_text("utf-8") for page in PAGES)
     assert [
         name for name in (*neuro_rc.Config.fields(), *neuro_rc.__all__) if f"`{name}" not in text
@@ -48,3 +50,7 @@ def test_a_notebook_runs(path, tmp_path, monkeypatch, needs):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=300)
     assert any(cell.get("outputs") for cell in notebook.cells)
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {neuro_rc.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -91,6 +91,7 @@ def test_every_old_module_path_leads_to_the_same_objects():
     "code",
     [
         "from transfer.sequences import Sequences",
+        "import transfer; transfer.threads.serial_blas",
         "from hw_profiles.documents import Settings, read_toml",
         "import neuro_rc.study.run; neuro_rc.study.run.Study; neuro_rc.esn.ESN\n"
         "from neuro_rc.model import Model; from neuro_rc.ecg import synthetic\n"

@@ -1,6 +1,6 @@
 """How a reservoir gets onto a device, and runs there."""
 
-import neuro_rc_aliases  # noqa: F401
+import neuro_rc_aliases
 from transfer.core.device import Network
 from transfer.core.options import TransferOptions
 from transfer.core.reduction import Reduction
@@ -25,3 +25,5 @@ __all__ = [
     "random_control",
     "transfer_reservoir",
 ]
+
+neuro_rc_aliases.answer_for(__name__)

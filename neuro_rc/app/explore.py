@@ -76,10 +76,8 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
     """Each fold of the examples is scored by readouts that were fitted on the others."""
     if model.examples is None or len(model.examples.classes) < 2 * FOLDS:
         raise InputError("this model holds too few example trials to explore with")
-    data, folds = (
-        Dataset(model.scaler.undo(model.examples.sequences), model.examples.classes.astype(str)),
-        model.examples.folds,
-    )
+    data = Dataset(model.scaler.undo(model.examples.sequences), model.examples.classes.astype(str))
+    folds = model.examples.folds
     if folds is None or len(set(folds)) < 2:
         folds = np.arange(len(data)) * FOLDS // len(data)
     task = Task.of(

@@ -90,11 +90,9 @@ def _explore_view(path: str, model: Model) -> None:
         raise InputError("exploring needs a model with a device; train one with --profile")
     on = st.sidebar.selectbox("Device", list(model.networks))
     profile = model.network(on).profile
-    own, spiking, exact = (
-        Knobs.of(profile),
-        isinstance(profile, SpikingProfile),
-        not hasattr(profile, "noise"),
-    )
+    own = Knobs.of(profile)
+    spiking = isinstance(profile, SpikingProfile)
+    exact = not hasattr(profile, "noise")
     columns = st.columns(4)
     knobs = Knobs(
         columns[0].slider("Mismatch (times the profile's)", 0.0, 5.0, 1.0, 0.25, disabled=exact),

@@ -334,3 +334,17 @@ def as_names(given: ArrayLike, what: str, trials: int) -> NDArray[np.str_]:
         if not np.any(array % 1):
             array = array.astype(np.int64)
     return array.ravel().astype(str)
+
+
+def class_named(label: str, classes: list[str]) -> str:
+    """A number names the class of equal value, however either is written."""
+
+    def value(name: str) -> float | str:
+        try:
+            return float({"True": "1", "False": "0"}.get(name, name))
+        except ValueError:
+            return name
+
+    return (
+        label if label in classes else next((c for c in classes if value(c) == value(label)), label)
+    )

@@ -93,10 +93,8 @@ def as_teaching(design: TrainedDesign, task: Task) -> TrainedDesign:
         ).values()
         # Where each patient has a readout, each gets a sample.
         apart = isinstance(pipeline.readouts[None, "refit"], PatientReadouts)
-        owners, most = (
-            patients if apart else np.zeros(len(patients)),
-            config.readout.calibration_trials,
-        )
+        owners = patients if apart else np.zeros(len(patients))
+        most = config.readout.calibration_trials
         pools = (np.flatnonzero(owners == owner) for owner in np.unique(owners))
         chosen = np.concatenate(
             [

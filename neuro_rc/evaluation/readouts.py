@@ -74,10 +74,8 @@ def fit_robust(
     A virtual chip gets one trial, or one stretch of a stream, for each lane of the fast engine.
     Virtual chips are a design step, like the transfer, so they always run on that engine.
     """
-    stretch, rng = (
-        pipeline.representation.stretches(split.train),
-        np.random.default_rng(pipeline.seed),
-    )
+    stretch = pipeline.representation.stretches(split.train)
+    rng = np.random.default_rng(pipeline.seed)
     members = np.split(np.arange(len(stretch)), np.flatnonzero(np.diff(stretch)) + 1)
     passes = -(-_FEWEST_VIRTUAL_CHIPS * LANES // len(members))
     order = np.concatenate([rng.permutation(len(members)) for _ in range(passes)])

@@ -30,10 +30,8 @@ def score(
     )
     cells = (group * size + truth) * size + outputs.argmax(axis=1)
     by_group = np.bincount(cells, minlength=len(names) * size**2).reshape(-1, size, size)
-    pooled, resampled = (
-        confusion_scores(by_group.sum(axis=0), classes),
-        _rates(_resampled(by_group)),
-    )
+    pooled = confusion_scores(by_group.sum(axis=0), classes)
+    resampled = _rates(_resampled(by_group))
     for index, own in enumerate(pooled.classes.values()):
         auc = _auc(truth == index, outputs[:, index]) if index < outputs.shape[1] else None
         own.update(auc=auc, f1_interval=_interval(resampled["f1"][:, index]))

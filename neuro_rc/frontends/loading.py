@@ -144,10 +144,8 @@ def usual_front_end(
 def _suitable(source: Source) -> FrontEnd:
     """Beats if most records have them annotated. Whole ECGs are classified by their rhythm."""
     config, records = source.config, source.records
-    annotated, labelled = (
-        sum(r.annotated for r in records),
-        sum(r.label is not None for r in records),
-    )
+    annotated = sum(r.annotated for r in records)
+    labelled = sum(r.label is not None for r in records)
     if config.task == "beats" or (config.task is None and annotated > labelled):
         return BeatChannels.keeping(config.classes)
     for record in records:

@@ -1,7 +1,5 @@
 """The one saved model: prediction, export and storage."""
 
-from functools import partial
+import neuro_rc_aliases
 
-from neuro_rc_aliases import moved_name
-
-__getattr__ = partial(moved_name, __name__)
+neuro_rc_aliases.answer_for(__name__)

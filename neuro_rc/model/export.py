@@ -82,10 +82,8 @@ class Export:
     def bundle(self, network: Network, trials: Sequences | None = None) -> Bundle:
         """The formats can hold a linear readout of time bins. With any other, none is exported."""
         pipeline, (readout,) = self.pipeline, self.pipeline.readouts.values()
-        chip, shown = (
-            pipeline.chip(self.chip),
-            trials or Sequences.of(np.zeros((1, 1, len(pipeline.scaler.mean)))),
-        )
+        chip = pipeline.chip(self.chip)
+        shown = trials or Sequences.of(np.zeros((1, 1, len(pipeline.scaler.mean))))
         bins = pipeline.representation
         if isinstance(bins, Binned) and not bins.bidirectional and isinstance(readout, Readout):
             return Bundle(

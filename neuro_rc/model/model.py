@@ -16,14 +16,14 @@ from neuro_rc.core.archive import write_archive
 from neuro_rc.core.config import Config, ConfigLike, DataConfig, TaskKind, config_of
 from neuro_rc.core.files import AnyPath
 from neuro_rc.core.version import __version__
-from neuro_rc.data.dataset import Dataset, as_names
+from neuro_rc.data.dataset import Dataset, as_names, class_named
 from neuro_rc.data.leads import Lead
 from neuro_rc.frontends.front_end import FrontEnd
 from neuro_rc.frontends.loading import Data, load_sets, usual_front_end
 from neuro_rc.model.export import Export, Manifest
 from neuro_rc.model.format1 import migrated
 from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree
-from neuro_rc.model.trials import SavedTrials, SplitRecord, without_training
+from neuro_rc.model.trials import SavedTrials, SplitRecord, guessed_test_set
 from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, Simulation, at_interval
 from neuro_rc.pipeline.readout import Classifier, Readout
 from neuro_rc.pipeline.representations import Binned
@@ -373,7 +373,7 @@ class Model:
         """
         trials = self._trials(X)
         names, place = np.unique(as_names(y, "y", len(trials)), return_inverse=True)
-        truth = np.array([_class_named(name, self.classes) for name in names.tolist()])[place]
+        truth = np.array([class_named(name, self.classes) for name in names.tolist()])[place]
         if not np.isin(truth, self.classes).any():
             raise InputError(
                 f"y: no label, such as {str(names[0])!r}, is one of the model's classes: "
@@ -680,10 +680,8 @@ class Model:
         if "method" not in tree:
             return Model.of(front_end, pipelines, classes, cast(float, tree["dt"]), lead, **origin)
         method, variant = (read.part(tree, key, str) for key in ("method", "variant"))
-        members, devices = (
-            pipelines.pop("esn", []),
-            {name: one[0] for name, one in pipelines.items()},
-        )
+        members = pipelines.pop("esn", [])
+        devices = {name: one[0] for name, one in pipelines.items()}
         return MethodModel(method, variant, classes, front_end, members, lead, devices, **origin)
 
     def __repr__(self) -> str:
@@ -748,16 +746,10 @@ class Model:
                 at_interval(part.sequences, self.dt)
         if self.split is not None:
             return self.split.held_out(sets), "the test set"
-        warn(
-            "this model is from a release that didn't record its split, so the test set is a "
-            "guess and may hold trials that it was trained on"
-        )
         test = sets[-1] if len(sets) > 1 else sets[0].split(settings.test_folds, self.seed).test
-        known = self.examples.sequences.content_ids() if self.examples else np.zeros(0)
-        trained = np.isin(self.pipelines["esn"][0].scaled(test.sequences).content_ids(), known)
-        if test.groups is not None:
-            trained = np.isin(test.groups, test.groups[trained])
-        return [without_training(test, trained)], "a guessed test set"
+        return [
+            guessed_test_set(test, self.pipelines["esn"][0], self.examples)
+        ], "a guessed test set"
 
 
 class MethodModel(Model):
@@ -823,17 +815,3 @@ class MethodModel(Model):
 
     def to_parts(self) -> Tree:
         return {"method": self.method, "variant": self.variant, **super().to_parts()}
-
-
-def _class_named(label: str, classes: list[str]) -> str:
-    """A number names the class of equal value, however either is written."""
-
-    def value(name: str) -> float | str:
-        try:
-            return float({"True": "1", "False": "0"}.get(name, name))
-        except ValueError:
-            return name
-
-    return (
-        label if label in classes else next((c for c in classes if value(c) == value(label)), label)
-    )

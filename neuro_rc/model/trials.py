@@ -77,10 +77,23 @@ class SplitRecord:
                 data[np.isin(own, self.test_trials)] for data, own in zip(sets, ids, strict=True)
             ]
         known_patient = np.isin(_hashed(patients_of(sets[-1])), self.train_patients)
-        return [without_training(sets[-1], np.isin(ids[-1], self.train_trials) | known_patient)]
+        return [_without_training(sets[-1], np.isin(ids[-1], self.train_trials) | known_patient)]
 
 
-def without_training(data: Dataset, trained: NDArray[np.bool_]) -> Dataset:
+def guessed_test_set(test: Dataset, pipeline: Pipeline, examples: SavedTrials | None) -> Dataset:
+    """For a model without a `SplitRecord`. Its examples give away some of its training patients."""
+    warn(
+        "this model is from a release that didn't record its split, so the test set is a guess "
+        "and may hold trials that it was trained on"
+    )
+    known = examples.sequences.content_ids() if examples else np.zeros(0)
+    trained = np.isin(pipeline.scaled(test.sequences).content_ids(), known)
+    if test.groups is not None:
+        trained = np.isin(test.groups, test.groups[trained])
+    return _without_training(test, trained)
+
+
+def _without_training(data: Dataset, trained: NDArray[np.bool_]) -> Dataset:
     source = data.info.get("source", "data")
     if trained.all():
         raise InputError(

@@ -143,10 +143,8 @@ class Simulation:
 
     def features(self, chosen: NDArray[np.int64] | None = None) -> Iterator[Features]:
         """Of the `chosen` trials, batch by batch, so that memory doesn't grow with their number."""
-        order, representation = (
-            np.arange(len(self.trials)) if chosen is None else chosen,
-            self.pipeline.representation,
-        )
+        order = np.arange(len(self.trials)) if chosen is None else chosen
+        representation = self.pipeline.representation
         size = min(self.batch_size, representation.batch or self.batch_size)
         for first in track(range(0, len(order), size), "  batches"):
             batch = order[first : first + size]

@@ -67,10 +67,8 @@ def _load(source: Source, spectra: Spectra) -> Cohort:
 def _experiments(source: Source, sampling: Sampling) -> list[Experiment]:
     classes = _CLASSES.get(source.database or "")
     source = labelled_records(source, classes, sampling)
-    spectra, ridge = (
-        Spectra(leads=_leads(source), classes=classes),
-        Linear(penalty=5, standardize=False),
-    )
+    spectra = Spectra(leads=_leads(source), classes=classes)
+    ridge = Linear(penalty=5, standardize=False)
     last = Design(Binned(last=True, bidirectional=True), reservoir)
     binned = Design(Binned(bins=4, bidirectional=True), reservoir)
     variants = [

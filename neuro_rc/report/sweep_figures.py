@@ -125,10 +125,8 @@ def cause_bars(report: SweepReport) -> Figure:
 def score_against_energy(report: SweepReport) -> Figure:
     entries, keys = [entry for entry in report.energy if entry.joules], report.keys_
     joules = [entry.joules for entry in entries if entry.joules]
-    figure, metrics = (
-        Plot(figsize=(9, 3.2)),
-        dict.fromkeys(["accuracy", report.spec.metric]),
-    )
+    figure = Plot(figsize=(9, 3.2))
+    metrics = dict.fromkeys(["accuracy", report.spec.metric])
     for axes, metric in zip(
         figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True
     ):

@@ -12,7 +12,7 @@ from hw_profiles import InputError, Profile
 from hw_profiles.extras import require
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings, warn
-from hw_profiles.settings import suggestion
+from hw_profiles.settings import flattened, merged, suggestion
 from neuro_rc.core.config import Config, ConfigLike
 from neuro_rc.core.files import AnyPath
 from neuro_rc.core.progress import track
@@ -27,7 +27,13 @@ from neuro_rc.model.model import MethodModel
 from neuro_rc.model.trials import SavedTrials, SplitRecord
 from neuro_rc.pipeline.variants import Variant
 from neuro_rc.recipes.recipe import Experiment, Method, Sampling
-from neuro_rc.recipes.tasks import ProtocolTask, method_config, method_named, method_source
+from neuro_rc.recipes.tasks import (
+    ProtocolTask,
+    is_method_setting,
+    method_config,
+    method_named,
+    method_source,
+)
 from neuro_rc.report.content import report_header
 from neuro_rc.report.method_page import method_figures, method_page
 from neuro_rc.report.method_tables import method_display
@@ -182,9 +188,7 @@ def reproduce(
             title: round(value / 100, 6) for title, value in figures.items()
         } or None
     report = MethodReport(
-        **report_header(
-            "reproduce", seed, settings.replace({"data": source.config.model_dump()}), wanted, notes
-        ),
+        **report_header("reproduce", seed, None, wanted, notes),
         method=method,
         chips=chips,
         limit=limit,
@@ -203,6 +207,8 @@ def reproduce(
         networks={name: network.summary() for name, network in model.networks.items()},
         results=rows,
     )
+    used = flattened(settings.replace({"data": source.config.model_dump()}).model_dump())
+    report["config"] = merged({}, {k: v for k, v in used.items() if is_method_setting(k)})
     return Reproduction(report, model)
 
 

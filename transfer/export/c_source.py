@@ -46,10 +46,8 @@ def write_c(bundle: Bundle, folder: Path) -> None:
 
 
 def _spiking(bundle: Bundle, network: SpikingNetwork) -> tuple[dict[str, int], dict[str, object]]:
-    by_source, encoder = (
-        network.by_type().transpose(2, 0, 1).reshape(network.weights.shape[2], -1),
-        network.encoder,
-    )
+    by_source = network.by_type().transpose(2, 0, 1).reshape(network.weights.shape[2], -1)
+    encoder = network.encoder
     source, synapse = np.nonzero(by_source)
     unused = ("model", "current_unit", "noise", "loss", "stuck_period")
     data = {

@@ -94,10 +94,8 @@ def _lowered(graph: nx.DiGraph, dt: float) -> ImportedNetwork:
             + "expected one input, one LIF or CubaLIF population, and Linear, Affine or Scale"
         )
     neurons = graph.nodes[first]["node"]
-    size, channels = (
-        neurons.v_threshold.size,
-        int(np.prod(graph.nodes[inputs[0]]["node"].input_type["input"])),
-    )
+    size = neurons.v_threshold.size
+    channels = int(np.prod(graph.nodes[inputs[0]]["node"].input_type["input"]))
     if max(size, channels) > MAX_NEURONS:
         raise InputError(f"{max(size, channels)} neurons or inputs; the limit is {MAX_NEURONS}")
     if not nx.is_directed_acyclic_graph(graph.subgraph(feeding)):

@@ -24,11 +24,9 @@ def write_nir(bundle: Bundle, folder: Path) -> None:
     dt, tau_mem, tau = circuits["dt"], circuits["tau_mem"], circuits["tau_synapse"][:, 2]
     leak, decay = np.exp(-dt / tau_mem), np.exp(-dt / tau)
     resistance = tau / (tau - tau_mem) * (decay - leak) / (1 - leak)
-    weights, steady, lines = (
-        _jumps(bundle).sum(axis=1),
-        circuits["dc"] / resistance,
-        len(network.encoder),
-    )
+    weights = _jumps(bundle).sum(axis=1)
+    steady = circuits["dc"] / resistance
+    lines = len(network.encoder)
     readout = bundle.readout_by_window.transpose(0, 2, 1).reshape(-1, network.n_neurons)
     nodes = {
         "input": nir.Input(np.array([lines + 1])),

@@ -21,10 +21,8 @@ def open_edf(path: Path) -> Signals:
             edf = edfio.read_edf(path, header_encoding="latin-1")
         channels = edf.signals
         fs = max(channel.sampling_frequency for channel in channels)
-        length, continuous = (
-            round(edf.duration * fs),
-            not edf.reserved.startswith("EDF+D") or edf.is_continuous,
-        )
+        length = round(edf.duration * fs)
+        continuous = not edf.reserved.startswith("EDF+D") or edf.is_continuous
         names = [channel.label for channel in channels]
         units = [channel.physical_dimension for channel in channels]
     except Exception as error:  # edfio reports a malformed file with whatever its parser hits

@@ -53,10 +53,8 @@ def open_table(table: Table, fs: float | None) -> Signals:
 
 def signal_columns(table: Table) -> tuple[int | None, list[int]]:
     """The time column, if there is one, and those of the channels."""
-    time, skipped = (
-        table.find(*TIME_KEYS),
-        {c for c, key in enumerate(table.keys) if key in COUNTER_KEYS},
-    )
+    time = table.find(*TIME_KEYS)
+    skipped = {c for c, key in enumerate(table.keys) if key in COUNTER_KEYS}
     if time is None and len(table.names) > 1 and not table.names[0] and _rises(table):
         skipped.add(0)
         time = None if np.all(np.diff(table.numbers(0)) == 1) else 0

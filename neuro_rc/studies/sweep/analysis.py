@@ -118,10 +118,8 @@ def cause_table(scores: list[ScoreEntry], metric: str) -> list[CauseEntry]:
 
     table = []
     for cause, readout in dict.fromkeys((cause, readout) for cause, _, readout in found):
-        ideal, real = (
-            found.get(("transfer", "alone", readout)),
-            found.get(("all", "together", readout)),
-        )
+        ideal = found.get(("transfer", "alone", readout))
+        real = found.get(("all", "together", readout))
         whole = {"transfer": below_esn(ideal), "all": below_esn(real)}
         alone = whole.get(cause, difference(ideal, found.get((cause, "alone", readout))))
         gain = difference(found.get((cause, "left out", readout)), real)

@@ -12,28 +12,27 @@ from hw_profiles import InputError, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import suggestion
-from neuro_rc.core.config import Config, ConfigLike, config_of
+from neuro_rc.core.config import ConfigLike, config_of
 from neuro_rc.core.files import AnyPath, output_folder, write_csv
-from neuro_rc.evaluation.designs import bare_input
 from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics
-from neuro_rc.evaluation.task import Task
-from neuro_rc.frontends.loading import Data, load_data
+from neuro_rc.frontends.loading import Data
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
 from neuro_rc.recipes.recipe import Sampling
-from neuro_rc.recipes.tasks import hardware_task, is_method_setting, method_config, method_named
-from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.recipes.tasks import method_config, method_named
+from neuro_rc.report.content import report_header
 from neuro_rc.report.schema import Failure, SpecFacts, SweepReport, SweptPoint
 from neuro_rc.report.sweep_page import sweep_figures, sweep_page
 from neuro_rc.report.sweep_tables import sweep_display
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, given_teacher, studied_variants
+from neuro_rc.studies.arguments import check_counts, given_teacher
 from neuro_rc.studies.folders import SWEEP_TABLES
 from neuro_rc.studies.result import Result
 from neuro_rc.studies.sweep import analysis
 from neuro_rc.studies.sweep.executors import executor
 from neuro_rc.studies.sweep.points import cause_points, grid_points
 from neuro_rc.studies.sweep.store import Store
+from neuro_rc.studies.sweep.subject import Subject
 from neuro_rc.studies.sweep.work import Work
 from transfer.core.substrate import Engine, check_choice
 
@@ -194,53 +193,31 @@ def run_sweep(
     if not chips or not 0 < wanted_yield <= 1:
         raise InputError("a sweep needs at least one chip, and a wanted yield above 0 and up to 1")
     points = cause_points(profile) if causes else grid_points(vary or {}, profile)
-    varied = [key for key in points[0].changes if key in Config.fields()]
-    if esn is not None and any(key.startswith("esn.") for key in varied):
-        raise InputError("the settings of an ESN that is given can't be varied")
-    if recipe and (
-        fixed := [k for k in varied if not is_method_setting(k)]
-        + [n for n, v in (("teacher", esn), ("test set", test)) if v is not None]
-    ):
-        raise InputError(f"{method} is fixed by its publication, so its {fixed[0]} can't be chosen")
     stored = Store(output_folder(store) if store else None)
     stored.warn_of_other_code()
-    with noting_warnings() as notes, executor(scheduler) as pool:
+    with noting_warnings() as notes:
         settings = method_config(recipe, config) if recipe else config_of(config)
-        work = Work(stored, chips, engine, given_teacher(esn, settings), method)
-        loaded_with = None
-        for changed, members in work.group(points, profile, settings):
-            try:
-                if changed.data != loaded_with:
-                    if recipe:
-                        protocol, variant = hardware_task(
-                            recipe, cast(AnyPath, data), changed, Sampling(seed, limit)
-                        )
-                        task, split = protocol.task.announced(), protocol.splits[-1]
-                    else:
-                        split = load_data(data, test, config=changed, seed=seed).limited(
-                            limit, seed
-                        )
-                        task = Task.of([split], changed, seed).announced()
-                    loaded_with = changed.data
-            except InputError as error:
-                work.failures += [(number, None, str(error)) for number in members]
-                continue
-            task, facts = replace(task, config=changed), describe_data(split)
-            variants = (
-                [bare_input(task, True), replace(variant, name="esn")]
-                if recipe
-                else studied_variants(task, work.esn)
-            )
-            wanted = analysis.Spec.parse(spec, task.classes) if spec else None
-            work.run(pool, task, variants, members)
+        subject = Subject(data, test, given_teacher(esn, settings), recipe, Sampling(seed, limit))
+        subject.check(points[0].changes)
+        work, loaded_with = Work(stored, chips, engine, subject.teacher, method), None
+        with executor(scheduler) as pool:
+            for changed, members in work.group(points, profile, settings):
+                try:
+                    if changed.data != loaded_with:
+                        task, facts, variant = subject.prepared(changed)
+                        loaded_with = changed.data
+                except InputError as error:
+                    work.failures += [(number, None, str(error)) for number in members]
+                    continue
+                task = replace(task, config=changed)
+                wanted = analysis.Spec.parse(spec, task.classes) if spec else None
+                work.run(pool, task, subject.variants(task, variant), members)
         rows, networks = work.collect(points)
 
     keys, wanted = list(points[0].values), wanted or _default_spec(rows, task.classes)
     shown = list(dict.fromkeys([wanted.metric, *metrics(task.classes, ["f1"])]))
-    scores, yields = (
-        analysis.score_table(rows, keys, shown),
-        analysis.yield_table(rows, keys, wanted),
-    )
+    scores = analysis.score_table(rows, keys, shown)
+    yields = analysis.yield_table(rows, keys, wanted)
     report = SweepReport(
         **report_header("sweep", seed, settings, [profile], notes),
         chips=chips,

@@ -60,10 +60,8 @@ class Work:
         self, pool: Local, task: Task, variants: list[Variant], members: dict[int, Profile]
     ) -> None:
         """`variants` are the bare input and the teacher."""
-        base, common = (
-            task_fingerprint(task, self.esn, self.method),
-            (self.engine, code_fingerprint()),
-        )
+        base = task_fingerprint(task, self.esn, self.method)
+        common = (self.engine, code_fingerprint())
         missing: dict[str, tuple[Profile | None, int | None]] = {f"{base}/software": (None, None)}
         for number, profile in members.items():
             folder = fingerprint(base, profile.model_dump(exclude={"sources"}), self.engine)

@@ -11,10 +11,8 @@ import torch
 
 if __name__ == "__main__":
     here = Path(__file__).parent
-    vectors, dt = (
-        np.load(here / "vectors.npz"),
-        json.loads((here / "manifest.json").read_bytes())["dt"],
-    )
+    vectors = np.load(here / "vectors.npz")
+    dt = json.loads((here / "manifest.json").read_bytes())["dt"]
     network, steps, state = norse.torch.from_nir(nir.read(here / "network.nir"), dt=dt), [], None
     network.neurons.register_forward_hook(lambda _, __, output: steps.append(output[0]))
     with torch.no_grad():

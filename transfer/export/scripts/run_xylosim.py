@@ -38,10 +38,8 @@ def simulate(network: dict[str, list], arriving: np.ndarray) -> np.ndarray:
 
 if __name__ == "__main__":
     here = Path(__file__).parent
-    vectors, network = (
-        np.load(here / "vectors.npz"),
-        json.loads((here / "network.json").read_bytes()),
-    )
+    vectors = np.load(here / "vectors.npz")
+    network = json.loads((here / "network.json").read_bytes())
     spikes = (
         np.array([simulate(network, trial) for trial in vectors["arriving_spikes"]])
         * vectors["valid"]
