@@ -240,6 +240,12 @@ class Model:
             raise InputError("classes: expected a list of names")
         if None in self.networks.values() or not isinstance(self.lead, Lead | None):
             raise InputError("a device needs a network, and a lead is a name or a number")
+        if any(
+            p.readouts.keys() != one[0].readouts.keys()
+            for one in self.pipelines.values()
+            for p in one
+        ):
+            raise InputError("the members of an ensemble must have the same readouts")
         for pipeline in (member for ensemble in self.pipelines.values() for member in ensemble):
             if not (type(pipeline.seed) is int and pipeline.seed >= 0 and self.dt > 0):
                 raise InputError("seed must be a whole number of 0 or more, and dt positive")

@@ -33,10 +33,11 @@ def load_model(path: AnyPath) -> Model:
     <Model of beats: classes N, S, V; runs on esn, dynapse1>
     """
     tree = read_archive(path)
-    if tree.get("format") not in range(1, MODEL_FORMAT + 1):
+    version = tree.get("format")
+    if not isinstance(version, int) or not 1 <= version <= MODEL_FORMAT:
         raise InputError(
             f"{path}: format: this release reads model formats up to {MODEL_FORMAT}, but the file "
-            f"has {tree.get('format')!r:.40}; a newer release of neuro-rc may read it"
+            f"has {version!r:.40}; a newer release of neuro-rc may read it"
         )
     try:
         return Model.from_parts(tree)

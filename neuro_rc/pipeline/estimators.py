@@ -32,13 +32,10 @@ from transfer.core.substrate import Engine
 _ESN, _READOUT = ESNConfig(), ReadoutConfig()
 
 _ANY_LENGTH = "a column is a time step, and trials may be longer or shorter than those of `fit`"
-EXEMPT_CHECKS = dict.fromkeys(
-    (
-        "check_n_features_in_after_fitting",
-        "check_transformer_general",
-    ),
-    _ANY_LENGTH,
-)
+EXEMPT_CHECKS = {
+    "check_n_features_in_after_fitting": _ANY_LENGTH,
+    "check_transformer_general": _ANY_LENGTH,
+}
 """Those of scikit-learn's checks that the two transformers fail in one part, with the reason."""
 
 

@@ -1,5 +1,6 @@
 """The pipeline: a scaler, a reservoir in software or on a device, a representation and readouts."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
@@ -17,7 +18,7 @@ from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher
 from transfer import Network, Sequences, Substrate, TransferOptions, transfer_reservoir
 from transfer.core.sequences import DEFAULT_DT, same_interval
-from transfer.core.substrate import Block, Engine, Variables
+from transfer.core.substrate import Block, Engine, Variables, check_choice
 
 ReadoutKind = Literal["frozen", "robust", "calibrated", "refit"]
 ReadoutKey: TypeAlias = tuple[int | None, str]
@@ -124,8 +125,9 @@ class Pipeline:
             self.channels or channels,
         } != {channels}:
             raise InputError("the scaler and the networks differ in their number of channels")
-        shape = (self.representation.n_features(running.n_units), classes)
+        shape = (operator.index(self.representation.n_features(running.n_units)), classes)
         for (_, kind), readout in self.readouts.items():
+            check_choice("readout", kind, ReadoutKind)
             if getattr(readout, "shape", None) != shape:
                 name = self.network.profile.name if self.network else "esn"
                 raise InputError(f"the {kind} readout of {name} should have the shape {shape}")

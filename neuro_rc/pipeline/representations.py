@@ -99,6 +99,10 @@ class ModelSpace(Representation):
     learns = True
     bidirectional = True
 
+    def __post_init__(self) -> None:
+        if not self.penalty > 0:
+            raise InputError(f"penalty: must be above 0, not {self.penalty}")
+
     def n_features(self, units: int) -> int:
         components = _fitted(self.reduced, 2 * units).axes.shape[1]
         return components * (components + 1)

@@ -1,5 +1,6 @@
 """Running a reservoir without a break, while each beat gets its row of features."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,10 @@ class Streamed(Representation):
     streams = True
 
     def __post_init__(self) -> None:
-        if min(self.bins, self.steps) < 1 or self.bins * self.steps > _LONGEST_WINDOW:
+        if (
+            min(self.bins, self.steps) < 1
+            or operator.index(self.bins * self.steps) > _LONGEST_WINDOW
+        ):
             raise InputError(f"a stream's windows must span 1 to {_LONGEST_WINDOW} steps")
 
     def n_features(self, units: int) -> int:

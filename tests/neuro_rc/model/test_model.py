@@ -1,15 +1,19 @@
 import json
 import re
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import neuro_rc
 from hw_profiles import InputError
 from neuro_rc import NeuroRCWarning, Sequences, load_model, predict_file, run_study
+from neuro_rc.core.archive import read_archive, write_archive
 
 SMALL = {"esn.units": 12}
 
@@ -141,3 +145,24 @@ def test_a_model_of_format_2_gives_its_scores(fixtures):
         found = model.scores(np.array(stored["inputs"]), on, None if on == "esn" else 0)
         np.testing.assert_allclose(found, scores, atol=0.05)
     assert len(model.split.test_trials) == 20
+
+
+def places(node):
+    """Every container and key in a tree, short of the profiles, which have their own tests."""
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list) and key != "profile":
+            yield from places(node[key])
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_a_damaged_model_is_refused_or_still_works(fixtures, tmp_path, data):
+    tree = read_archive(fixtures / "model-2.nrc")
+    node, key = data.draw(st.sampled_from([*places(tree)]))
+    node[key] = data.draw(st.sampled_from([None, -1, 2.5, "x", [], {}, np.zeros(3)]))
+    write_archive(tmp_path / "m.nrc", tree)
+    with suppress(InputError):
+        model = load_model(tmp_path / "m.nrc")
+        for on in model.pipelines:
+            assert model.scores(np.ones((1, 4)), on).shape == (1, 2)
