@@ -120,8 +120,8 @@ def transferred(
 
 
 def transfer_sample(pipeline: Pipeline, split: TaskSplit, count: int = _SAMPLE_TRIALS) -> Sequences:
-    """Training trials from every class and patient, for designing a network. Streams stay whole."""
-    if pipeline.representation.streams:
+    """Training trials for designing a network. Streams stay whole."""
+    if pipeline.representation.streams or not split.balanced:
         return split.train
     return split.train[split.targets.spread_sample(count, pipeline.seed)]
 

@@ -25,6 +25,8 @@ class TaskSplit:
     classes: list[str]
     """Those that `targets` counts: the ones in this training set."""
     test: Dataset
+    balanced: bool
+    """Whether networks are designed on a class-balanced sample, or in the data's proportions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,12 @@ class Task:
     seed: int
 
     @classmethod
-    def of(
-        cls, splits: list[Split], config: Config, seed: int, intra_patient: bool = False
-    ) -> "Task":
-        """`intra_patient` if the protocol's name already says that the two sides share patients."""
-        parts = [_prepared(split, seed) for split in splits]
+    def of(cls, splits: list[Split], config: Config, seed: int, published: bool = False) -> "Task":
+        """A `published` protocol's name already says whether the two sides share patients.
+
+        Its networks are designed on the data in its own proportions, as its readouts mostly are.
+        """
+        parts = [_prepared(split, seed, not published) for split in splits]
         counts = sum((Counter(split.train.counts()) for split in splits), Counter[str]())
         unseen = {name for split in splits for name in split.test.counts()} - set(counts)
         classes = sorted(counts, key=_natural_order) + sorted(unseen, key=_natural_order)
@@ -66,7 +69,7 @@ class Task:
             for name, count in most.items()
             if count < _FEW_EXAMPLES
         ]
-        if not intra_patient and (shared := splits[0].shared_groups()):
+        if not published and (shared := splits[0].shared_groups()):
             notes.append(
                 f"{len(shared)} patients or records, such as {shared[0]}, are both trained on and "
                 "tested on, so these scores are intra-patient"
@@ -80,7 +83,7 @@ class Task:
         return self
 
 
-def _prepared(split: Split, seed: int) -> TaskSplit:
+def _prepared(split: Split, seed: int, balanced: bool) -> TaskSplit:
     classes = sorted(split.train.counts(), key=_natural_order)
     if len(classes) < 2:
         raise InputError(
@@ -88,7 +91,7 @@ def _prepared(split: Split, seed: int) -> TaskSplit:
         )
     train = split.train.sequences
     test = replace(split.test, sequences=_with_noise_of_their_own(split.test.sequences, train))
-    return TaskSplit(train, targets_of(split.train, classes, seed), classes, test)
+    return TaskSplit(train, targets_of(split.train, classes, seed), classes, test, balanced)
 
 
 def _with_noise_of_their_own(test: Sequences, train: Sequences) -> Sequences:

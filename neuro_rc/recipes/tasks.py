@@ -68,7 +68,7 @@ class ProtocolTask:
         parts = plan.trials(data, sampling.limit, sampling.seed)
         splits = [Split(data[train], data[test], plan.description) for train, test in parts]
         trained, tested = (np.concatenate(side) for side in zip(*parts, strict=True))
-        task = Task.of(splits, config, sampling.seed, intra_patient=True)
+        task = Task.of(splits, config, sampling.seed, published=True)
         return cls(
             task, plan, splits, np.unique(trained), len(set(cohort.records[np.r_[trained, tested]]))
         )

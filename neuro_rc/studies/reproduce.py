@@ -255,7 +255,7 @@ class _Run:
         best, tested = max(names, key=lambda name: validation.get(name, 0)), len(task.splits) == 1
         if not tested:
             # Cross-validation leaves no one training set, so the saved model learns from all.
-            task = Task.of([Split(train, train[:1])], self.config, task.seed)
+            task = Task.of([Split(train, train[:1])], self.config, task.seed, published=True)
             needed = [v for v in experiment.variants if v.name in (best, method.on_hardware)]
             designs = {design.name: design for design in train_designs(needed, task)}
             for device in self._devices(designs, task):
