@@ -145,6 +145,18 @@ class Settings(BaseModel):
         return f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
 
 
+class Choices(Settings):
+    """Settings that remember which values were given, so that the others can follow the data."""
+
+    def replace(self, changes: Mapping[str, object]) -> Self:
+        return self.parse(merged(merged({}, given_settings(self)), changes), type(self).__name__)
+
+
+def given_settings(settings: Settings) -> dict[str, object]:
+    """By dotted key, even if they equal the defaults."""
+    return flattened(settings.model_dump(exclude_unset=True))
+
+
 def numbers_of(settings: Settings) -> dict[str, float]:
     """Those of the settings that are numbers, by dotted key."""
     values = flattened(settings.model_dump())

@@ -116,15 +116,17 @@ def random_control(network: Network, merit: Callable[[Network], float], seed: in
     Network
         The rewired one, at the input gain and the recurrent gain of highest merit.
     """
-    shuffled = network.shuffled(np.random.default_rng(seed))
+    return with_best_gains(network.shuffled(np.random.default_rng(seed)), merit)
 
+
+def with_best_gains(network: Network, merit: Callable[[Network], float]) -> Network:
     def merit_of(gains: NDArray[np.float64]) -> float:
         try:
-            return merit(shuffled.with_gains(*gains))
+            return merit(network.with_gains(*gains))
         except DeviceLimitError:
             return -math.inf
 
-    return shuffled.with_gains(*climb(merit_of, (1.0, 1.0)))
+    return network.with_gains(*climb(merit_of, (1.0, 1.0)))
 
 
 def network_from_parts(profile: Profile, parts: dict[str, object]) -> Network:

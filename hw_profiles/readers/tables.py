@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 MAX_COLUMNS = 100_000
 
 _OPENING_LINES = 200
+_PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ class Table:
         cells = self.cells.iloc[:, column]
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(np.float64)
+        elif not self.decimal_comma and cells.astype(str).str.fullmatch(_PLAIN_NUMBER).all():
+            values = cells.to_numpy().astype(np.float64)
         else:
             values = np.array(
                 [self._number(*cell, column) for cell in enumerate(self.texts(column))]

@@ -29,6 +29,7 @@ class Classified:
     table: pd.DataFrame
     csv: bytes
     trace: NDArray[np.floating]
+    """Empty for events, values and per-step classes, which are shown as a table alone."""
     fs: float
     notes: list[str]
 
@@ -61,18 +62,16 @@ def classify(
             if others:
                 raise InputError("upload one recording at a time, with all of its files")
             table = predict_records(model, model.scorer(on, chip), source)
-            signals = record.open(fs)
-            shown = (
-                0
-                if model.task == "sequences"
-                else choose_lead(signals.names, settings.lead, str(signals.path))
-            )
-            trace = signals.read([shown])[:, 0].astype(np.float32)
+            trace, rate = np.zeros(0, np.float32), 1 / model.dt
+            if model.classes and not model.form.per_step and model.task != "events":
+                signals, shown = record.open(fs), 0
+                if model.task in ("beats", "rhythm"):
+                    shown = choose_lead(signals.names, settings.lead, str(signals.path))
+                trace, rate = signals.read([shown])[:, 0].astype(np.float32), signals.fs or rate
         except (InputError, OSError) as error:
             raise InputError(_as_uploaded(str(error), folder)) from error
         write_csv(folder / ".classes", table)
         csv = (folder / ".classes").read_bytes()
-    rate = signals.fs or 1 / model.dt
     return Classified(table, csv, trace, rate, [_as_uploaded(note, folder) for note in notes])
 
 

@@ -1,7 +1,7 @@
 """A quick study of one chip at the settings of the sliders, on a model's saved examples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from hw_profiles import DelayProfile, InputError, Profile, SpikingProfile
 from hw_profiles.settings import numbers_of
 from neuro_rc.core.config import Config
-from neuro_rc.data.dataset import Dataset, Split
+from neuro_rc.data.dataset import Split
 from neuro_rc.evaluation.designs import TrainedDesign
+from neuro_rc.evaluation.rows import metric_of, metrics
 from neuro_rc.evaluation.scoring import score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.model.model import Model
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import FOLDS
+from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.report.page import png
 from neuro_rc.report.study_figures import draw_raster
@@ -65,7 +67,8 @@ class Knobs:
 
 @dataclass(frozen=True, eq=False)
 class Explored:
-    accuracy: dict[str, float]
+    metric: str
+    scores: dict[str, float | None]
     """Of the ESN, and of the chip with a refit and a frozen readout."""
     energy: Energy
     picture: bytes
@@ -76,16 +79,18 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
     """Each fold of the examples is scored by readouts that were fitted on the others."""
     if model.examples is None or len(model.examples.classes) < 2 * FOLDS:
         raise InputError("this model holds too few example trials to explore with")
-    data = Dataset(model.scaler.undo(model.examples.sequences), model.examples.classes.astype(str))
+    data = model.examples.dataset(model.scaler, model.classes, model.form)
     folds = model.examples.folds
     if folds is None or len(set(folds)) < 2:
         folds = np.arange(len(data)) * FOLDS // len(data)
     task = Task.of(
         [Split(data[folds != k], data[folds == k]) for k in np.unique(folds)], Config(), model.seed
     )
-    (saved,), trainer = model.pipelines[on], Linear(alpha=_ALPHA)
+    (saved,), trainer = model.pipelines[on], Linear(alpha=None if model.form.per_step else _ALPHA)
     # The transfer uses no label, so one network serves every fold.
     software = saved.with_network(None, data.sequences)
+    if isinstance(saved.representation, Binned | EveryStep):
+        software = replace(software, representation=replace(saved.representation, smoothing=0.0))
     pipeline = saved.transferred(
         knobs.applied(model.network(on).profile), data.sequences, model.transfer
     )
@@ -95,8 +100,9 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
     (esn,) = score_designs([teacher], task, kinds=["frozen"]).rows
     frozen, refit = score_designs([device], task, chip=0, kinds=["frozen", "refit"]).rows
     assert refit.energy is not None
-    scores = {"ESN": esn.accuracy, "refit": refit.accuracy, "frozen": frozen.accuracy}
-    return Explored(scores, refit.energy, png(_activity(pipeline, data.sequences)))
+    metric, rows = metrics(model.classes)[0], {"ESN": esn, "refit": refit, "frozen": frozen}
+    scores = {name: metric_of(row, metric) for name, row in rows.items()}
+    return Explored(metric, scores, refit.energy, png(_activity(pipeline, data.sequences)))
 
 
 def _activity(pipeline: Pipeline, trials: Sequences) -> Figure:

@@ -55,7 +55,8 @@ def _classify_view(path: str, model: Model) -> None:
     lead = st.sidebar.text_input("Lead", placeholder="II") or None
     fs = st.sidebar.number_input("Sampling rate (Hz)", 0.001, value=None, placeholder="the file's")
     uploads = st.file_uploader(
-        "A recording: CSV, xlsx, EDF, or all files of a WFDB record", accept_multiple_files=True
+        "A recording: CSV, xlsx, EDF, WAV, or all files of a WFDB record",
+        accept_multiple_files=True,
     )
     files = {upload.name: upload.getvalue() for upload in uploads}
     if not files:
@@ -65,13 +66,13 @@ def _classify_view(path: str, model: Model) -> None:
     result = _classified(path, files or example_files(), on, chip, lead, fs)
     for note in result.notes:
         st.text(f"Warning: {note}")
-    st.text(
-        "Found: "
-        + ", ".join(f"{n} {name}" for name, n in result.table["label"].value_counts().items())
-    )
-    latest = int(len(result.trace) / result.fs - WINDOW)
-    start = st.slider("From second", 0, latest) if latest > 0 else 0
-    st.image(png(trace_figure(result, model.classes, start)))
+    if model.classes:
+        counts = result.table["label"].value_counts().items()
+        st.text("Found: " + ", ".join(f"{count} {name}" for name, count in counts))
+    if len(result.trace):
+        latest = int(len(result.trace) / result.fs - WINDOW)
+        start = st.slider("From second", 0, latest) if latest > 0 else 0
+        st.image(png(trace_figure(result, model.classes, start)))
     st.download_button("Download the classes", result.csv, "classes.csv", "text/csv")
     st.dataframe(result.table, hide_index=True)
 
@@ -108,13 +109,14 @@ def _explore_view(path: str, model: Model) -> None:
         ),
     )
     result = _explored(path, on, knobs)
-    shown = {f"Accuracy, {name}": f"{value:.1%}" for name, value in result.accuracy.items()}
+    title, form = ("Accuracy", ".1%") if result.metric == "accuracy" else ("NRMSE", ".3f")
+    shown = {f"{title}, {name}": format(value or 0, form) for name, value in result.scores.items()}
     shown["Estimated energy a trial"] = engineering(result.energy.joules, "J")
     for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
         column.metric(label, value)
     st.image(result.picture)
     st.caption(
-        "Chip 0, with the ESN transferred anew. Accuracy is cross-validated on the few hundred "
-        "class-balanced training trials that the model keeps, so it shows trends; for figures to "
+        "Chip 0, with the ESN transferred anew. Scores are cross-validated on the few hundred "
+        "training trials that the model keeps, so they show trends; for figures to "
         "rely on, use `neuro-rc sweep`."
     )

@@ -17,6 +17,7 @@ class BeatSource(StrEnum):
 class ReadoutKind(StrEnum):
     frozen = "frozen"
     robust = "robust"
+    inherited = "inherited"
     calibrated = "calibrated"
     refit = "refit"
 
@@ -41,7 +42,7 @@ def predict(
     ] = None,
     strict: o.Strict = None,
 ) -> None:
-    """Classify beats, records or trials with a saved model."""
+    """Run a saved model on beats, sounds, events, records or trials."""
     import neuro_rc
     from neuro_rc.core.files import write_csv
     from neuro_rc.data.formats.wfdb_records import write_annotations
@@ -61,9 +62,10 @@ def predict(
     write_csv(out, table)
     if annotations:
         write_annotations(annotations, table["sample"], table["label"], *rates.values())
-    counts = ", ".join(f"{count} {name}" for name, count in table["label"].value_counts().items())
+    labels_found = table["label"].value_counts().items() if "label" in table else ()
+    counts = ", ".join(f"{count} {name}" for name, count in labels_found)
     found = " of detected beats" if rates and "annotated" not in table else ""
-    show([f"{out}: {len(table)} rows{found} ({counts})"])
+    show([f"{out}: {len(table)} rows{found}" + f" ({counts})" * bool(counts)])
 
 
 def export(

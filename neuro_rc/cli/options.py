@@ -35,9 +35,12 @@ class MethodName(StrEnum):
 
 
 Teacher = Annotated[
-    Path | None, Option(metavar="FILE", help="Your own ESN's weights as .npz, or a NIR graph.")
+    Path | None,
+    Option(metavar="FILE", help="Your own ESN as .npz, with any readout; or a NIR graph."),
 ]
-Data = Annotated[str, Argument(metavar="DATA", help="A file or a folder, or the name mitdb.")]
+Data = Annotated[
+    str, Argument(metavar="DATA", help="A file or a folder; or mitdb, narma10 or mackey-glass.")
+]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model.nrc file.")]
 Test = Annotated[str | None, Option(metavar="DATA", help="Test data; otherwise DATA is split.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where the results go.")]

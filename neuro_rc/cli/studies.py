@@ -104,7 +104,10 @@ def sweep(
     causes: Annotated[bool, Option("--causes", help="Split the loss by cause.")] = False,
     spec: Annotated[
         str | None,
-        Option(metavar="TEXT", help="Such as 'V F1 >= 0.88'; otherwise 0.03 below the ESN."),
+        Option(
+            metavar="TEXT",
+            help="Such as 'V F1 >= 0.88' or 'NRMSE <= 0.3'; otherwise 0.03 worse than the ESN.",
+        ),
     ] = None,
     wanted_yield: Annotated[
         float, Option("--yield", metavar="SHARE", help="The yield wanted.")

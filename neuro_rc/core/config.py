@@ -10,18 +10,19 @@ from pydantic import Field, model_validator
 from hw_profiles import InputError
 from hw_profiles.notes import warn
 from hw_profiles.readers.toml import read_toml
-from hw_profiles.settings import Settings, flattened, merged
+from hw_profiles.settings import Choices, flattened, given_settings, merged
 from transfer.core.options import TransferOptions
 from transfer.core.reduction import Reduction
 from transfer.core.teacher import Activation
 
-TaskKind = Literal["beats", "rhythm", "sequences"]
+TaskKind = Literal["beats", "rhythm", "sequences", "sounds", "events"]
+TargetKind = Literal["classes", "values"]
 Topology = Literal["ring", "random"]
 
 MAX_UNITS = 8192
 
 
-class DataConfig(Settings):
+class DataConfig(Choices):
     lead: str | int | None = Field(
         None, description="ECG lead, by name or index. By default lead II, or else the first"
     )
@@ -35,11 +36,28 @@ class DataConfig(Settings):
         None,
         ge=1e-9,
         le=1e7,
-        description="Sampling rate in Hz. By default the file's; sequences without one get 100",
+        description="Sampling rate in Hz. By default the file's; sequences without one get 100. "
+        "Of event lists, the bins in a second",
     )
     labels: str | None = Field(None, description="A table of labels, patients or beats")
     task: TaskKind | None = Field(
-        None, description="beats, rhythm or sequences. By default it is told from the data"
+        None,
+        description="beats, rhythm, sequences, sounds or events. By default it is told from the "
+        "data",
+    )
+    targets: TargetKind | None = Field(
+        None, description="classes, or values for a regression. By default it is told from the data"
+    )
+    ecg: Literal["features", "raw"] = Field(
+        "features",
+        description="What a beat is: features that the host computes, or the raw filtered lead",
+    )
+    bands: int = Field(16, ge=1, le=128, description="Of the filter bank for sounds")
+    silence: float = Field(
+        0.0, ge=0, le=3600, description="Seconds of silence added to the end of each trial"
+    )
+    washout: int = Field(
+        0, ge=0, description="Steps at a trial's start whose targets are not trained on or scored"
     )
     noise: str | None = Field(
         None, description="A record of noise for `snr`. By default nstdb/em beside the data"
@@ -62,7 +80,7 @@ class DataConfig(Settings):
     )
 
 
-class ESNConfig(Settings):
+class ESNConfig(Choices):
     units: int = Field(256, ge=1, le=MAX_UNITS, description="Reservoir size")
     topology: Topology = Field("ring", description="ring or random")
     spectral_radius: float = Field(0.95, ge=0, description="Of the recurrent weights")
@@ -77,7 +95,7 @@ class ESNConfig(Settings):
     noise: float = Field(0.0, ge=0, description="Deviation of the noise added to the drive")
 
 
-class ReadoutConfig(Settings):
+class ReadoutConfig(Choices):
     method: Literal["ridge", "logistic"] = Field("ridge", description="ridge or logistic")
     alpha: float | None = Field(
         None,
@@ -90,6 +108,20 @@ class ReadoutConfig(Settings):
     )
     bins: int = Field(2, ge=0, le=1024, description="Time bins whose mean states are features")
     last: bool = Field(False, description="Add the last state to the features")
+    window: float | None = Field(
+        None,
+        gt=0,
+        le=1e9,
+        description="The readout sees only a trial's last so many seconds: as one mean a unit, "
+        "unless `bins` is given too",
+    )
+    filter: float | None = Field(
+        None,
+        ge=0,
+        le=1e9,
+        description="Time constant, in seconds, of a low-pass filter on a spiking chip's spike "
+        "trains. By default none, unless single steps are read: then the best on a virtual chip",
+    )
     trials_per_class: int = Field(
         8000,
         ge=1,
@@ -111,10 +143,11 @@ class ReadoutConfig(Settings):
         return Reduction(self.bins, self.last)
 
 
-class Config(Settings):
+class Config(Choices):
     """The settings of a study. The manual's page on settings lists every key.
 
-    Wherever a `Config` is taken, so is a dict of what differs from the defaults.
+    Wherever a `Config` is taken, so is a dict of what differs from the defaults. Some kinds of
+    data have defaults of their own, for the settings that aren't given.
 
     Parameters
     ----------
@@ -181,13 +214,13 @@ def config_of(given: ConfigLike, base: Config | None = None) -> Config:
     if isinstance(given, DataConfig):
         given = Config(data=given)
     if isinstance(given, Config):
-        given = changed_settings(given)
+        given = given_settings(given)
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"config: expected a Config or a dict, not {given!r:.60}")
     changes = {
         f"data.{k}" if k in DataConfig.model_fields else k: v for k, v in (given or {}).items()
     }
-    return Config.parse(merged((base or Config()).model_dump(), changes), "config")
+    return Config.parse(merged(merged({}, given_settings(base or Config())), changes), "config")
 
 
 def changed_settings(config: Config) -> dict[str, object]:

@@ -7,12 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hw_profiles import InputError
+from hw_profiles.settings import Settings
+from neuro_rc.core.config import TargetKind
+from neuro_rc.data.targets import TargetForm, answers_of, as_names, is_one_series
 from transfer.core.sequences import DEFAULT_DT, Selection, Sequences, SequencesLike, same_interval
+
+LEAD_IN = 100  # steps for a reservoir to settle, where a series is entered in the middle
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Trials with a label each and, if known, the patient or record that each came from.
+    """Trials with their labels or targets and, if known, the patient or record that each came from.
 
     Build one with `Dataset.of`. Indexing it selects trials. Those that have no ids get the ids of
     their content, so that two data sets never share their noise.
@@ -22,17 +27,27 @@ class Dataset:
     sequences : Sequences
         The trials.
     labels : ndarray of str
-        Each one's class.
+        Each one's class; empty if there are `targets`.
     groups : ndarray of str, optional
         Each one's patient or record. No split divides a group.
     info : dict
         Facts about the source that belong in a report.
+    targets : ndarray, optional
+        The values of a regression, as trials (x time) (x outputs), or a class for each step, as
+        trials x time. NaN or an empty name marks a step that is not trained on or scored.
+    per_step : bool
+        Whether `targets` has a time axis.
+    front_end : FrontEnd, optional
+        What made the trials from files. A model keeps it, to read new files in the same way.
     """
 
     sequences: Sequences
     labels: NDArray[np.str_]
     groups: NDArray[np.str_] | None = None
     info: dict[str, object] = field(default_factory=dict)
+    targets: np.ndarray | None = field(default=None, kw_only=True)
+    per_step: bool = field(default=False, kw_only=True)
+    front_end: Settings | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sequences", self.sequences.identified())
@@ -46,6 +61,7 @@ class Dataset:
         *,
         dt: float = DEFAULT_DT,
         lengths: ArrayLike | None = None,
+        kind: TargetKind | None = None,
     ) -> "Dataset":
         """Make a data set from arrays.
 
@@ -54,13 +70,17 @@ class Dataset:
         trials : array or list of arrays
             Trials x time (x channels), or a list of trials of unequal lengths.
         labels : array-like
-            One for each trial, of any type. They are kept as text.
+            Trials (x time) (x outputs), or a list with a series for each trial. Classes may be of
+            any type, or one-hot, and are kept as text.
         groups : array-like, optional
             Each trial's patient or record.
         dt : float
             Seconds between samples.
         lengths : array of int, optional
             Each trial's steps, if `trials` is padded.
+        kind : {"classes", "values"}, optional
+            Values make a regression. By default `labels` are values if they have several outputs,
+            are floats with a time axis, or are many different fractions.
 
         Returns
         -------
@@ -77,29 +97,42 @@ class Dataset:
         >>> neuro_rc.Dataset.of(np.eye(3), [0, 1, 1], dt=0.004).counts()
         {'0': 1, '1': 2}
         """
+        if groups is None and lengths is None and is_one_series(trials, labels):
+            trials, labels = np.asarray(trials)[None], np.asarray(labels)[None]
         sequences = Sequences.of(trials, dt, lengths)
-        return cls(
-            sequences,
-            as_names(labels, "labels", len(sequences)),
-            None if groups is None else as_names(groups, "groups", len(sequences)),
-        )
+        names, targets, per_step = answers_of(labels, sequences.valid, kind)
+        owners = None if groups is None else as_names(groups, "groups", len(sequences))
+        return cls(sequences, names, owners, targets=targets, per_step=per_step)
+
+    @property
+    def form(self) -> TargetForm:
+        """Whether this is a `regression`, and whether its targets are `per_step`."""
+        if self.targets is None or self.targets.dtype.kind == "U":
+            return TargetForm(self.per_step)
+        return TargetForm(self.per_step, [*self.targets.shape[1 + self.per_step :]])
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, trials: Selection) -> "Dataset":
-        groups = None if self.groups is None else self.groups[trials]
-        return Dataset(self.sequences[trials], self.labels[trials], groups, self.info)
+        return replace(
+            self,
+            sequences=self.sequences[trials],
+            labels=self.labels[trials],
+            groups=None if self.groups is None else self.groups[trials],
+            targets=None if self.targets is None else self.targets[trials],
+        )
 
     def counts(self) -> dict[str, int]:
-        """Count the trials of each class.
+        """Count the trials of each class, or the steps if they have a class each.
 
         Returns
         -------
         dict
-            By label.
+            By label. Empty for a regression.
         """
-        names, counts = np.unique(self.labels, return_counts=True)
+        labels = self.labels if self.targets is None else self.targets[scored(self)]
+        names, counts = np.unique(labels[: 0 if self.form.regression else None], return_counts=True)
         return dict(zip(names.tolist(), counts.tolist(), strict=True))
 
     def class_indices(self, classes: list[str]) -> NDArray[np.int64]:
@@ -113,15 +146,21 @@ class Dataset:
         Returns
         -------
         ndarray of int
-            Each trial's place among `classes`.
+            Each trial's place among `classes`, or each step's. It is -1 for a step without a
+            target, and otherwise 0 in a regression.
 
         Raises
         ------
         ValueError
             If a label is not among them.
         """
-        names, place = np.unique(self.labels, return_inverse=True)
-        return np.array([classes.index(name) for name in names.tolist()])[place]
+        known = scored(self)
+        indices = known - 1
+        if not self.form.regression:
+            labels = self.labels if self.targets is None else self.targets
+            names, place = np.unique(labels[known], return_inverse=True)
+            indices[known] = np.array([classes.index(n) for n in names.tolist()], np.int64)[place]
+        return indices
 
     def limited(self, limit: int | None, seed: int = 0) -> "Dataset":
         """Draw a sample, shared evenly among the classes, and then among the groups.
@@ -182,6 +221,8 @@ class Dataset:
     def split(self, test_folds: int = 3, seed: int = 0) -> "Split":
         """Hold out a test set: whole groups if there are any, or else single trials.
 
+        Of a single series with a target at each step, the end is held out.
+
         Parameters
         ----------
         test_folds : int
@@ -199,6 +240,11 @@ class Dataset:
         InputError
             If there is only one group or trial.
         """
+        if self.per_step and len(self) == 1 and self.sequences.lengths[0] >= test_folds:
+            steps = int(self.sequences.lengths[0])
+            edge = steps - steps // test_folds
+            train, test = (stretches(self, [span]) for span in ((0, 0, edge), (0, edge, steps)))
+            return Split(train, test, "the start of one series to its end")
         units = len(self) if self.groups is None else len(set(self.groups))
         if units < 2:
             raise InputError(
@@ -211,7 +257,8 @@ class Dataset:
             np.unique(folds),
             key=lambda k: (len(set(self.labels[folds != k])), len(set(self.labels[folds == k])), k),
         )
-        protocol = "stratified by class" if self.groups is None else "patient-wise"
+        protocol = "stratified by class" if self.targets is None else "split at random"
+        protocol = protocol if self.groups is None else "patient-wise"
         return Split(self[folds != held_out], self[folds == held_out], protocol)
 
 
@@ -229,7 +276,7 @@ class Split:
     Raises
     ------
     InputError
-        If a side is empty, or they differ in their channels or sampling interval.
+        If a side is empty, or they differ in their channels, sampling interval or kind of target.
     """
 
     train: Dataset
@@ -244,6 +291,10 @@ class Split:
             raise InputError(
                 f"the training set has {train.n_channels} channels, "
                 f"but the test set has {test.n_channels}"
+            )
+        if str(self.train.form) != str(self.test.form):
+            raise InputError(
+                f"the training set has {self.train.form}, but the test set has {self.test.form}"
             )
         if not same_interval(train.dt, test.dt):
             raise InputError(
@@ -299,6 +350,43 @@ def patients_of(dataset: Dataset) -> NDArray[np.str_]:
     return np.full(len(dataset), "") if dataset.groups is None else dataset.groups
 
 
+def scored(data: Dataset) -> NDArray[np.bool_]:
+    """Which trials have a target; or as trials x time, which steps."""
+    if data.targets is None or not data.per_step:
+        return np.ones(len(data), bool)
+    if data.targets.dtype.kind == "U":
+        return data.targets != ""
+    return np.isfinite(np.atleast_3d(data.targets)).all(axis=2)
+
+
+def washed_out(data: Dataset, steps: int | NDArray[np.int64]) -> Dataset:
+    """Without targets for the first `steps` of every trial, or of each."""
+    if data.targets is None or not data.per_step or not np.any(steps):
+        return data
+    targets = data.targets.copy()
+    targets[np.arange(targets.shape[1]) < np.broadcast_to(steps, len(data))[:, None]] = (
+        np.nan if data.form.regression else ""
+    )
+    return replace(data, targets=targets)
+
+
+def stretches(data: Dataset, spans: list[tuple[int, int, int]]) -> Dataset:
+    """A trial for each (trial, start, stop) of per-step `data`, after an unscored lead-in."""
+    assert data.targets is not None
+    trials, starts, stops = np.array(spans).T
+    firsts = np.maximum(starts - LEAD_IN, 0)
+    places = firsts[:, None] + np.arange((stops - firsts).max())
+    steps = trials[:, None], np.minimum(places, stops[:, None] - 1)
+    sequences = Sequences.of(data.sequences.values[steps], data.sequences.dt, stops - firsts)
+    targets = data.targets[steps]
+    targets[~sequences.valid] = np.nan if data.form.regression else ""
+    groups = None if data.groups is None else data.groups[trials]
+    pieces = replace(
+        data, sequences=sequences, labels=data.labels[trials], groups=groups, targets=targets
+    )
+    return washed_out(pieces, starts - firsts)
+
+
 def spread_sample(
     labels: np.ndarray, groups: np.ndarray | None, count: int, seed: int
 ) -> NDArray[np.int64]:
@@ -319,32 +407,3 @@ def _rank_within(cells: NDArray[np.int64], keys: np.ndarray) -> NDArray[np.int64
     ranks = np.empty(len(cells), np.int64)
     ranks[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
     return ranks
-
-
-def as_names(given: ArrayLike, what: str, trials: int) -> NDArray[np.str_]:
-    """Labels of any type as text. A whole number is the same whether it came as 1 or as 1.0."""
-    array = np.asarray(given)
-    if array.shape not in ((trials,), (trials, 1)):
-        raise InputError(f"{what}: expected one for each of {trials} trials, not {array.shape}")
-    if array.dtype.kind == "O" and all(isinstance(item, float) for item in array.flat):
-        array = array.astype(float)
-    if array.dtype.kind == "f":
-        if not np.isfinite(array).all():
-            raise InputError(f"{what}: trial {np.argmin(np.isfinite(array))} has none")
-        if not np.any(array % 1):
-            array = array.astype(np.int64)
-    return array.ravel().astype(str)
-
-
-def class_named(label: str, classes: list[str]) -> str:
-    """A number names the class of equal value, however either is written."""
-
-    def value(name: str) -> float | str:
-        try:
-            return float({"True": "1", "False": "0"}.get(name, name))
-        except ValueError:
-            return name
-
-    return (
-        label if label in classes else next((c for c in classes if value(c) == value(label)), label)
-    )

@@ -6,6 +6,8 @@ from hw_profiles.notes import warn
 from hw_profiles.readers.text import decode_text
 from neuro_rc.data import databases
 from neuro_rc.data.formats.data_file import SIGNAL_SUFFIXES
+from neuro_rc.data.formats.hdf5 import HDF5_SUFFIXES
+from neuro_rc.data.formats.sounds import SOUND_SUFFIXES
 from neuro_rc.data.formats.wfdb_records import file_of, is_wfdb
 from neuro_rc.data.labels import is_label_table
 
@@ -14,7 +16,10 @@ _NOT_SIGNALS = ("readme", "license", "licence", "sha256sums", "notes", "records"
 
 
 def signal_files(folder: Path, labels: Path | None) -> list[Path]:
-    """Those of the shallowest level that has any. WFDB records win over other files."""
+    """Those of the shallowest level that has any. WFDB records win over other files.
+
+    Sounds and HDF5 files are taken from every level, if they are the more numerous.
+    """
     levels = [sorted(folder.glob("[!._~]*/" * depth + "[!.~]*")) for depth in range(_DEPTH + 1)]
     for files in levels:
         headers = {
@@ -50,7 +55,11 @@ def signal_files(folder: Path, labels: Path | None) -> list[Path]:
     chapman = [files for files in candidates if any(map(databases.is_chapman_table, files))]
     if chapman:  # it ships a denoised copy beside the raw one
         return [file for file in chapman[0] if file.parent == chapman[0][0].parent]
-    return next(filter(None, candidates), [])
+    signals = next(filter(None, candidates), [])
+    for suffixes in (SOUND_SUFFIXES, HDF5_SUFFIXES):
+        others = [file for files in levels for file in files if file.suffix.lower() in suffixes]
+        signals = max(signals, others, key=len)
+    return signals
 
 
 def _listed(folder: Path) -> list[str]:

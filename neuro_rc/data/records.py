@@ -16,7 +16,7 @@ from neuro_rc.data.folders import signal_files
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.wfdb_records import file_of, is_wfdb, read_annotations
 from neuro_rc.data.input_noise import RecordedNoise
-from neuro_rc.data.labels import LabelTable, is_label_table, owner_of
+from neuro_rc.data.labels import LabelTable, is_label_table, owner_of, set_named
 from neuro_rc.data.leads import Lead, choose_lead
 from neuro_rc.data.recording import Recording, Samples
 from neuro_rc.data.signals import LazyChannel, Signals
@@ -34,6 +34,8 @@ class Record:
     label: str | None = None
     beat_table: LabelTable | None = None
     noise: RecordedNoise | None = None
+    side: str = ""
+    """Of the split, if that is stated: train, validation or test."""
 
     @property
     def path(self) -> Path:
@@ -112,7 +114,7 @@ def find_records(
     folder = path if path.is_dir() else path.parent
     files = signal_files(folder, labels) if path.is_dir() else [path]
     if not files:
-        raise InputError(f"{path}: it holds no WFDB, EDF, CSV, TSV, xlsx or NumPy signal")
+        raise InputError(f"{path}: it holds no WFDB, EDF, CSV, TSV, xlsx, NumPy, HDF5 or WAV file")
     if len(files) > MAX_RECORDS:
         raise InputError(f"{path}: {len(files)} records; the limit is {MAX_RECORDS}")
     stems = [file_of(file, "").name if is_wfdb(file) else file.stem for file in files]
@@ -133,7 +135,28 @@ def find_records(
         owner = owner_of(table).lower()
         if path.is_dir() or labels or owner in ("", *records):
             _apply(read(table), records, owner, path.is_dir(), bool(labels))
-    return list(records.values())
+    found = list(records.values())
+    if path.is_dir() and not any(record.label or record.annotated for record in found):
+        return _labelled_by_folder(found, folder)
+    return found
+
+
+def _labelled_by_folder(records: list[Record], top: Path) -> list[Record]:
+    """As in `yes/1.wav` or `train/yes/1.wav`. Only sounds and events are laid out like that."""
+    try:
+        if records[0].file.format != "sound" and not records[0].file.events():
+            return records
+    except InputError:
+        return records
+    found = []
+    for record in records:
+        folders = record.path.relative_to(top).parts[:-1]
+        side = next(filter(None, map(set_named, folders)), record.side)
+        label = next((name for name in reversed(folders) if not set_named(name)), None)
+        found.append(replace(record, label=label, side=side))
+    if len({record.label for record in found} - {None}) < 2:
+        return [replace(record, label=None) for record in found]
+    return found
 
 
 def _apply(
@@ -152,11 +175,13 @@ def _apply(
         forms = [plain.as_posix(), plain.name, plain.stem]
         rows[next((form for form in forms if form in records), name)].append(row)
 
+    sides = None if table.holds_beats else table.sets()
     for key in rows.keys() & records.keys():
         own = table.rows(rows[key])
         facts = {
             "patient": own.column(own.patient),
             "label": None if own.holds_beats else own.column(own.label),
+            "side": sides and [sides[row] for row in rows[key]],
         }
         for what, cells in facts.items():
             if cells and len(set(cells)) > 1:

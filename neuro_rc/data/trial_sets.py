@@ -16,6 +16,7 @@ from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.trial_files import RawTrials
 from neuro_rc.data.gathering import gapless
 from neuro_rc.data.labels import LabelTable, is_label_table, owner_of
+from neuro_rc.data.targets import is_fractional
 from transfer.core.sequences import DEFAULT_DT
 
 TableReader: TypeAlias = Callable[[Path], LabelTable]
@@ -26,14 +27,14 @@ def trial_sets(place: DataFile, config: DataConfig, read: TableReader) -> list[D
     path = place.path
     if pair := _archive_pair(path):
         return [_labelled_sets(DataFile(file), config, read)[0] for file in pair]
-    if not path.is_file() or place.format in ("wfdb", "edf"):
+    if not path.is_file() or place.format in ("wfdb", "edf", "sound"):
         return []
-    if place.format != "ts" and any(read(table).holds_beats for table in _tables_of(path, config)):
+    if place.format != "ts" and any(read(table).holds_beats for table in tables_of(path, config)):
         return []
     return _labelled_sets(place, config, read)
 
 
-def _tables_of(path: Path, config: DataConfig) -> list[Path]:
+def tables_of(path: Path, config: DataConfig) -> list[Path]:
     """The table that was asked for, or else those named after `path`, or else general ones."""
     beside = [
         table for table in sorted(path.parent.iterdir()) if is_label_table(table) and table != path
@@ -61,13 +62,12 @@ def _labelled_sets(file: DataFile, config: DataConfig, read: TableReader) -> lis
         raw = raw if raw.labels is not None else _labelled_from_beside(raw, path, config, read)
         fs = config.fs or raw.fs
         sequences = gapless(raw.trials, 1 / fs if fs else DEFAULT_DT, path)
+        labels = np.asarray(raw.labels)
+        if labels.shape[1:2] == (max(map(len, raw.trials)),):
+            labels = labels[:, : sequences.values.shape[1]]  # less any padding
         try:
-            sets.append(
-                replace(
-                    Dataset.of(sequences, np.asarray(raw.labels), raw.groups),
-                    info={"source": str(path)},
-                )
-            )
+            data = Dataset.of(sequences, labels, raw.groups, kind=config.targets or raw.kind)
+            sets.append(replace(data, info={"source": str(path)}))
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
     return sets
@@ -79,8 +79,9 @@ def _labelled_from_beside(
     """From a table with one row a trial, or from `y.npy` beside `X.npy`."""
     twin = path.with_name(re.sub(r"^[xX](?=[._])", "y", path.name))
     if twin != path and twin.is_file() and not config.labels:
-        return replace(raw, labels=read_arrays(twin).get("x"))
-    for file in _tables_of(path, config):
+        labels = read_arrays(twin).get("x")
+        return replace(raw, labels=labels, kind="values" if is_fractional(labels) else None)
+    for file in tables_of(path, config):
         table = read(file)
         if table.label is not None:
             return replace(

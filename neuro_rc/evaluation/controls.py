@@ -1,46 +1,64 @@
 """Networks with random recurrence and with none, to set beside a transferred one."""
 
+from collections import defaultdict
 from dataclasses import replace
 
-from hw_profiles import Chip
 from neuro_rc.core.progress import track
+from neuro_rc.evaluation.agreement import Agreement, with_filter
 from neuro_rc.evaluation.designs import TrainedDesign, transfer_sample, transferred
-from neuro_rc.evaluation.fidelity import Decoding, two_samples
-from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.readouts import with_readouts
+from neuro_rc.evaluation.rows import Row, main_metric, merit_of, metric_of
 from neuro_rc.evaluation.scoring import score_designs
-from neuro_rc.evaluation.task import Task, TaskSplit
+from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind
-from transfer import Network, random_control
+from transfer import random_control
 from transfer.core.substrate import Engine
+
+DRAWS = 5
 
 
 def score_controls(device: TrainedDesign, task: Task, chips: int, engine: Engine) -> list[Row]:
-    """Each chip's `refit` row. With no chips, the nominal device's."""
-    controls = {
-        "random": device.with_pipelines(map(_rewired, device.pipelines, task.splits)),
-        "no_recurrence": transferred(device, task, device.network.profile, recurrent=False),
-    }
-    rows = []
-    for kind, control in controls.items():
-        named = replace(control, name=f"{device.name}/{kind}")
-        for chip in track([*range(chips)] or [None], named.name):
-            # On the nominal device, the frozen readout is the refitted one.
-            wanted: ReadoutKind = "frozen" if chip is None else "refit"
-            (row,) = score_designs([named], task, chip, engine, [wanted]).rows
-            rows.append(row.updated(readout="refit", control=kind))
+    """Each chip's `robust` and `refit` rows. With no chips, the nominal device's."""
+    draws = defaultdict(list)
+    for draw in track(range(DRAWS), f"{device.name}/random"):
+        pipelines = (_rewired(device, task, split, draw) for split in range(len(task.splits)))
+        for row in _rows(device.with_pipelines(pipelines), "random", task, chips, engine):
+            draws[row.chip, row.readout].append(row)
+    rows = [*map(_median, draws.values())]
+    for profile in track([device.network.profile], f"{device.name}/no_recurrence"):
+        control = transferred(device, task, profile, recurrent=False)
+        rows += _rows(control, "no_recurrence", task, chips, engine)
     return rows
 
 
-def _rewired(pipeline: Pipeline, split: TaskSplit) -> Pipeline:
-    """Its gains are tuned, on a virtual chip, to follow the teacher's state."""
-    teacher, network = pipeline.teacher, pipeline.network
-    assert teacher is not None
-    assert network is not None
-    fitting, unseen = two_samples(pipeline, split)
+def draw_seed(seed: int, draw: int) -> int:
+    return seed * DRAWS + draw
 
-    def fidelity(candidate: Network) -> float:
-        device = candidate.on(Chip(0, pipeline.seed, virtual=True))
-        return Decoding.of(teacher, device, fitting, unseen).fidelity
 
-    control = random_control(network, fidelity, pipeline.seed)
-    return pipeline.with_network(control, transfer_sample(pipeline, split))
+def _rows(control: TrainedDesign, kind: str, task: Task, chips: int, engine: Engine) -> list[Row]:
+    control, rows = replace(control, name=f"{control.name}/{kind}"), []
+    control = with_readouts(control, task, None, engine, ["robust"])
+    for chip in track([*range(chips)] or [None], "  its chips"):
+        # On the nominal device, the frozen readout is the refitted one.
+        own: ReadoutKind = "frozen" if chip is None else "refit"
+        rows += score_designs([control], task, chip, engine, [own]).rows
+    return [
+        row.updated(readout=row.readout.replace("frozen", "refit"), control=kind) for row in rows
+    ]
+
+
+def _median(draws: list[Row]) -> Row:
+    metric = main_metric(draws[0])
+    median = sorted(draws, key=lambda row: merit_of(row, metric))[len(draws) // 2]
+    return median.updated(draws=[metric_of(row, metric) for row in draws])
+
+
+def _rewired(device: TrainedDesign, task: Task, number: int, draw: int) -> Pipeline:
+    """Its gains are tuned, on a virtual chip, to give the teacher's outputs."""
+    pipeline, split = device.pipelines[number], task.splits[number]
+    assert pipeline.network is not None
+    outputs = device.lessons[number].outputs
+    merit = Agreement.on_sample(pipeline, split.train, outputs).merit_for(pipeline)
+    network = random_control(pipeline.network, merit, draw_seed(pipeline.seed, draw))
+    control = pipeline.with_network(network, transfer_sample(pipeline, split))
+    return with_filter(control, split.train, outputs, task.config.readout.filter)

@@ -2,32 +2,37 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Profile
 from neuro_rc.core.progress import track
-from neuro_rc.data.dataset import spread_sample
+from neuro_rc.evaluation.agreement import with_filter, with_tuned_gains
+from neuro_rc.evaluation.inheritance import with_own_readout
 from neuro_rc.evaluation.task import Task, TaskSplit
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import PatientReadouts
-from neuro_rc.pipeline.representations import Binned
-from neuro_rc.pipeline.trainers import Linear, Trainer
+from neuro_rc.pipeline.representations import Binned, EveryStep
+from neuro_rc.pipeline.trainers import Linear, Targets, Trainer
 from neuro_rc.pipeline.variants import Design, Variant, ensemble_scores, train_variants
 from transfer import Network, Reduction, Sequences
+from transfer.core.sequences import whole_steps
 
 _SAMPLE_TRIALS, _HEALTH_TRIALS = 1024, 64
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """Training trials for calibrating a chip, chosen by the teacher's predictions alone."""
+class Lesson:
+    """What a teacher makes of the training trials. Chips learn from this without a label."""
 
-    trials: NDArray[np.int64]
-    scores: NDArray[np.float64]
-    """The teacher's, which the chip is to match."""
+    outputs: Targets
+    """Of the readout that the study trained."""
+    inherited: Targets
+    """Of the readout that the teacher brought along, or else the same."""
+    calibration: NDArray[np.int64]
+    """The trials for calibrating a chip, chosen by the teacher's predictions alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class TrainedDesign:
     trainer: Trainer
     ensembles: list[list[Pipeline]]
     """One for each of the task's splits."""
-    calibrations: list[Calibration] = field(default_factory=list)
+    lessons: list[Lesson] = field(default_factory=list)
     finished: bool = False
     """True of a design in software, whose one readout was trained with it."""
 
@@ -60,13 +65,28 @@ class TrainedDesign:
         )
 
 
+def representation_of(task: Task) -> Binned | EveryStep:
+    """The one that the settings describe."""
+    readout, dt = task.config.readout, task.splits[0].train.dt
+    if task.form.per_step:
+        return EveryStep()
+    window = whole_steps(readout.window or 0, dt, "readout.window")
+    return Binned(readout.bins, readout.last, window=window)
+
+
 def bare_input(task: Task, standardize: bool) -> Variant:
-    """The baseline sees every time step, or as many bins as make about a thousand features."""
-    train = task.splits[0].train
-    bins = min(int(np.median(train.lengths)), max(1, 1024 // train.n_channels))
-    return Variant(
-        "input", Design(Binned(bins), standardize=standardize), Linear.of(task.config.readout)
-    )
+    """The baseline sees every time step, or as many bins as make about a thousand features.
+
+    A window that the user asked for, and the single step of a per-step task, bind it too.
+    """
+    train, read = task.splits[0].train, representation_of(task)
+    if isinstance(read, Binned) and read.window in (0, _suited_window(task)):
+        read = Binned(min(int(np.median(train.lengths)), max(1, 1024 // train.n_channels)))
+    return Variant("input", Design(read, standardize=standardize), Linear.of(task.config.readout))
+
+
+def _suited_window(task: Task) -> int:
+    return round(cast(float, task.defaults.get("readout.window", 0)) / task.splits[0].train.dt)
 
 
 def train_designs(
@@ -83,39 +103,44 @@ def train_designs(
 
 
 def as_teaching(design: TrainedDesign, task: Task) -> TrainedDesign:
-    """With what its chips are calibrated on. A silent or saturated reservoir is warned of."""
-    config, calibrations = task.config, []
-    for pipeline, split in zip(design.pipelines, task.splits, strict=True):
-        check_health(pipeline, split)
-        patients = split.targets.patients
-        (scores,) = ensemble_scores(
+    """With its lessons, and any readout of the teacher's own.
+
+    A silent or saturated reservoir is warned of.
+    """
+    config, lessons, ensembles = task.config, [], []
+    for (first, *others), split in zip(design.ensembles, task.splits, strict=True):
+        check_health(first, split)
+        pipeline, patients = with_own_readout(first, split, task), split.targets.patients
+        found = ensemble_scores(
             {"": [pipeline]}, split.train, patients, batch_size=config.batch_size
-        ).values()
+        )
+        taught = {kind: split.targets.imitating(outputs) for (_, kind), outputs in found.items()}
+        outputs, most = taught["refit"], config.readout.calibration_trials
         # Where each patient has a readout, each gets a sample.
         apart = isinstance(pipeline.readouts[None, "refit"], PatientReadouts)
         owners = patients if apart else np.zeros(len(patients))
-        most = config.readout.calibration_trials
         pools = (np.flatnonzero(owners == owner) for owner in np.unique(owners))
-        chosen = np.concatenate(
-            [
-                p[spread_sample(scores[p].argmax(axis=1), patients[p], most, task.seed)]
-                for p in pools
-            ]
-        )
-        calibrations.append(Calibration(chosen, scores[chosen]))
-    return replace(design, calibrations=calibrations)
+        chosen = np.concatenate([p[outputs[p].spread_sample(most, task.seed)] for p in pools])
+        lessons.append(Lesson(outputs, taught.get("inherited", outputs), chosen))
+        ensembles.append([pipeline, *others])
+    return replace(design, ensembles=ensembles, lessons=lessons)
 
 
 def transferred(
     teacher: TrainedDesign, task: Task, profile: Profile, recurrent: bool = True
 ) -> TrainedDesign:
     """The network for `profile`, with no readout yet."""
-    pipelines = (
-        pipeline.transferred(
-            profile, transfer_sample(pipeline, split), task.config.transfer, recurrent
-        )
-        for pipeline, split in zip(teacher.pipelines, task.splits, strict=True)
-    )
+    pipelines = []
+    for pipeline, split, lesson in zip(
+        teacher.pipelines, task.splits, teacher.lessons, strict=True
+    ):
+        sample = transfer_sample(pipeline, split)
+        device = pipeline.transferred(profile, sample, task.config.transfer, recurrent)
+        device = with_filter(device, split.train, lesson.outputs, task.config.readout.filter)
+        if task.form.regression:
+            # A small misfit of the activation barely moves a class, but it shows in a value.
+            device = with_tuned_gains(device, split.train, lesson.outputs)
+        pipelines.append(device)
     return teacher.with_pipelines(pipelines, profile.name)
 
 

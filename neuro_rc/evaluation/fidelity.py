@@ -1,45 +1,78 @@
-"""How much of the teacher's state can be read, linearly, from a device."""
+"""Whether each of a device's units follows the teacher's unit that it stands for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from neuro_rc.data.dataset import Dataset
 from neuro_rc.evaluation.designs import transfer_sample
-from neuro_rc.evaluation.task import Task, TaskSplit
+from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.pipeline import Pipeline
-from neuro_rc.pipeline.readout import FOLDS, Ridge
-from neuro_rc.pipeline.teachers import AnyTeacher
-from transfer import Reduction, Sequences, Substrate
+from neuro_rc.pipeline.teachers import AnyTeacher, unrelated
+from neuro_rc.pipeline.variants import ensemble_scores
+from transfer import Network, Reduction, Sequences, Substrate
 from transfer.core.substrate import Engine
 
 _LONGEST_TRIAL = 512
-_DECODING_STEPS = 1 << 13
+_COMPARED_STEPS = 1 << 13
 _SHOWN_STEPS = 256
+_SPIKE_SMOOTHING = 8.0  # steps, for a teacher that spikes itself
 
 
 @dataclass(frozen=True, eq=False)
-class Decoding:
-    """On unseen trials: rows are time steps, and columns the teacher's units."""
+class UnitTraces:
+    """Rows are time steps. Each column of `device` stands for that column of `teacher`."""
 
     teacher: NDArray[np.floating]
-    decoded: NDArray[np.floating]
+    device: NDArray[np.floating]
 
     @classmethod
     def of(
-        cls, esn: AnyTeacher, device: Substrate, fitting: Sequences, unseen: Sequences
-    ) -> "Decoding":
-        ridge = Ridge()
-        folds = np.arange(fitting.lengths.sum()) * FOLDS // fitting.lengths.sum()
-        ridge.add(device.trace(fitting)[fitting.valid], esn.trace(fitting)[fitting.valid], 1, folds)
-        decoded = ridge.solve().scores(device.trace(unseen)[unseen.valid])
-        return cls(esn.trace(unseen)[unseen.valid], decoded)
+        cls, teacher: AnyTeacher, device: Substrate, network: Network | None, trials: Sequences
+    ) -> "UnitTraces":
+        """Spike trains are filtered by the teacher's leak, as the slow synapses filter them."""
+        leak = getattr(teacher, "leak", None)
+        steps = _SPIKE_SMOOTHING if leak is None else -1 / np.log(max(1 - leak, 1e-9))
+
+        def states(substrate: Substrate) -> NDArray[np.floating]:
+            spikes = substrate.spike_interval or leak is None
+            read = Reduction(1, smoothing=float(steps) if spikes else 0.0)
+            traces = substrate.run(trials, read, traces=True, warn=False).traces
+            return np.asarray(traces)[trials.valid]
+
+        units = slice(None) if network is None else network.teacher_units(teacher.n_units)
+        return cls(states(teacher)[:, units], states(device))
 
     @property
     def fidelity(self) -> float:
-        """The share of the teacher's state variance that the device explains."""
-        error = ((self.teacher - self.decoded) ** 2).mean(axis=0).sum()
-        return float(1 - error / (self.teacher.var(axis=0).sum() or 1.0))
+        """The mean squared correlation within the pairs, beyond that among all units.
+
+        Any reservoir follows its input, so its units correlate with any other's. That level counts
+        as 0, and a perfect copy as 1. Nothing is fitted, so no decoder can make up for the device.
+        """
+        teacher, device = map(_standardised, (self.teacher, self.device))
+        shared = (teacher.T @ device / len(teacher)) ** 2
+        paired, chance = np.diag(shared).mean(), shared.mean()
+        return float((paired - chance) / (1 - chance)) if chance < 1 - 1e-9 else 0.0
+
+    def matched(self, steps: int) -> "UnitTraces":
+        """The first `steps`, with each of the device's units in the scale and sign of its pair."""
+        teacher, device = map(_standardised, (self.teacher, self.device))
+        scale = np.sign((teacher * device).sum(axis=0)) * self.teacher.std(axis=0)
+        return UnitTraces(
+            self.teacher[:steps].copy(), device[:steps] * scale + self.teacher.mean(0)
+        )
+
+
+class Fit(NamedTuple):
+    """A regression's first output: along one trial, or if there is no `dt`, of many."""
+
+    readout: str
+    dt: float | None
+    wanted: NDArray[np.float64]
+    found: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,44 +81,55 @@ class Illustration:
 
     label: str
     dt: float
-    decoding: Decoding
+    traces: UnitTraces
     spikes: NDArray[np.float64] | None
     """Rows of (device time, neuron)."""
-
-    @classmethod
-    def of(
-        cls, device: Substrate, decoding: Decoding, trial: Sequences, label: str
-    ) -> "Illustration":
-        """`trial` is the first of those that `decoding` holds."""
-        trial = trial.first_steps(_SHOWN_STEPS)
-        spikes = None
-        if device.spike_interval:
-            run = device.run(trial, Reduction(1), spikes=True, warn=False)
-            spikes = run.spikes[0] if run.spikes else None
-        steps = slice(trial.lengths[0])
-        shown = Decoding(decoding.teacher[steps].copy(), decoding.decoded[steps].copy())
-        return cls(label, trial.dt, shown, spikes)
-
-
-def two_samples(pipeline: Pipeline, split: TaskSplit) -> tuple[Sequences, Sequences]:
-    """Training input to fit a decoder on, and other such input to score it on."""
-    sample = pipeline.driving_input(transfer_sample(pipeline, split)).first_steps(_LONGEST_TRIAL)
-    order = np.random.default_rng(pipeline.seed).permutation(len(sample))
-    trials = min(_DECODING_STEPS // sample.values.shape[1], len(sample) // 2)
-    return sample[order[:trials]], sample[order[trials : 2 * trials]]
+    fit: Fit | None = None
 
 
 def illustrated(
     pipeline: Pipeline, task: Task, chip: int | None, engine: Engine
 ) -> tuple[float, Illustration]:
-    """A chip's state fidelity on test trials, of which one of the last class is shown."""
+    """A chip's unit fidelity on test trials, of which one of the last class is shown."""
     assert pipeline.teacher is not None
-    split, device = task.splits[-1], pipeline.substrate(pipeline.chip(chip), engine)
-    fitting, _ = two_samples(pipeline, split)
-    shown = int(split.test.class_indices(task.classes).argmax())
-    others = np.random.default_rng(task.seed).permutation(len(split.test))[: len(fitting)]
-    unseen = pipeline.scaled(split.test.sequences[np.r_[shown, others]]).first_steps(_LONGEST_TRIAL)
-    decoding = Decoding.of(pipeline.teacher, device, fitting, unseen)
-    return decoding.fidelity, Illustration.of(
-        device, decoding, unseen[:1], str(split.test.labels[shown])
+    test, device = task.splits[-1].test, pipeline.substrate(pipeline.chip(chip), engine)
+    shown = 0 if test.per_step else int(test.class_indices(task.classes).argmax())
+    count = _COMPARED_STEPS // min(test.sequences.values.shape[1], _LONGEST_TRIAL)
+    others = np.random.default_rng(task.seed).permutation(len(test))[:count]
+    trials = pipeline.scaled(test.sequences[np.r_[shown, others]]).first_steps(_LONGEST_TRIAL)
+    traces = UnitTraces.of(pipeline.teacher, device, pipeline.network, trials)
+    trial, spikes = trials[:1].first_steps(_SHOWN_STEPS), None
+    if device.spike_interval:
+        spikes = np.vstack(device.run(trial, Reduction(1), spikes=True, warn=False).spikes or [])
+    fit = _fit(pipeline, test, chip, engine) if task.form.regression and pipeline.readouts else None
+    matched = traces.matched(trial.lengths[0])
+    return traces.fidelity, Illustration(str(test.labels[shown]), trial.dt, matched, spikes, fit)
+
+
+def unrelated_fidelity(pipeline: Pipeline, task: Task, chip: int | None, engine: Engine) -> float:
+    """The control: how well the transfer of another ESN of the same kind follows this teacher."""
+    assert pipeline.teacher is not None
+    assert pipeline.network is not None
+    other = replace(pipeline, teacher=unrelated(pipeline.teacher, task.seed)).transferred(
+        pipeline.network.profile, transfer_sample(pipeline, task.splits[-1]), task.config.transfer
     )
+    return illustrated(replace(other, teacher=pipeline.teacher), task, chip, engine)[0]
+
+
+def _fit(pipeline: Pipeline, test: Dataset, chip: int | None, engine: Engine) -> Fit:
+    kind, some = (
+        "frozen" if chip is None else "refit",
+        test[: 1 if test.per_step else _LONGEST_TRIAL],
+    )
+    trials = some.sequences.first_steps(_LONGEST_TRIAL) if test.per_step else some.sequences
+    alone = {"": [pipeline.with_readout(chip, kind)]}
+    (outputs,) = ensemble_scores(alone, trials, None, chip, engine).values()
+    wanted = np.asarray(some.targets).reshape(-1, outputs.shape[1])[: len(outputs), 0]
+    found = np.where(np.isnan(wanted), np.nan, outputs[:, 0])
+    return Fit(kind, trials.dt if test.per_step else None, wanted, found)
+
+
+def _standardised(states: NDArray[np.floating]) -> NDArray[np.float64]:
+    centred = states - states.mean(axis=0, dtype=np.float64)
+    deviation = centred.std(axis=0)
+    return centred / np.where(deviation > 1e-12, deviation, np.inf)

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuro_rc.core.config import ReadoutConfig
+from neuro_rc.data.series import STEP, narma10
 from neuro_rc.pipeline.readout import FOLDS, Examples, Ridge, train_readout
 from transfer import Reduction, Sequences, Substrate
 from transfer.core.record import TypedRecord
-
-STEP = 0.1  # seconds for which each input value is held
 
 _SCORED_STEPS = 90
 _TRIALS_AT_ONCE = 64
@@ -23,7 +22,6 @@ class ProbeScores(TypedRecord):
     memory_curve: list[float]
     memory_capacity: float
     narma10_nrmse: float | None = None
-    state_fidelity: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,47 +38,33 @@ class Probe:
         sequences = Sequences.of(values, STEP)
         return cls(sequences[:train], sequences[train:], lags)
 
-    def measure(self, substrate: Substrate, teacher: Substrate | None = None) -> ProbeScores:
+    def measure(self, substrate: Substrate, narma: bool = False) -> ProbeScores:
         """Every score is of a ridge readout, on trials that it was not fitted on."""
         ridges: dict[str, Ridge] = {}
         for first in range(0, len(self.train), _TRIALS_AT_ONCE):
             batch = self.train[first : first + _TRIALS_AT_ONCE]
             states, folds = self._scored(substrate.trace(batch)), batch.ids.repeat(_SCORED_STEPS)
-            for name, targets in self._targets(batch, teacher).items():
+            for name, targets in self._targets(batch, narma).items():
                 ridges.setdefault(name, Ridge()).add(states, targets, folds=folds % FOLDS)
         states, errors, variances = self._scored(substrate.trace(self.test)), {}, {}
-        for name, targets in self._targets(self.test, teacher).items():
+        for name, targets in self._targets(self.test, narma).items():
             errors[name] = ((ridges[name].solve().scores(states) - targets) ** 2).mean(axis=0)
             variances[name] = targets.var(axis=0)
         curve = np.maximum(1 - errors["past"] / variances["past"], 0)
         scores = ProbeScores(memory_curve=curve.tolist(), memory_capacity=float(curve.sum()))
-        if teacher is not None:
+        if narma:
             scores["narma10_nrmse"] = float(np.sqrt(errors["narma"] / variances["narma"]).item())
-            scores["state_fidelity"] = float(1 - errors["state"].sum() / variances["state"].sum())
         return scores
 
     def _scored(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
         return values[:, self.lags :].reshape(-1, values.shape[2])
 
-    def _targets(self, batch: Sequences, teacher: Substrate | None) -> dict[str, np.ndarray]:
+    def _targets(self, batch: Sequences, narma: bool) -> dict[str, np.ndarray]:
         inputs = batch.values[:, :, 0]
         targets = {"past": np.stack([np.roll(inputs, lag, axis=1) for lag in range(self.lags)], 2)}
-        if teacher is not None:
+        if narma:
             targets["narma"] = narma10((inputs + 1) / 4)[:, :, None]
-            targets["state"] = teacher.trace(batch)
         return {name: self._scored(values) for name, values in targets.items()}
-
-
-def narma10(inputs: NDArray[np.floating]) -> NDArray[np.float64]:
-    """Trials x time: y(n + 1) at step n, for inputs between 0 and 0.5.
-
-    The recurrence blows up now and then, so it is held at 1, which it otherwise hardly reaches.
-    """
-    u, y = np.pad(inputs, ((0, 0), (9, 0))), np.zeros((len(inputs), inputs.shape[1] + 10))
-    for n in range(9, u.shape[1]):
-        memory = 0.3 + 0.05 * y[:, n - 9 : n + 1].sum(axis=1)
-        y[:, n + 1] = np.minimum(memory * y[:, n] + 1.5 * u[:, n - 9] * u[:, n] + 0.1, 1)
-    return y[:, 10:]
 
 
 def delayed_cue_accuracy(substrate: Substrate, seed: int) -> float:

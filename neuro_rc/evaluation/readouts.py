@@ -1,4 +1,4 @@
-"""The four readouts of a device, from the least that is asked of each chip to the most."""
+"""The five readouts of a device, from the least that is asked of each chip to the most."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Chip, InputError
+from neuro_rc.core.config import Config
 from neuro_rc.core.progress import track
-from neuro_rc.evaluation.designs import Calibration, TrainedDesign, check_health
+from neuro_rc.evaluation.designs import Lesson, TrainedDesign, check_health
 from neuro_rc.evaluation.task import Task, TaskSplit
-from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, Simulation
-from neuro_rc.pipeline.readout import FOLDS, Classifier, Features, PatientReadouts, Readout
-from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
+from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKey, ReadoutKind, Simulation
+from neuro_rc.pipeline.readout import FOLDS, Classifier, Features, PatientReadouts, Readout, Ridge
+from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, ridge_of, spanned
 from neuro_rc.pipeline.variants import labelled_readouts
 from transfer.core.lanes import LANES
 from transfer.core.substrate import Engine
@@ -21,7 +22,7 @@ from transfer.core.threads import map_in_threads, thread_count
 
 READOUT_KINDS: tuple[ReadoutKind, ...] = get_args(ReadoutKind)
 
-_SHARED = READOUT_KINDS[:2]
+_SHARED = READOUT_KINDS[:3]
 _FEWEST_VIRTUAL_CHIPS = 128
 
 
@@ -32,7 +33,7 @@ def with_readouts(
     engine: Engine = "fast",
     kinds: Collection[ReadoutKind] = READOUT_KINDS,
 ) -> TrainedDesign:
-    """Train those of `kinds` that it lacks. The nominal device has the shared two alone."""
+    """Train those of `kinds` that it lacks. The nominal device has the shared three alone."""
     possible = _SHARED if chip is None else READOUT_KINDS
     keys = [(None if kind in _SHARED else chip, kind) for kind in possible if kind in kinds]
     trainer, size = device.trainer, task.config.batch_size
@@ -49,27 +50,29 @@ def with_readouts(
             for owner, _ in missing
         }
         for owner, kind in missing:
-            if kind == "robust":
-                readout = fit_robust(pipeline, trainer, split, size)
-            elif kind == "calibrated":
-                readout = fit_calibrated(
-                    readouts[None, "robust"],
-                    runs[owner],
-                    device.calibrations[number],
-                    split.targets,
+            if kind in ("robust", "inherited") and (None, kind) not in readouts:
+                taught = (
+                    device.lessons[number].inherited if (None, "inherited") in missing else None
                 )
-            else:
-                readout = labelled_readouts(runs[owner], [trainer], split.targets)[trainer]
-            readouts[owner, kind] = readout
+                readouts |= _fit_on_virtual_chips(pipeline, trainer, split, taught, task.config)
+            elif kind == "calibrated":
+                robust, lesson = readouts[None, "robust"], device.lessons[number]
+                readouts[owner, kind] = fit_calibrated(robust, runs[owner], lesson)
+            elif kind in ("frozen", "refit"):
+                labelled = labelled_readouts(runs[owner], [trainer], split.targets)
+                readouts[owner, kind] = labelled[trainer]
         return replace(pipeline, readouts=readouts)
 
     return device.with_pipelines(map(completed, range(len(task.splits))))
 
 
-def fit_robust(
-    pipeline: Pipeline, trainer: Trainer, split: TaskSplit, batch_size: int
-) -> Classifier:
-    """Train with labels while the chip changes every few trials, to lean on what all chips share.
+def _fit_on_virtual_chips(
+    pipeline: Pipeline, trainer: Trainer, split: TaskSplit, taught: Targets | None, config: Config
+) -> dict[ReadoutKey, Classifier]:
+    """Train while the chip changes every few trials, to lean on what all chips share.
+
+    `robust` learns the labels, and `inherited` the outputs that the teacher `taught`. A linear
+    decoder of the teacher's features, followed by the teacher's linear readout, is that same ridge.
 
     A virtual chip gets one trial, or one stretch of a stream, for each lane of the fast engine.
     Virtual chips are a design step, like the transfer, so they always run on that engine.
@@ -89,29 +92,36 @@ def fit_robust(
         return pipeline.read(split.train[shares[number]], device)
 
     def chunks() -> Iterator[Features]:
-        at_once = max(batch_size // len(shares[0]), thread_count())
+        size = min(
+            config.batch_size, pipeline.representation.batch(split.train) or config.batch_size
+        )
+        at_once = max(size // len(shares[0]), thread_count())
         for first in track(range(0, len(shares), at_once), "  virtual chips"):
-            yield np.concatenate(
-                map_in_threads(features_on, range(len(shares))[first : first + at_once])
-            )
+            numbers = range(len(shares))[first : first + at_once]
+            features = np.concatenate(map_in_threads(features_on, numbers))
+            if taught is not None:
+                trials = np.concatenate([shares[number] for number in numbers])
+                ridge_of([features], taught[trials], config.readout.class_weight_power, decoder)
+            yield features
 
-    return trainer.fit_chunks(
-        chunks(), split.targets[np.concatenate(shares)], pipeline.seed % 2**32
-    )
+    decoder, targets = Ridge(fine=True), split.targets[np.concatenate(shares)]
+    robust = trainer.fit_chunks(chunks(), targets, pipeline.seed % 2**32)
+    if taught is None:
+        return {(None, "robust"): robust}
+    return {(None, "robust"): robust, (None, "inherited"): decoder.solve()}
 
 
-def fit_calibrated(
-    robust: Classifier, train: Simulation, calibration: Calibration, targets: Targets
-) -> Classifier:
-    """Correct `robust` until this chip's scores match the teacher's. No label is used."""
-    chunks, wanted = train.features(calibration.trials), calibration.scores
-    # Calibration concerns the chip, not the patients, so its folds need not follow them.
-    folds = np.arange(len(wanted)) % FOLDS
+def fit_calibrated(robust: Classifier, train: Simulation, lesson: Lesson) -> Classifier:
+    """Correct `robust` until this chip's outputs match the teacher's. No label is used."""
+    trials = lesson.calibration
+    taught = replace(lesson.outputs[trials], folds=np.arange(len(trials)) % FOLDS)
+    chunks, taught = taught.by_row(train.features(trials))
+    wanted, folds = taught.wanted, taught.folds
     if isinstance(robust, Readout):
         return robust.corrected((rows, wanted[span], folds[span]) for span, rows in spanned(chunks))
     if not isinstance(robust, PatientReadouts):
         raise InputError("only a linear readout can be calibrated")
-    features, patients = gathered(chunks, len(wanted)), targets.patients[calibration.trials]
+    features, patients = gathered(chunks, len(wanted)), taught.patients
 
     def corrected(readout: Readout, among: NDArray[np.bool_]) -> Readout:
         return readout.corrected([(features[among], wanted[among], folds[among])])

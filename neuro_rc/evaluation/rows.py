@@ -1,6 +1,7 @@
 """Scores and report rows as typed records, and the names of their metrics."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Collection, Iterable
 
 from hw_profiles import InputError
 from hw_profiles.settings import suggestion
@@ -8,6 +9,8 @@ from transfer.core.record import TypedRecord
 from transfer.energy import Energy
 
 _CLASS_SCORES = {"se": "Se", "ppv": "PPV", "sp": "Sp", "f1": "F1", "auc": "AUC"}
+_TITLES = {"macro_f1": "macro F1", "nrmse": "NRMSE", "r2": "R\N{SUPERSCRIPT TWO}"}
+_BALANCED = 1.25  # the largest class over the smallest
 
 
 class ClassScores(TypedRecord):
@@ -22,21 +25,37 @@ class ClassScores(TypedRecord):
     f1_interval: list[float] | None = None
 
 
+class OutputScores(TypedRecord):
+    """One output of a regression. The first two are None if its target never varies."""
+
+    nrmse: float | None
+    r2: float | None
+    rmse: float
+
+
 class Scores(TypedRecord):
+    """A regression has no accuracy, no macro F1 and no classes."""
+
     n_test: int
-    accuracy: float
-    macro_f1: float
+    accuracy: float | None = None
+    macro_f1: float | None = None
     """The mean over the classes whose F1 is defined."""
     confusion: list[list[int]]
     """True classes by predicted ones."""
     classes: dict[str, ClassScores]
+    nrmse: float | None = None
+    r2: float | None = None
+    """Both are means over the outputs."""
+    outputs: dict[str, OutputScores] | None = None
 
 
 class TestScores(Scores):
     """With 95% intervals, and the scores of each patient or record."""
 
-    accuracy_interval: list[float] | None
-    macro_f1_interval: list[float] | None
+    accuracy_interval: list[float] | None = None
+    macro_f1_interval: list[float] | None = None
+    nrmse_interval: list[float] | None = None
+    r2_interval: list[float] | None = None
     records: dict[str, Scores] | None = None
 
 
@@ -52,12 +71,16 @@ class Row(TestScores):
     chip : int or None
         None for software and for the nominal device.
     readout : str
-        ``"frozen"``, ``"robust"``, ``"calibrated"`` or ``"refit"``.
+        ``"frozen"``, ``"robust"``, ``"inherited"``, ``"calibrated"`` or ``"refit"``.
     n_test, accuracy, macro_f1, confusion
         Pooled over the test trials. The confusion matrix is true classes by predicted ones.
     classes : dict
         For each class: `se`, `ppv`, `sp`, `f1`, `auc`, `support` and `f1_interval`.
-    accuracy_interval, macro_f1_interval : list of float
+    nrmse, r2, outputs
+        Of a regression: the root mean squared error over the target's deviation, and the share
+        of its variance explained, as means over the outputs and for each. With a class at every
+        step, they are of the one-hot code.
+    accuracy_interval, macro_f1_interval, nrmse_interval, r2_interval : list of float
         95% intervals, from resampling the test patients.
     records : dict or None
         The scores of each patient or record.
@@ -67,6 +90,8 @@ class Row(TestScores):
         A device's estimate for one trial. See `estimate_energy`.
     control, point
         The kind of control, and the point of a sweep.
+    draws : list of float
+        Of the random control: each draw's headline score. The row is the median draw's.
     protocol, split, n_train, n_records, figures, published
         From `reproduce`: the protocol, and the publication's scores as ours and as theirs.
     """
@@ -77,6 +102,7 @@ class Row(TestScores):
     alpha: float | None = None
     energy: Energy | None = None
     control: str | None = None
+    draws: list[float] | None = None
     point: int | None = None
     protocol: str | None = None
     split: str | None = None
@@ -89,19 +115,20 @@ class Row(TestScores):
 def metric_of(row: Scores, metric: str) -> float | None:
     """`accuracy`, `macro_f1`, one class's score such as `V.f1`, or one of a method's figures."""
     name, _, key = metric.rpartition(".")
-    value = (
-        row.classes[name][key] if name else {**(getattr(row, "figures", None) or {}), **row}[metric]
-    )
+    figures = getattr(row, "figures", None) or {}
+    value = row.classes[name][key] if name else row.get(metric, figures.get(metric))
     return float(value) if isinstance(value, int | float) else None
 
 
 def metric_title(metric: str) -> str:
     name, _, key = metric.rpartition(".")
-    return f"{name} {_CLASS_SCORES[key]}" if name else metric.replace("_f1", " F1")
+    return f"{name} {_CLASS_SCORES[key]}" if name else _TITLES.get(metric, metric)
 
 
-def metrics(classes: Iterable[str], keys: Iterable[str] = _CLASS_SCORES) -> list[str]:
-    return ["accuracy", "macro_f1", *(f"{name}.{key}" for name in classes for key in keys)]
+def metrics(classes: Collection[str], keys: Iterable[str] = _CLASS_SCORES) -> list[str]:
+    """Without classes, those of a regression."""
+    by_class = [f"{name}.{key}" for name in classes for key in keys]
+    return ["accuracy", "macro_f1", *by_class] if classes else ["nrmse", "r2"]
 
 
 def find_metric(text: str, classes: list[str]) -> str:
@@ -116,6 +143,20 @@ def find_metric(text: str, classes: list[str]) -> str:
     raise InputError(f"no score is called {text!r}; {suggestion(text, known)}")
 
 
-def main_metric(classes: list[str]) -> str:
-    """For heartbeats, the ventricular class's F1."""
-    return next((f"{name}.f1" for name in ("V", "VEB") if name in classes), "macro_f1")
+def main_metric(scores: Scores) -> str:
+    """What a headline leads with. Accuracy would hide a rare class, so it needs balanced ones."""
+    sizes = [own.support for own in scores.classes.values() if own.support]
+    if not sizes:
+        return "nrmse"
+    return "accuracy" if max(sizes) <= _BALANCED * min(sizes) else "macro_f1"
+
+
+def sign_of(metric: str) -> int:
+    """1 if higher is better, and -1 for an error."""
+    return -1 if metric == "nrmse" else 1
+
+
+def merit_of(scores: Scores, metric: str) -> float:
+    """For sorting, from the worst to the best."""
+    value = metric_of(scores, metric)
+    return -math.inf if value is None else sign_of(metric) * value

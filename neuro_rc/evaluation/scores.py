@@ -1,17 +1,74 @@
-"""Classification scores, pooled and per record, with confidence intervals."""
+"""Scores of classes and of values, pooled and per record, with confidence intervals."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from neuro_rc.evaluation.rows import ClassScores, Scores, TestScores
+from neuro_rc.data.dataset import Dataset, scored
+from neuro_rc.data.targets import TargetForm
+from neuro_rc.evaluation.rows import ClassScores, OutputScores, Scores, TestScores
+from neuro_rc.pipeline.trainers import Targets, targets_of
 
 MAX_LISTED_RECORDS = 200
 
 _RESAMPLES = 2000
 _COVERAGE = 0.95
+_FEWEST_GROUPS = 10
+
+
+class Truth(NamedTuple):
+    """What a readout's rows should have been: those of test trials, or of their steps."""
+
+    targets: Targets
+    """With one for each row that is `kept`."""
+    kept: NDArray[np.bool_]
+    groups: np.ndarray | None
+    """What the intervals resample, if not single rows."""
+    named: bool
+    """Whether those are patients or records."""
+
+    @classmethod
+    def of(cls, tests: list[Dataset], classes: list[str]) -> "Truth":
+        parts, kept = [], []
+        for test in tests:
+            known = scored(test)
+            kept.append(known[test.sequences.valid] if test.per_step else known)
+            by_trial = targets_of(test, classes, None)
+            parts.append(by_trial.by_row([])[1])
+        indices, trials, patients = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("classes", "folds", "patients")
+        )
+        values = np.concatenate([p.wanted for p in parts]) if tests[0].form.regression else None
+        targets, named = (
+            Targets(indices, trials, patients, values=values),
+            tests[0].groups is not None,
+        )
+        groups: np.ndarray | None = patients if named else None
+        if tests[0].per_step and not named:
+            # Neighbouring steps are alike, so whole trials are resampled, or else long stretches.
+            stretches = np.arange(len(targets)) * _FEWEST_GROUPS // len(targets)
+            groups = trials if trials.max() >= _FEWEST_GROUPS else stretches
+        return cls(targets, np.concatenate(kept), groups, named)
+
+    def scores(
+        self, outputs: NDArray[np.floating], classes: list[str], form: TargetForm
+    ) -> TestScores:
+        outputs, names = outputs[self.kept], form.output_names(classes)
+        if self.targets.values is not None:
+            found = score_values(self.targets.values, outputs, names, self.groups)
+        else:
+            found = score(self.targets.classes, outputs, classes, self.groups)
+        if form.per_step and not form.regression:
+            code = np.eye(len(classes))[self.targets.classes, : outputs.shape[1]]
+            errors = score_values(code, outputs, names[: outputs.shape[1]])
+            found.update(nrmse=errors.nrmse, r2=errors.r2)
+        if not self.named:
+            found.pop("records", None)
+        return found
 
 
 def score(
@@ -44,6 +101,59 @@ def score(
             for name, confusion in zip(names, by_group, strict=True)
         }
     return TestScores.parse(pooled)
+
+
+def score_values(
+    truth: NDArray[np.floating],
+    outputs: NDArray[np.floating],
+    names: Sequence[str],
+    groups: np.ndarray | None = None,
+) -> TestScores:
+    """Both are rows x outputs. Intervals come from resampling whole groups, or else rows."""
+    listed, group = np.unique(
+        np.arange(len(truth)) if groups is None else groups, return_inverse=True
+    )
+    centred = truth - np.median(truth, axis=0)
+    sums = np.zeros((len(listed), 4, len(names)))
+    np.add.at(
+        sums, group, np.stack([np.ones_like(truth), centred, centred**2, (outputs - truth) ** 2], 1)
+    )
+    pooled = _value_scores(sums.sum(axis=0), names)
+    if len(sums) > 1:
+        # With very many, pooling neighbours gives the same interval sooner.
+        pooling = np.arange(0, len(sums), -(-len(sums) // _RESAMPLES))
+        resampled = _errors(_resampled(np.add.reduceat(sums, pooling)))
+        pooled.update({f"{k}_interval": _interval(_mean(resampled[k])) for k in ("nrmse", "r2")})
+    if groups is not None and len(listed) <= MAX_LISTED_RECORDS:
+        pairs = zip(listed, sums, strict=True)
+        pooled["records"] = {str(name): _value_scores(own, names) for name, own in pairs}
+    return TestScores.parse(pooled)
+
+
+def _value_scores(sums: NDArray[np.float64], names: Sequence[str]) -> Scores:
+    errors = _errors(sums)
+    return Scores(
+        n_test=int(sums[0, 0]),
+        confusion=[],
+        classes={},
+        outputs={
+            name: OutputScores.parse({key: _defined(own[k]) for key, own in errors.items()})
+            for k, name in enumerate(names)
+        },
+    ).updated(**{key: _defined(_mean(errors[key])) for key in ("nrmse", "r2")})
+
+
+def _errors(sums: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    """From the sums of 1, the target, its square and the squared error, or a stack of those."""
+    _, mean, square, error = np.moveaxis(sums / sums[..., :1, :], -2, 0)
+    variance = square - mean**2
+    share = error / np.where(variance > 1e-12 * square, variance, np.nan)
+    return {"nrmse": np.sqrt(share), "r2": 1 - share, "rmse": np.sqrt(error)}
+
+
+def _mean(by_output: NDArray[np.float64]) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(by_output, axis=-1) / np.isfinite(by_output).sum(axis=-1)
 
 
 def confusion_scores(confusion: NDArray[np.integer], classes: Sequence[str]) -> Scores:
@@ -79,8 +189,8 @@ def _rates(confusion: np.ndarray) -> dict[str, NDArray[np.float64]]:
         }
 
 
-def _resampled(by_group: NDArray[np.int64]) -> np.ndarray:
-    """Bootstrap confusion matrices. Every row of a report meets the same resampled patients."""
+def _resampled(by_group: np.ndarray) -> np.ndarray:
+    """Bootstrap totals. Every row of a report meets the same resampled patients."""
     rng, flat = np.random.default_rng(0), by_group.reshape(len(by_group), -1)
     if len(flat) == 1:
         drawn = rng.multinomial(flat.sum(), flat[0] / flat.sum(), _RESAMPLES)
@@ -105,5 +215,5 @@ def _auc(positive: NDArray[np.bool_], values: NDArray[np.floating]) -> float | N
     return float((rankdata(values)[positive].sum() - hits * (hits + 1) / 2) / (hits * others))
 
 
-def _defined(value: float) -> float | None:
+def _defined(value: float | np.ndarray) -> float | None:
     return float(value) if np.isfinite(value) else None

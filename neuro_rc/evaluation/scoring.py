@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from neuro_rc.core.progress import in_rounds, track
-from neuro_rc.data.dataset import patients_of
 from neuro_rc.evaluation.designs import TrainedDesign
 from neuro_rc.evaluation.readouts import READOUT_KINDS, with_readouts
 from neuro_rc.evaluation.rows import Row
-from neuro_rc.evaluation.scores import score
+from neuro_rc.evaluation.scores import Truth
 from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.pipeline import ReadoutKind
 from neuro_rc.pipeline.variants import ensemble_scores
@@ -51,20 +50,20 @@ def score_designs(
             ensembles, test.sequences, test.groups, chip, engine, task.config.batch_size
         )
         for key, outputs in found.items():
-            # A class that this split never saw is never predicted.
-            pooled[key].append(np.full((len(test), trained), outputs.min() - 1))
-            pooled[key][-1][:, [*map(task.classes.index, split.classes)]] = outputs
+            if split.classes:
+                # A class that this split never saw is never predicted.
+                outputs, own = np.full((len(outputs), trained), outputs.min() - 1), outputs
+                outputs[:, [*map(task.classes.index, split.classes)]] = own
+            pooled[key].append(outputs)
 
     tests = [split.test for split in task.splits]
-    truth = np.concatenate([test.class_indices(task.classes) for test in tests])
-    groups = None if tests[0].groups is None else np.concatenate([*map(patients_of, tests)])
-    rows = []
+    truth, rows = Truth.of(tests, task.classes), []
     for design in designs:
         energy = (
             _energy(design, tests[-1].sequences, chip) if design.pipelines[-1].network else None
         )
         for kind, readout in design.pipelines[-1].readouts_for(chip).items():
-            scores = score(truth, np.vstack(pooled[design.name, kind]), task.classes, groups)
+            scores = truth.scores(np.vstack(pooled[design.name, kind]), task.classes, task.form)
             marks = {"substrate": design.name, "chip": chip, "readout": kind}
             more = {"alpha": getattr(readout, "alpha", None), "energy": energy}
             rows.append(

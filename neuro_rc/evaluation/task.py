@@ -1,4 +1,4 @@
-"""A classification task: what every design is trained and scored on."""
+"""A task: what every design is trained and scored on."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -7,15 +7,18 @@ import numpy as np
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from neuro_rc.core.config import Config
-from neuro_rc.data.dataset import Dataset, Split
+from neuro_rc.core.config import Config, changed_settings
+from neuro_rc.data.dataset import LEAD_IN, Dataset, Split, patients_of, stretches
+from neuro_rc.data.targets import MAX_CLASSES, TargetForm
+from neuro_rc.frontends.defaults import data_defaults, suited
+from neuro_rc.frontends.loading import task_kind
+from neuro_rc.pipeline.readout import FOLDS
 from neuro_rc.pipeline.trainers import Targets, targets_of
 from transfer import Sequences
 
-MAX_CLASSES = 100
-
 _FEW_EXAMPLES = 5
 _TEST_SALT = 1 << 59
+_ENOUGH_TRIALS, _STRETCH_STEPS = 64, (100, 400)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class TaskSplit:
     test: Dataset
     balanced: bool
     """Whether networks are designed on a class-balanced sample, or in the data's proportions."""
+    uncut: Sequences
+    """The training trials as they came. A few long series are cut into stretches for `train`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,22 @@ class Task:
     """What will spoil the scores."""
     config: Config
     seed: int
+    defaults: dict[str, object]
+    """The settings that suit the data, where the user gives none."""
+
+    @property
+    def form(self) -> TargetForm:
+        return self.splits[0].test.form
+
+    def with_config(self, config: Config) -> "Task":
+        settings = suited(config, self.defaults)
+        if self.form.regression and settings.readout.method != "ridge":
+            raise InputError("readout.method: a regression needs ridge")
+        unused = ["bins", "last", "window"] * self.form.per_step
+        unused += ["class_weight_power"] * self.form.regression
+        if given := [f"readout.{k}" for k in unused if f"readout.{k}" in changed_settings(config)]:
+            warn(f"setting {', '.join(given)} has no effect with {self.form}")
+        return replace(self, config=settings)
 
     @classmethod
     def of(cls, splits: list[Split], config: Config, seed: int, published: bool = False) -> "Task":
@@ -57,24 +78,29 @@ class Task:
         if len(classes) > MAX_CLASSES:
             raise InputError(
                 f"the labels name {len(classes)} classes, but the limit is {MAX_CLASSES}; "
-                "are they measurements, not classes?"
+                "if they are measurements, and not classes, set data.targets to values"
             )
         notes = [
             f"class {name!r} is missing from training, so it is never predicted"
             for name in classes[len(counts) :]
         ]
+        unit = "steps" if splits[0].train.per_step else "trials"
         most = {name: max(s.train.counts().get(name, 0) for s in splits) for name in counts}
         notes += [
-            f"class {name!r} has only {count} training trials, too few to learn it well"
+            f"class {name!r} has only {count} training {unit}, too few to learn it well"
             for name, count in most.items()
             if count < _FEW_EXAMPLES
         ]
         if not published and (shared := splits[0].shared_groups()):
+            who, within = "patients or records", "are intra-patient"
+            if task_kind(splits[0].train) in ("sounds", "events"):
+                who, within = "speakers or subjects", "say nothing of new ones"
             notes.append(
-                f"{len(shared)} patients or records, such as {shared[0]}, are both trained on and "
-                "tested on, so these scores are intra-patient"
+                f"{len(shared)} {who}, such as {shared[0]}, are both trained on and tested on, so "
+                f"these scores {within}"
             )
-        return cls(parts, classes, notes, config, seed)
+        defaults = {} if published else data_defaults(splits[0].train)
+        return cls(parts, classes, notes, config, seed, defaults).with_config(config)
 
     def announced(self) -> "Task":
         """Having warned of its notes."""
@@ -85,13 +111,40 @@ class Task:
 
 def _prepared(split: Split, seed: int, balanced: bool) -> TaskSplit:
     classes = sorted(split.train.counts(), key=_natural_order)
-    if len(classes) < 2:
+    if len(classes) < 2 and not split.train.form.regression:
         raise InputError(
             f"every training trial is of class {classes[0]!r}; a classifier needs two classes"
         )
-    train = split.train.sequences
-    test = replace(split.test, sequences=_with_noise_of_their_own(split.test.sequences, train))
-    return TaskSplit(train, targets_of(split.train, classes, seed), classes, test, balanced)
+    train = _in_enough_trials(split.train)
+    test = _with_noise_of_their_own(split.test.sequences, train.sequences)
+    targets = targets_of(train, classes, seed)
+    if balanced and set(patients_of(split.test)) <= set(split.shared_groups()):
+        # The penalty is then validated as the test will be: on new trials of known speakers.
+        targets = replace(targets, folds=replace(train, groups=None).folds(FOLDS, seed))
+    return TaskSplit(
+        train.sequences,
+        targets,
+        classes,
+        replace(split.test, sequences=test),
+        balanced,
+        split.train.sequences,
+    )
+
+
+def _in_enough_trials(train: Dataset) -> Dataset:
+    """Folds, lanes and virtual chips each need trials, which a few long series don't give them."""
+    lengths = train.sequences.lengths
+    if not train.per_step or len(train) >= _ENOUGH_TRIALS or lengths.max() <= 3 * LEAD_IN:
+        return train
+    size = int(np.clip(lengths.sum() // _ENOUGH_TRIALS, *_STRETCH_STEPS))
+    return stretches(
+        train,
+        [
+            (trial, start, min(start + size, length))
+            for trial, length in enumerate(lengths.tolist())
+            for start in range(0, length, size)
+        ],
+    )
 
 
 def _with_noise_of_their_own(test: Sequences, train: Sequences) -> Sequences:

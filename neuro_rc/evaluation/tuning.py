@@ -1,12 +1,15 @@
 """A patient-wise search for the ESN's hyperparameters. It sees the training set alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hw_profiles.settings import numbers_of
 from neuro_rc.core.config import Config
 from neuro_rc.core.progress import track
-from neuro_rc.evaluation.rows import Scores
-from neuro_rc.evaluation.scores import confusion_scores
+from neuro_rc.evaluation.designs import representation_of
+from neuro_rc.evaluation.rows import Scores, merit_of
+from neuro_rc.evaluation.scores import confusion_scores, score_values
 from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.pipeline import Simulation
 from neuro_rc.pipeline.readout import Ridge
@@ -29,27 +32,38 @@ _NEARBY = 0.15  # of a range
 class Candidate(Scores):
     settings: dict[str, float]
 
+    @property
+    def metric(self) -> str:
+        return "macro_f1" if self.classes else "nrmse"
+
+    @property
+    def merit(self) -> float:
+        return merit_of(self, self.metric)
+
 
 def tune(task: Task) -> tuple[Config, list[Candidate]]:
-    """The configuration with the best held-out macro F1, and every candidate's scores.
+    """The configuration with the best held-out macro F1 or NRMSE, and every candidate's scores.
 
     The given configuration goes first. A third of the rest are drawn from the whole ranges, and the
     others near the best so far.
     """
     rng, count = np.random.default_rng(task.seed), task.config.tuning_candidates
-    low, high = np.log(list(_RANGES.values())).T
+    unused = ["readout.class_weight_power"] * task.form.regression
+    unused += ["readout.bins"] * bool(task.form.per_step or task.config.readout.window)
+    ranges = {key: span for key, span in _RANGES.items() if key not in unused}
+    low, high = np.log(list(ranges.values())).T
     tried: list[Candidate] = []
-    best = {key: numbers_of(task.config)[key] for key in _RANGES}
+    best = {key: numbers_of(task.config)[key] for key in ranges}
     for number in track(range(count), "Tuning the ESN"):
         settings = best
         if number:
             nearby = rng.normal(np.log(np.maximum([*best.values()], 1e-3)), _NEARBY * (high - low))
             drawn = rng.uniform(low, high) if number <= count // 3 else np.clip(nearby, low, high)
-            settings = dict(zip(_RANGES, np.exp(drawn).round(3).tolist(), strict=True))
-            settings["readout.bins"] = round(settings["readout.bins"])
+            settings = dict(zip(ranges, np.exp(drawn).round(3).tolist(), strict=True))
+            settings |= {key: round(settings[key]) for key in ["readout.bins"] if key in ranges}
         scores = cross_validate(task, task.config.replace(settings))
         tried.append(Candidate.parse({"settings": settings, **scores}))
-        best = max(tried, key=lambda candidate: candidate.macro_f1).settings
+        best = max(tried, key=lambda candidate: candidate.merit).settings
     return task.config.replace(best), tried
 
 
@@ -59,17 +73,23 @@ def cross_validate(task: Task, config: Config) -> Scores:
     One pass gathers the sums for the readouts of all folds, where a task of five splits takes four.
     """
     (split,), trainer = task.splits, Linear.of(config.readout)
-    pipeline, size = Design.of(config).fit(split.train, task.seed), len(split.classes)
+    design = Design.of(config, None, representation_of(replace(task, config=config)))
+    pipeline = design.fit(split.train, task.seed)
     features = Simulation(pipeline, pipeline.substrate(), split.train, config.batch_size).features
-    chosen, ridge = trainer.chosen(split.targets, task.seed), Ridge()
-    fitted = split.targets[chosen]
-    weights = trainer.weights(fitted.classes, fitted.counts)
-    for span, rows in spanned(features(chosen)):
-        classes = fitted.classes[span]
-        ridge.add(rows, np.eye(size)[classes], weights[classes], fitted.folds[span])
-    alpha, confusion = ridge.solve(config.readout.alpha).alpha, np.zeros((size, size), np.int64)
-    for fold in np.unique(split.targets.folds).tolist():
+    chosen, ridge = trainer.chosen(split.targets, task.seed), Ridge(fine=task.form.regression)
+    chunks, fitted = split.targets[chosen].by_row(features(chosen))
+    weights, wanted = trainer.weights(fitted.classes, fitted.counts), fitted.wanted
+    for span, rows in spanned(chunks):
+        ridge.add(rows, wanted[span], weights[fitted.classes[span]], fitted.folds[span])
+    alpha, truth, outputs = ridge.solve(config.readout.alpha).alpha, [], list[np.ndarray]()
+    for fold in np.unique(fitted.folds).tolist():
         held_out, readout = np.flatnonzero(split.targets.folds == fold), ridge.solve(alpha, fold)
-        predicted = np.concatenate([readout.scores(rows).argmax(1) for rows in features(held_out)])
-        np.add.at(confusion, (split.targets.classes[held_out], predicted), 1)
+        chunks, targets = split.targets[held_out].by_row(features(held_out))
+        outputs += map(readout.scores, chunks)
+        truth.append(targets.wanted)
+    wanted, found = np.vstack(truth), np.vstack(outputs)
+    if task.form.regression:
+        return score_values(wanted, found, task.form.output_names([]))
+    confusion = np.zeros((len(split.classes),) * 2, np.int64)
+    np.add.at(confusion, (wanted.argmax(axis=1), found.argmax(axis=1)), 1)
     return confusion_scores(confusion, split.classes)

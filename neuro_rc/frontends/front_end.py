@@ -1,6 +1,6 @@
 """What every front end offers, and the one that takes a record's channels as they are."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ class FrontEnd(Settings):
     """It is saved with a model, so that `predict` reads a file just as the training did."""
 
     task: ClassVar[TaskKind]
+    defaults: ClassVar[dict[str, object]] = {}
+    """Settings that suit its trials, for the user's own to be laid over."""
 
     classes: dict[str, str] | None = Field(
         None, description="The class of each label that is kept. By default every label is its own"
@@ -33,9 +35,18 @@ class FrontEnd(Settings):
         """Seconds between the steps of its trials."""
         raise NotImplementedError
 
+    @property
+    def host_work(self) -> str:
+        """What it computes, to complete "Before the reservoir, the host ..."."""
+        return "passes the channels on as they are"
+
     def load(self, source: Source) -> Cohort:
         """The labelled trials of every readable record."""
         raise NotImplementedError
+
+    def taking(self, channels: int) -> Self:
+        """With only its first so many `channels`, if they are such that it may leave some out."""
+        return self
 
     def class_of(self, label: str) -> str | None:
         return label if self.classes is None else self.classes.get(label)

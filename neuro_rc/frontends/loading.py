@@ -4,23 +4,33 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import TypeAlias, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hw_profiles import InputError
+from hw_profiles.notes import warn
 from neuro_rc.core.config import ConfigLike, DataConfig, TaskKind, config_of
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data import databases
-from neuro_rc.data.dataset import Dataset, Split, patients_of
-from neuro_rc.data.labels import LabelTable
+from neuro_rc.data.dataset import Dataset, Split, patients_of, scored, washed_out
+from neuro_rc.data.formats.data_file import DataFile
+from neuro_rc.data.gathering import MAX_VALUES
+from neuro_rc.data.labels import LabelTable, stated_split
 from neuro_rc.data.leads import is_ecg_lead
+from neuro_rc.data.series import built_in_series
 from neuro_rc.data.source import Source, located
 from neuro_rc.data.trial_sets import trial_sets
-from neuro_rc.frontends.ecg.dataset import BeatChannels
+from neuro_rc.frontends.ecg.beats import CHANNELS, FIRST_CHANNELS
+from neuro_rc.frontends.ecg.dataset import BeatChannels, RawBeats
 from neuro_rc.frontends.ecg.record_inputs import Rhythm
+from neuro_rc.frontends.event_sets import event_sets, events_in_file, events_in_folder, holds_events
+from neuro_rc.frontends.events import Events, is_raster
 from neuro_rc.frontends.front_end import Channels, FrontEnd
-from transfer.core.sequences import DEFAULT_DT, SequencesLike
+from neuro_rc.frontends.sounds import FilterBank
+from transfer.core.sequences import DEFAULT_DT, Sequences, SequencesLike, whole_steps
 
 Data: TypeAlias = AnyPath | Dataset | Split | tuple[SequencesLike, *tuple[ArrayLike, ...]]
 """A path or the name `mitdb`, a data set, a split, or the arguments of `Dataset.of`."""
@@ -34,7 +44,6 @@ class Loaded:
     protocol: str = Split.protocol
     source: Source | None = None
     """The last set's records, if it was made from recordings."""
-    front_end: FrontEnd | None = None
 
 
 def load_data(
@@ -42,8 +51,8 @@ def load_data(
 ) -> Split:
     """Read labelled data, turn it into trials, and split it.
 
-    Files are recognised by their contents. Annotated ECGs give one trial a beat, and other
-    recordings one trial each.
+    Files are recognised by their contents. Annotated ECGs give one trial a beat. Sounds and other
+    recordings give one trial each, and lists of events are counted in bins.
 
     Parameters
     ----------
@@ -83,8 +92,9 @@ def load_data(
     loaded = load_sets(data, settings, customary=test is None)
     if test is not None:
         train = loaded.sets[0]
-        shared = loaded.front_end if isinstance(loaded.front_end, Channels) else None
-        tested = load_sets(test, settings, shared, customary=False)
+        shared = train.front_end if isinstance(train.front_end, FrontEnd) else None
+        alike = settings.replace({"targets": train.form.kind})
+        tested = load_sets(test, alike, shared, customary=False)
         if len(loaded.sets) + len(tested.sets) > 2:
             raise InputError("the data holds a test set of its own, so no other can be given")
         if task_kind(train) != task_kind(tested.sets[0]):
@@ -94,51 +104,164 @@ def load_data(
         split = Split(loaded.sets[0], loaded.sets[1], loaded.protocol)
     else:
         split = loaded.sets[0].split(settings.test_folds, seed)
-    return split if settings.snr is None else _with_noisy_test(split, loaded, settings.snr)
+    if settings.snr is not None:
+        split = _with_noisy_test(split, loaded, settings.snr)
+    _warn_of_unused(settings, split.train)
+    silence = whole_steps(settings.silence, split.train.sequences.dt, "data.silence")
+    train, held_out = (framed(part, silence, settings.washout) for part in split)
+    return replace(split, train=train, test=held_out)
 
 
 def load_sets(
     data: Data, config: DataConfig, front_end: FrontEnd | None = None, customary: bool = True
 ) -> Loaded:
-    """Recordings go through `front_end`, or the one that suits them.
+    """Files go through `front_end`, or the one that suits them.
 
-    With `customary`, a database that has a split of its own comes as two sets.
+    With `customary`, data that has a split of its own comes as two sets.
     """
     if isinstance(data, Split):
-        return Loaded([*data], data.protocol)
-    if isinstance(data, Dataset):
-        return Loaded([data])
-    if isinstance(data, tuple):
-        return Loaded([Dataset.of(*data, dt=1 / config.fs if config.fs else DEFAULT_DT)])
-    place, read_labels = located(data), cache(LabelTable.read)
-    if sets := trial_sets(place, config, read_labels):
-        return Loaded(sets)
-    source = replace(Source.of(place, config, read_labels), keep_open=config.snr is not None)
-    front_end, sources, protocol = front_end or _suitable(source), [source], Split.protocol
+        loaded = Loaded([*data], data.protocol)
+    elif isinstance(data, Dataset):
+        loaded = Loaded([data])
+    elif isinstance(data, tuple):
+        dt = 1 / config.fs if config.fs else DEFAULT_DT
+        loaded = Loaded([Dataset.of(*data, dt=dt, kind=config.targets)])
+    elif isinstance(data, str) and not Path(data).exists() and (sets := built_in_series(data)):
+        loaded = Loaded(sets, "separate series for training and test")
+    else:
+        loaded = _from_files(located(data), config, front_end, customary)
+    first = loaded.sets[0]
+    if first.front_end is None and task_kind(first) == "sequences":
+        front_end = front_end or _for_trials(first.sequences, config)
+        if isinstance(front_end, Events):
+            loaded = replace(loaded, sets=[replace(s, front_end=front_end) for s in loaded.sets])
+    if customary and len(loaded.sets) == len(first) == 1 and first.per_step:
+        split = loaded.sets[0].split(config.test_folds)
+        return Loaded([*split], split.protocol)
+    return loaded
+
+
+def framed(data: Dataset, silence: int, washout: int) -> Dataset:
+    """With so many steps of silence after each trial, or so many left unscored at its start."""
+    if not data.per_step:
+        trials, steps, channels = data.sequences.values.shape
+        if silence and trials * (steps + silence) * channels > MAX_VALUES:
+            raise InputError(f"data.silence: the trials would take over {MAX_VALUES} values")
+        return replace(data, sequences=data.sequences.with_silence(silence))
+    if not scored(data := washed_out(data, washout)).any():
+        raise InputError(
+            f"{data.info.get('source', 'data')}: no step has a target after a data.washout of "
+            f"{washout} steps"
+        )
+    return data
+
+
+def narrowed(data: Dataset, channels: int) -> Dataset:
+    """Beats for a teacher or a model that was made when they had fewer channels."""
     if (
-        customary
-        and front_end.task == "beats"
-        and (known := databases.customary_split(source.names))
+        not isinstance(data.front_end, BeatChannels)
+        or not FIRST_CHANNELS <= channels < data.front_end.channels
     ):
-        sources, protocol = [*map(source.only, known[:2])], known[2]
-    return Loaded(
-        [front_end.load(part).dataset for part in sources], protocol, sources[-1], front_end
-    )
+        return data
+    sequences = replace(data.sequences, values=data.sequences.values[:, :, :channels])
+    return replace(data, sequences=sequences, front_end=data.front_end.taking(channels))
+
+
+def front_end_of(dataset: Dataset) -> FrontEnd:
+    """The one that makes new files into trials like these."""
+    if isinstance(dataset.front_end, FrontEnd):
+        return dataset.front_end
+    names = cast(list[str], dataset.info.get("channel_names", []))
+    usual = usual_front_end(task_kind(dataset), dataset.counts(), names, dataset.sequences.dt)
+    return usual.taking(dataset.sequences.n_channels)
 
 
 def task_kind(dataset: Dataset) -> TaskKind:
+    if isinstance(dataset.front_end, FrontEnd):
+        return dataset.front_end.task
     return cast(TaskKind, dataset.info.get("task", "sequences"))
 
 
 def usual_front_end(
     task: TaskKind, classes: Iterable[str], channels: list[str], dt: float
 ) -> FrontEnd:
-    """The one that makes new files into trials like those that `load_data` gave."""
+    """For trials that came without one."""
     if task == "beats":
         return BeatChannels.keeping(classes)
     if task == "rhythm":
         return Rhythm()
     return Channels(names=channels, fs=1 / dt if channels or dt != DEFAULT_DT else None)
+
+
+def _from_files(
+    place: DataFile, config: DataConfig, front_end: FrontEnd | None, customary: bool
+) -> Loaded:
+    read_labels, found = cache(LabelTable.read), []
+    takes_events = front_end is None or isinstance(front_end, Events)
+    if (
+        takes_events
+        and place.path.is_file()
+        and (one := events_in_file(place, config, read_labels))
+    ):
+        found = [one]
+    elif sets := trial_sets(place, config, read_labels):
+        return Loaded(sets)
+    else:
+        source = replace(Source.of(place, config, read_labels), keep_open=config.snr is not None)
+        if not (takes_events and holds_events(source)):
+            return _from_records(source, front_end or _suitable(source), customary)
+        found = events_in_folder(source)
+    return Loaded(event_sets(found, config, cast(Events | None, front_end), customary))
+
+
+def _from_records(source: Source, front_end: FrontEnd, customary: bool) -> Loaded:
+    sources, protocol, names = [source], Split.protocol, np.array(source.names)
+    if (
+        customary
+        and front_end.task == "beats"
+        and (known := databases.customary_split(source.names))
+    ):
+        sources, protocol = [*map(source.only, known[:2])], known[2]
+    elif customary:
+        tested = stated_split([record.side for record in source.records], source.path)
+        if tested is not None:
+            sources = [source.only(names[side].tolist()) for side in (~tested, tested)]
+            protocol = "split as it states"
+    return Loaded([_read(part, front_end) for part in sources], protocol, sources[-1])
+
+
+def _read(source: Source, front_end: FrontEnd) -> Dataset:
+    data = replace(front_end.load(source).dataset, front_end=front_end)
+    if source.config.targets != "values":
+        return data
+    try:
+        values = Dataset.of(data.sequences, data.labels, kind="values")
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from error
+    return replace(data, labels=values.labels, targets=values.targets)
+
+
+def _for_trials(trials: Sequences, config: DataConfig) -> Events | None:
+    if config.task == "sounds":
+        raise InputError("data.task: sounds are read from a folder of WAV files, not from trials")
+    if config.task == "events" or (config.task is None and is_raster(trials)):
+        return Events.of_raster(trials)
+    return None
+
+
+def _warn_of_unused(config: DataConfig, train: Dataset) -> None:
+    kind = task_kind(train)
+    counts = {
+        "ecg": kind == "beats",
+        "bands": kind == "sounds",
+        "silence": not train.per_step,
+        "washout": train.per_step,
+    }
+    for key, used in counts.items():
+        if not used and getattr(config, key) != getattr(DataConfig(), key):
+            warn(f"setting data.{key} has no effect on {kind} with {train.form}")
+    if kind == "beats" and config.ecg == "raw" and not isinstance(train.front_end, RawBeats):
+        raise InputError("data.ecg: raw needs recordings, but these beats are ready-made features")
 
 
 def _suitable(source: Source) -> FrontEnd:
@@ -147,9 +270,13 @@ def _suitable(source: Source) -> FrontEnd:
     annotated = sum(r.annotated for r in records)
     labelled = sum(r.label is not None for r in records)
     if config.task == "beats" or (config.task is None and annotated > labelled):
-        return BeatChannels.keeping(config.classes)
+        if config.ecg == "raw":
+            return RawBeats.keeping(config.classes)
+        return BeatChannels.keeping(config.classes).taking(len(CHANNELS))
     for record in records:
         with suppress(InputError):
+            if config.task == "sounds" or (config.task is None and record.file.format == "sound"):
+                return FilterBank.suited_to(source)
             signals = record.open(config.fs)
             is_ecg = any(map(is_ecg_lead, signals.names)) or databases.is_chapman_table(record.path)
             if config.task == "rhythm" or (config.task is None and is_ecg):
@@ -162,11 +289,15 @@ def _suitable(source: Source) -> FrontEnd:
 
 
 def _with_noisy_test(split: Split, loaded: Loaded, snr: float) -> Split:
-    if loaded.source is None or loaded.front_end is None:
+    if loaded.source is None:
         raise InputError(
             "data.snr: noise is added to recordings, but the data are ready-made trials"
         )
-    patients = set(patients_of(split.test))
-    records = [record for record in loaded.source.records if record.group in patients]
-    test = loaded.front_end.load(replace(loaded.source, records=records).with_noise(snr)).dataset
+    source, (*_, last) = loaded.source, loaded.sets
+    if last.groups is not None:
+        patients = set(patients_of(split.test))
+        source = replace(source, records=[r for r in source.records if r.group in patients])
+    test = _read(source.with_noise(snr), front_end_of(last))
+    if last.groups is None:
+        test = test[np.isin(last.sequences.ids, split.test.sequences.ids)]
     return replace(split, test=replace(test, info={**split.test.info, "snr": snr}))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from hw_profiles.readers.tables import Table, read_table, whole_numbers_plain, with_header
+from hw_profiles.readers.tables import read_table, whole_numbers_plain, with_header
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data.dataset import Dataset
 from neuro_rc.data.formats.signal_tables import TIME_KEYS, seconds
@@ -19,7 +19,7 @@ class SpikeRates(NamedTuple):
     data: Dataset
     """Trials x bins x neurons, in Hz."""
     sets: NDArray[np.str_]
-    """For each trial: train, test, or empty."""
+    """For each trial: train, validation, test, or empty."""
     neurons: list[str]
     duration: float
 
@@ -37,7 +37,7 @@ def read_spike_rates(
     duration = float(times.max() or 1.0) if duration is None else duration
     if times.min() < 0 or not 0 < duration < np.inf:
         raise InputError(f"{path}: times count from the trial's start, and a duration is positive")
-    facts = _trial_facts(LabelTable.read(Path(labels)) if labels else _own_labels(table))
+    facts = (LabelTable.read(Path(labels)) if labels else LabelTable.within(table)).trial_facts()
     index = {name: number for number, name in enumerate(facts)}
     trials, names = (
         whole_numbers_plain(table.texts(column)) for column in (columns[0], columns[2])
@@ -59,35 +59,3 @@ def read_spike_rates(
     data = Dataset.of(rates, classes, patients if patients[0] else None, dt=duration / bins)
     data.info["source"] = str(path)
     return SpikeRates(data, sets, neurons, duration)
-
-
-def _own_labels(table: Table) -> LabelTable:
-    return LabelTable(
-        table, table.find("trial"), table.find("label", "class"), table.find("patient")
-    )
-
-
-def _trial_facts(labels: LabelTable) -> dict[str, tuple[str, str, str]]:
-    """Each trial's label, patient and set; the last two may be empty."""
-    table = labels.table
-    trials, classes = labels.column(labels.record), labels.column(labels.label)
-    if not trials or not classes:
-        raise InputError(
-            f"{table.path}: expected the columns trial and label; or give --labels FILE"
-        )
-    patients, sets = (
-        labels.column(c) or [""] * len(trials) for c in (labels.patient, table.find("set", "split"))
-    )
-    facts: dict[str, tuple[str, str, str]] = {}
-    for row, (trial, *own) in enumerate(
-        zip(trials, classes, patients, map(str.lower, sets), strict=True)
-    ):
-        if own[2] not in ("", "train", "test"):
-            raise InputError(
-                f"{table.path}: line {table.cells.index[row]}: the set must be train or test"
-            )
-        if facts.setdefault(trial, (own[0], own[1], own[2])) != tuple(own):
-            raise InputError(
-                f"{table.path}: line {table.cells.index[row]}: trial {trial} is labelled twice"
-            )
-    return facts

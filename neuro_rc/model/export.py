@@ -11,12 +11,14 @@ from hw_profiles.notes import warn
 from neuro_rc.core.files import AnyPath, drafting, output_folder, write_json
 from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, spread_sample
-from neuro_rc.evaluation.scores import score
+from neuro_rc.data.targets import TargetForm
+from neuro_rc.evaluation.rows import metric_title
+from neuro_rc.evaluation.scores import Truth, score_values
 from neuro_rc.frontends.front_end import FrontEnd
 from neuro_rc.model.parts import to_tree
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import Readout
-from neuro_rc.pipeline.representations import Binned
+from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.variants import ensemble_scores
 from transfer import Network, Reduction, Sequences, SpikingNetwork
 from transfer.core.record import TypedRecord
@@ -31,9 +33,13 @@ _MANIFEST = "manifest.json"
 
 
 class ExportScores(TypedRecord):
-    accuracy: float
-    macro_f1: float
-    confusion: list[list[int]]
+    """Those of a classifier, or those of a regression."""
+
+    accuracy: float | None = None
+    macro_f1: float | None = None
+    confusion: list[list[int]] | None = None
+    nrmse: float | None = None
+    r2: float | None = None
 
 
 class Cost(TypedRecord):
@@ -43,14 +49,22 @@ class Cost(TypedRecord):
     device: ExportScores
     export: ExportScores
     agreement: float
+    """The share of equal predictions; in a regression, R^2 of the export against the device."""
     measured_on: str
 
     def sentence(self) -> str:
-        return (
-            f"On {self.measured_on} ({self.trials} trials) it agrees with the emulated device on "
-            f"{self.agreement:.1%}, and macro F1 goes from {self.device.macro_f1:.3f} to "
-            f"{self.export.macro_f1:.3f}."
-        )
+        if self.device.macro_f1 is None:
+            agrees, metric = (
+                f"explains {self.agreement:.1%} of the emulated device's output",
+                "nrmse",
+            )
+        else:
+            agrees, metric = f"agrees with the emulated device on {self.agreement:.1%}", "macro_f1"
+        before, after = (getattr(side, metric) for side in (self.device, self.export))
+        sentence = f"On {self.measured_on} ({self.trials} trials) it {agrees}"
+        if before is None or after is None:
+            return f"{sentence}."
+        return f"{sentence}, and {metric_title(metric)} goes from {before:.3f} to {after:.3f}."
 
 
 class Manifest(TypedRecord):
@@ -76,24 +90,32 @@ class Export:
     """With a network, and one readout."""
     chip: int | None
     classes: list[str]
+    form: TargetForm
     front_end: FrontEnd
     dt: float
+    silence: int
 
     def bundle(self, network: Network, trials: Sequences | None = None) -> Bundle:
-        """The formats can hold a linear readout of time bins. With any other, none is exported."""
+        """The formats can hold a linear readout of time bins or of each step, and no other."""
         pipeline, (readout,) = self.pipeline, self.pipeline.readouts.values()
         chip = pipeline.chip(self.chip)
         shown = trials or Sequences.of(np.zeros((1, 1, len(pipeline.scaler.mean))))
         bins = pipeline.representation
-        if isinstance(bins, Binned) and not bins.bidirectional and isinstance(readout, Readout):
+        if (
+            isinstance(bins, Binned | EveryStep)
+            and not bins.bidirectional
+            and isinstance(readout, Readout)
+        ):
             return Bundle(
                 network,
                 chip,
                 bins.reduction,
                 readout.weights,
                 readout.intercept,
-                self.classes,
+                self.form.output_names(self.classes),
                 shown,
+                self.form.regression,
+                self.form.per_step,
             )
         return Bundle(
             network, chip, Reduction(1), np.zeros((network.on().n_units, 0)), np.zeros(0), [], shown
@@ -107,10 +129,11 @@ class Export:
 
         assert self.pipeline.network is not None
         network, losses = restricted_network(self.pipeline.network, target)
-        sets = [kept for data in sets if len(kept := data[np.isin(data.labels, self.classes)])]
+        known = [*self.classes, ""]
+        sets = [kept for data in sets if len(kept := data[np.isin(data.labels, known)])]
         if not sets:
             raise InputError(f"no test trial is of the model's classes, {', '.join(self.classes)}")
-        chosen = spread_sample(sets[0].class_indices(self.classes), None, _VECTOR_TRIALS, 0)
+        chosen = spread_sample(sets[0].labels, None, _VECTOR_TRIALS, 0)
         driving = self.pipeline.driving_input(
             sets[0].sequences[slice(None) if self.pipeline.representation.streams else chosen]
         )
@@ -152,14 +175,22 @@ class Export:
             ensemble_scores(both, data.sequences, data.groups, self.chip).values() for data in sets
         ]
         outputs = [np.vstack(parts) for parts in zip(*found, strict=True)]
-        truth = np.concatenate([data.class_indices(self.classes) for data in sets])
+        unseen = {name for data in sets for name in data.counts()} - set(self.classes)
+        classes = [*self.classes, *sorted(unseen)]
+        truth = Truth.of(sets, classes)
         device, export = (
-            ExportScores(accuracy=s.accuracy, macro_f1=s.macro_f1, confusion=s.confusion)
-            for s in (score(truth, part, self.classes) for part in outputs)
+            ExportScores.parse(
+                {key: own[key] for key in ExportScores.__annotations__ if key in own}
+            )
+            for own in (truth.scores(part, classes, self.form) for part in outputs)
         )
-        agreement = float(np.mean(outputs[0].argmax(axis=1) == outputs[1].argmax(axis=1)))
+        ours, theirs = (part[truth.kept] for part in outputs)
+        if self.form.regression:
+            agreement = score_values(ours, theirs, self.form.output_names([])).r2 or 0.0
+        else:
+            agreement = float(np.mean(ours.argmax(axis=1) == theirs.argmax(axis=1)))
         return Cost(
-            trials=len(truth),
+            trials=sum(map(len, sets)),
             device=device,
             export=export,
             agreement=agreement,
@@ -169,7 +200,8 @@ class Export:
     def _readout(self, bundle: Bundle) -> dict[str, object]:
         (readout,) = self.pipeline.readouts.values()
         if bundle.classes:
-            return {"classes": self.classes, **vars(bundle.reduction), **vars(readout)}
+            names = {"classes": self.classes, "outputs": bundle.classes}
+            return {**names, "per_step": bundle.per_step, **vars(bundle.reduction), **vars(readout)}
         representation = to_tree(self.pipeline.representation)
         return {
             "classes": self.classes,
@@ -183,6 +215,7 @@ class Export:
             "task": self.front_end.task,
             "front_end": to_tree(self.front_end),
             "dt": self.dt,
+            "silence": self.silence,
             **vars(self.pipeline.scaler),
         }
         if isinstance(network, SpikingNetwork):

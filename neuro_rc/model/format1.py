@@ -116,7 +116,7 @@ def _of_method(tree: Tree) -> Tree:
         add(
             name,
             placed["extractor"],
-            [(chip, *pair) for chip, held in tables for pair in held["values"]],
+            [(chip, kind, head) for chip, held in tables for kind, head in held["values"]],
         )
     gathering = next(
         (_BEAT_CLASSES[name] for name in old["classes"] if name in _BEAT_CLASSES), None

@@ -1,5 +1,6 @@
-"""A trained classifier, with its pipelines for software and for every device."""
+"""A trained classifier or regressor, with its pipelines for software and for every device."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +17,15 @@ from neuro_rc.core.archive import write_archive
 from neuro_rc.core.config import Config, ConfigLike, DataConfig, TaskKind, config_of
 from neuro_rc.core.files import AnyPath
 from neuro_rc.core.version import __version__
-from neuro_rc.data.dataset import Dataset, as_names, class_named
+from neuro_rc.data.dataset import Dataset, washed_out
+from neuro_rc.data.gathering import MAX_VALUES
 from neuro_rc.data.leads import Lead
+from neuro_rc.data.targets import TargetForm, class_named
+from neuro_rc.evaluation.scores import Truth
+from neuro_rc.frontends.ecg.beats import CHANNELS as BEAT_CHANNELS
+from neuro_rc.frontends.ecg.dataset import BeatChannels
 from neuro_rc.frontends.front_end import FrontEnd
-from neuro_rc.frontends.loading import Data, load_sets, usual_front_end
+from neuro_rc.frontends.loading import Data, framed, load_sets, narrowed, usual_front_end
 from neuro_rc.model.export import Export, Manifest
 from neuro_rc.model.format1 import migrated
 from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree
@@ -57,11 +63,14 @@ class _Origin(TypedDict, total=False):
     synthetic: bool
     split: SplitRecord | None
     numbers_trials: bool
+    form: TargetForm
+    silence: int
+    washout: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A trained classifier that runs in software and on each device that it was transferred to.
+    """A trained classifier or regressor, which runs in software and on each of its devices.
 
     Get one from a study's `model`, or from `load_model`. It holds one list of pipelines for each
     place that it runs. The constructor builds those from the parts of a plain study, and
@@ -69,10 +78,10 @@ class Model:
 
     Parameters
     ----------
-    task : {"beats", "rhythm", "sequences"}
+    task : {"beats", "rhythm", "sequences", "sounds", "events"}
         How a file becomes trials.
     classes : list of str
-        In the order of the scores.
+        In the order of the scores. Empty for a regression.
     dt : float
         Seconds between the steps of a trial.
     scaler : Scaler
@@ -101,6 +110,12 @@ class Model:
         Hashes that tell its training trials and patients from its test set.
     numbers_trials : bool
         Draw a trial's noise by its place in the batch, as models of format 1 do.
+    form : TargetForm
+        Whether it is a `regression`, and whether it predicts `per_step`.
+    silence : int
+        Steps of zeros that it adds to each trial, unless `load_data` already has.
+    washout : int
+        Steps at a trial's start that `score` and `export` leave out.
 
     Attributes
     ----------
@@ -139,6 +154,9 @@ class Model:
     synthetic: bool = False
     split: SplitRecord | None = field(default=None, kw_only=True)
     numbers_trials: bool = field(default=False, kw_only=True)
+    form: TargetForm = field(default=TargetForm(), kw_only=True)
+    silence: int = field(default=0, kw_only=True)
+    washout: int = field(default=0, kw_only=True)
     front_end: FrontEnd = field(init=False)
     pipelines: Pipelines = field(init=False)
 
@@ -151,7 +169,9 @@ class Model:
         for (name, chip, kind), readout in self.readouts.items():
             pipelines[name][0].readouts[chip, kind] = readout
         front_end = usual_front_end(self.task, self.classes, self.channels, self.dt)
-        self._hold(front_end, pipelines, self.classes, self.dt, self.lead)
+        self._hold(
+            front_end.taking(len(self.scaler.mean)), pipelines, self.classes, self.dt, self.lead
+        )
 
     @staticmethod
     def of(
@@ -177,7 +197,7 @@ class Model:
         lead : str or int, optional
             The ECG lead.
         **origin
-            The fields `examples`, `transfer`, `synthetic` and `split`.
+            The fields from `examples` on.
 
         Returns
         -------
@@ -246,10 +266,12 @@ class Model:
             for p in one
         ):
             raise InputError("the members of an ensemble must have the same readouts")
+        if not 0 <= self.silence <= MAX_VALUES // len(self.scaler.mean) or self.washout < 0:
+            raise InputError("silence and washout must be numbers of steps")
         for pipeline in (member for ensemble in self.pipelines.values() for member in ensemble):
             if not (type(pipeline.seed) is int and pipeline.seed >= 0 and self.dt > 0):
                 raise InputError("seed must be a whole number of 0 or more, and dt positive")
-            pipeline.check(len(self.classes))
+            pipeline.check(len(self.form.output_names(self.classes)), self.form.per_step)
 
     def predict(
         self,
@@ -260,8 +282,8 @@ class Model:
         engine: Engine = "fast",
         *,
         patient: str | None = None,
-    ) -> NDArray[np.str_]:
-        """Classify trials.
+    ) -> np.ndarray:
+        """Give the class of each trial, or its values.
 
         Parameters
         ----------
@@ -272,7 +294,7 @@ class Model:
             ``"esn"`` for software, or the name of one of the model's profiles.
         chip : int, optional
             A chip's number. Without one, the nominal device, which has noise but no mismatch.
-        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
         engine : {"fast", "reference"}
@@ -282,8 +304,9 @@ class Model:
 
         Returns
         -------
-        ndarray of str
-            One of `classes` for each trial.
+        ndarray
+            One of `classes` for each trial, or a regression's values in the shape that its targets
+            had. Per-step predictions have a time axis, and are empty or NaN past a trial's end.
 
         Raises
         ------
@@ -292,7 +315,10 @@ class Model:
             another sampling interval.
         """
         scores = self.scores(sequences, on, chip, readout, engine, patient=patient)
-        return np.array(self.classes)[scores.argmax(axis=1)]
+        if self.form.shape is not None:
+            return scores.reshape(*scores.shape[:-1], *self.form.shape)
+        ended = np.isnan(scores[..., 0])
+        return np.array([*self.classes, ""])[np.where(ended, -1, scores.argmax(axis=-1))]
 
     def scores(
         self,
@@ -304,7 +330,7 @@ class Model:
         *,
         patient: str | None = None,
     ) -> NDArray[np.float64]:
-        """Give each trial's class scores. The highest names its class.
+        """Give each trial's class scores, of which the highest names its class, or its values.
 
         Parameters
         ----------
@@ -315,7 +341,7 @@ class Model:
             ``"esn"`` for software, or the name of one of the model's profiles.
         chip : int, optional
             A chip's number. Without one, the nominal device, which has noise but no mismatch.
-        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
         engine : {"fast", "reference"}
@@ -326,7 +352,7 @@ class Model:
         Returns
         -------
         ndarray
-            Trials x classes. They are a readout's outputs, not probabilities.
+            Trials (x time) x classes or outputs. They are a readout's outputs, not probabilities.
 
         Raises
         ------
@@ -347,19 +373,20 @@ class Model:
         *,
         patient: str | None = None,
     ) -> float:
-        """Measure the accuracy on labelled trials.
+        """Measure the accuracy on labelled trials, or a regression's R^2.
 
         Parameters
         ----------
         X : array, list of arrays or Sequences
             The trials, as for `predict`.
         y : array-like
-            Their labels, of any type: ``1``, ``1.0`` and ``"1"`` name the same class.
+            Their labels, of any type: ``1``, ``1.0`` and ``"1"`` name the same class. Or
+            the targets, as in training.
         on : str
             ``"esn"`` for software, or the name of one of the model's profiles.
         chip : int, optional
             A chip's number. Without one, the nominal device, which has noise but no mismatch.
-        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
         engine : {"fast", "reference"}
@@ -370,7 +397,7 @@ class Model:
         Returns
         -------
         float
-            The share of trials that are classified rightly.
+            The share of trials or steps that are classified rightly, or the outputs' mean R^2.
 
         Raises
         ------
@@ -378,16 +405,27 @@ class Model:
             As `predict` does, and if no label is one of the model's classes.
         """
         trials = self._trials(X)
-        names, place = np.unique(as_names(y, "y", len(trials)), return_inverse=True)
-        truth = np.array([class_named(name, self.classes) for name in names.tolist()])[place]
-        if not np.isin(truth, self.classes).any():
+        labels = np.asarray(y)[None] if self._is_series(X) else y
+        try:
+            data = washed_out(Dataset.of(trials, labels, kind=self.form.kind), self.washout)
+        except InputError as error:
+            raise InputError(str(error).replace("labels:", "y:", 1)) from error
+        if str(data.form) != str(self.form):
+            raise InputError(f"y: it has {data.form}, but the model gives {self.form}")
+        scores = self.scores(trials, on, chip, readout, engine, patient=patient)
+        names = [*data.counts()]
+        truth, rows = Truth.of([data], names), scores[trials.valid] if data.per_step else scores
+        if self.form.regression:
+            r2 = truth.scores(rows, [], self.form).r2
+            return math.nan if r2 is None else r2
+        named = np.array([class_named(name, self.classes) for name in names])
+        if not np.isin(named, self.classes).any():
             raise InputError(
-                f"y: no label, such as {str(names[0])!r}, is one of the model's classes: "
+                f"y: no label, such as {names[0]!r}, is one of the model's classes: "
                 f"{', '.join(self.classes)}"
             )
-        return float(
-            np.mean(self.predict(trials, on, chip, readout, engine, patient=patient) == truth)
-        )
+        predicted = np.array(self.classes)[rows[truth.kept].argmax(axis=1)]
+        return float(np.mean(predicted == named[truth.targets.classes]))
 
     def scorer(
         self,
@@ -404,7 +442,7 @@ class Model:
             ``"esn"`` for software, or the name of one of the model's profiles.
         chip : int, optional
             A chip's number. Without one, the nominal device, which has noise but no mismatch.
-        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
         engine : {"fast", "reference"}
@@ -434,7 +472,11 @@ class Model:
             (found,) = ensemble_scores(
                 {on: ensemble}, trials, patients, chip, engine, warn=True
             ).values()
-            return found
+            if not self.form.per_step:
+                return found
+            by_step = np.full((*trials.valid.shape, found.shape[1]), np.nan)
+            by_step[trials.valid] = found
+            return by_step[0] if self._is_series(sequences) else by_step
 
         return scores
 
@@ -459,7 +501,13 @@ class Model:
         ndarray
             Trials x classes.
         """
-        pipeline = self.pipelines["esn"][0]
+        places = (p for ensemble in self.pipelines.values() for p in ensemble)
+        owner = next(
+            (p for p in places if readout in p.readouts.values()), self.pipelines["esn"][0]
+        )
+        pipeline = replace(self.pipelines["esn"][0], representation=owner.representation)
+        if readout is owner.readouts.get((None, "inherited")):
+            pipeline = owner.with_readout(None, "inherited")
         if scaled:
             pipeline = replace(pipeline, scaler=Scaler.identity(len(self.scaler.mean)))
         batches = Simulation(
@@ -524,7 +572,7 @@ class Model:
             ``"esn"`` for software, or the name of one of the model's profiles.
         chip : int, optional
             A chip's number. Without one, the nominal device, which has noise but no mismatch.
-        kind : {"frozen", "robust", "calibrated", "refit"}, optional
+        kind : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
 
@@ -568,7 +616,7 @@ class Model:
             The toolchain's.
         chip : int, optional
             Write this chip's parameters, and not the nominal ones.
-        readout : {"frozen", "robust", "calibrated", "refit"}, optional
+        readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
             By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on
             a chip that the study never drew.
         data : str, path, Dataset, Split or tuple, optional
@@ -682,6 +730,9 @@ class Model:
             transfer=read.optional(tree, "transfer", TransferOptions) or TransferOptions(),
             synthetic=tree.get("synthetic") is True,
             numbers_trials=tree.get("numbers_trials") is True,
+            form=read.optional(tree, "form", TargetForm) or TargetForm(),
+            silence=read.optional(tree, "silence", int) or 0,
+            washout=read.optional(tree, "washout", int) or 0,
         )
         if "method" not in tree:
             return Model.of(front_end, pipelines, classes, cast(float, tree["dt"]), lead, **origin)
@@ -691,8 +742,9 @@ class Model:
         return MethodModel(method, variant, classes, front_end, members, lead, devices, **origin)
 
     def __repr__(self) -> str:
-        classes, places = ", ".join(self.classes), ", ".join(self.pipelines)
-        return f"<{type(self).__name__} of {self.task}: classes {classes}; runs on {places}>"
+        gives = f"classes {', '.join(self.classes)}" if self.classes else self.form
+        places = ", ".join(self.pipelines)
+        return f"<{type(self).__name__} of {self.task}: {gives}; runs on {places}>"
 
     def _named(self, on: str, chip: int | None = None) -> str:
         """A key of `pipelines`, given that or the file that the profile came from."""
@@ -723,17 +775,28 @@ class Model:
         if kind not in held:
             where = name if chip is None else f"chip {chip} of {name}"
             raise InputError(f"the model has no {kind} readout for {where}, only {', '.join(held)}")
-        return [replace(p, readouts={(None, kind): p.readouts_for(chip)[kind]}) for p in ensemble]
+        return [pipeline.with_readout(chip, kind) for pipeline in ensemble]
 
     def _trials(self, given: SequencesLike) -> Sequences:
-        trials = Sequences.of(given, self.dt)
+        trials = Sequences.of(np.asarray(given)[None] if self._is_series(given) else given, self.dt)
         if not len(trials):
             raise InputError("there are no trials")
-        return at_interval(trials if self.numbers_trials else trials.identified(), self.dt)
+        if isinstance(self.front_end, BeatChannels) and trials.n_channels == len(BEAT_CHANNELS):
+            trials = replace(trials, values=trials.values[:, :, : self.front_end.channels])
+        trials = at_interval(trials if self.numbers_trials else trials.identified(), self.dt)
+        if not self.form.per_step and trials.values[:, 0].size * self.silence > MAX_VALUES:
+            raise InputError(f"with their silence, the trials would take over {MAX_VALUES} values")
+        return trials.with_silence(self.silence)
+
+    def _is_series(self, given: SequencesLike) -> bool:
+        """Whether it is one series as time (x channels), which a per-step model takes too."""
+        shape = given.shape if isinstance(given, np.ndarray) and given.dtype != object else ()
+        return self.form.per_step and bool(shape) and shape[1:] in ((), self.scaler.mean.shape)
 
     def _exported(self, on: str, chip: int | None, readout: ReadoutKind | None) -> Export:
+        pipeline = self._chosen(on, chip, readout)[0]
         return Export(
-            self._chosen(on, chip, readout)[0], chip, self.classes, self.front_end, self.dt
+            pipeline, chip, self.classes, self.form, self.front_end, self.dt, self.silence
         )
 
     def _export_trials(self, data: Data | None, config: ConfigLike) -> tuple[list[Dataset], str]:
@@ -741,13 +804,16 @@ class Model:
         if data is None:
             if self.examples is None:
                 raise InputError("the model holds no example trials for test vectors; give --data")
-            labels = np.array(self.classes)[self.examples.classes]
-            return [
-                Dataset(self.scaler.undo(self.examples.sequences), labels)
-            ], "the saved training examples"
-        settings = config_of(config, Config(data=DataConfig(lead=self.lead))).data
-        sets = load_sets(data, settings, self.front_end).sets
+            examples = self.examples.dataset(self.scaler, self.classes, self.form)
+            return [examples], "the saved training examples"
+        trained = DataConfig(lead=self.lead, targets=self.form.kind)
+        settings = config_of(config, Config(data=trained)).data
+        loaded = load_sets(data, settings, self.front_end).sets
+        channels = len(self.scaler.mean)
+        sets = [framed(narrowed(part, channels), self.silence, self.washout) for part in loaded]
         for part in sets:
+            if str(part.form) != str(self.form):
+                raise InputError(f"data: it has {part.form}, but the model gives {self.form}")
             if part.sequences.dt != DEFAULT_DT:
                 at_interval(part.sequences, self.dt)
         if self.split is not None:
@@ -778,7 +844,7 @@ class MethodModel(Model):
     devices : dict of Pipeline
         By profile name.
     **origin
-        The fields `examples`, `transfer`, `synthetic` and `split`.
+        The fields from `examples` on.
 
     Raises
     ------

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -12,21 +12,32 @@ from hw_profiles.loading import parse_profile
 from hw_profiles.settings import Settings
 from neuro_rc.core.archive import MAX_BYTES
 from neuro_rc.core.config import MAX_UNITS
+from neuro_rc.data.targets import TargetForm
 from neuro_rc.frontends.ecg.beat_inputs import BeatStream, BeatVector, BeatWindow
-from neuro_rc.frontends.ecg.dataset import BeatChannels
+from neuro_rc.frontends.ecg.dataset import BeatChannels, RawBeats
 from neuro_rc.frontends.ecg.record_inputs import Rhythm, RhythmSteps, Spectra
+from neuro_rc.frontends.events import Events
 from neuro_rc.frontends.front_end import Channels
+from neuro_rc.frontends.sounds import FilterBank
 from neuro_rc.model.trials import SavedTrials, SplitRecord
 from neuro_rc.pipeline.esn import ESN
 from neuro_rc.pipeline.mlp import MLP
 from neuro_rc.pipeline.pca import PCA
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import PatientReadouts, Readout
-from neuro_rc.pipeline.representations import Binned, ModelSpace, Products, Representation
+from neuro_rc.pipeline.representations import (
+    Binned,
+    EveryStep,
+    ModelSpace,
+    Products,
+    Representation,
+    WithInput,
+)
 from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.streams import Streamed
 from neuro_rc.pipeline.teachers import AnyTeacher
 from transfer import Network, Sequences, TransferOptions
+from transfer.core.sequences import events_by_trial
 from transfer.mapping import network_from_parts
 from transfer.spiking.imported import ImportedNetwork
 
@@ -37,6 +48,9 @@ Part = TypeVar("Part")
 _KINDS: dict[str, type] = {
     "channels": Channels,
     "beat-channels": BeatChannels,
+    "raw-beats": RawBeats,
+    "filter-bank": FilterBank,
+    "events": Events,
     "beat-vector": BeatVector,
     "beat-window": BeatWindow,
     "beat-stream": BeatStream,
@@ -46,6 +60,8 @@ _KINDS: dict[str, type] = {
     "scaler": Scaler,
     "imported": ImportedNetwork,
     "binned": Binned,
+    "every-step": EveryStep,
+    "with-input": WithInput,
     "model-space": ModelSpace,
     "products": Products,
     "streamed": Streamed,
@@ -54,6 +70,7 @@ _KINDS: dict[str, type] = {
     "by-patient": PatientReadouts,
     "mlp": MLP,
     "examples": SavedTrials,
+    "targets": TargetForm,
     "split": SplitRecord,
     "transfer": TransferOptions,
 }
@@ -82,7 +99,8 @@ def to_tree(value: object) -> object:
     if isinstance(value, Sequences):
         return {
             "kind": "sequences",
-            **{n: getattr(value, n) for n in ("values", "dt", "lengths", "ids")},
+            **{n: getattr(value, n) for n in ("values", "dt", "lengths", "ids", "silence")},
+            "events": None if value.events is None else _event_rows(value.events),
         }
     if type(value) not in _KIND_OF:
         raise InputError(f"a model with a {type(value).__name__} can't be saved")
@@ -107,7 +125,14 @@ def pipelines_to_tree(pipelines: Mapping[str, list[Pipeline]]) -> Tree:
                 "teacher": teachers.index(member.teacher),
                 **{
                     key: to_tree(getattr(member, key))
-                    for key in ("scaler", "network", "representation", "seed", "channels")
+                    for key in (
+                        "scaler",
+                        "network",
+                        "representation",
+                        "seed",
+                        "channels",
+                        "inherited_from",
+                    )
                 },
                 "readouts": [[*key, to_tree(readout)] for key, readout in member.readouts.items()],
             }
@@ -144,6 +169,7 @@ class Reader:
                     (chip, kind): readout
                     for chip, kind, readout in self.part(entry, "readouts", list)
                 },
+                self.optional(entry, "inherited_from", Representation),
             )
             found[self.part(entry, "on", str)].append(pipeline)
         return dict(found)
@@ -159,7 +185,13 @@ class Reader:
         if kind == "network":
             return network_from_parts(parse_profile(values["profile"], "profile"), values["parts"])
         if kind == "sequences":
-            return Sequences.of(values["values"], values["dt"], values["lengths"], values["ids"])
+            trials = Sequences.of(values["values"], values["dt"], values["lengths"], values["ids"])
+            silence, events = (
+                checked(values.get("silence", 0), int, "silence"),
+                values.get("events"),
+            )
+            timed = None if events is None else _events_by_trial(events, trials)
+            return replace(trials, silence=silence, events=timed)
         if kind == "esn":
             if "places" in values:
                 values["weights"] = self._matrix(
@@ -177,6 +209,17 @@ class Reader:
         matrix = np.zeros((units, units))
         matrix.flat[places] = entries
         return matrix
+
+
+def _event_rows(events: np.ndarray) -> np.ndarray:
+    """Rows of (trial, time, channel)."""
+    return np.vstack([np.insert(own, 0, trial, axis=1) for trial, own in enumerate(events)])
+
+
+def _events_by_trial(rows: np.ndarray, trials: Sequences) -> np.ndarray:
+    if rows.shape[1:] != (3,) or np.any((rows < 0) | (rows >= trials.values.shape)):
+        raise InputError("events: each needs a trial, a time and a channel of the examples")
+    return events_by_trial(rows[:, 0], rows[:, 1], rows[:, 2], len(trials))
 
 
 def checked(value: object, expected: type[Part], key: str) -> Part:

@@ -1,7 +1,7 @@
-"""Classifying the beats, records or trials in users' files with a saved model."""
+"""Predicting for the beats, records or trials in users' files with a saved model."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from neuro_rc.data.records import Record
 from neuro_rc.data.source import Source, located
 from neuro_rc.frontends.ecg.dataset import BeatFrontEnd, warn_of_flags
 from neuro_rc.frontends.ecg.detection import detect_beats
+from neuro_rc.frontends.events import Events
 from neuro_rc.frontends.front_end import RecordFrontEnd
 from neuro_rc.model.model import Model, Scorer
 from neuro_rc.pipeline.pipeline import ReadoutKind
@@ -44,7 +45,7 @@ def predict_file(
     labels: AnyPath | None = None,
     strict: bool = False,
 ) -> pd.DataFrame:
-    """Classify what a file or a folder holds, read just as the training data was.
+    """Predict for what a file or a folder holds, read just as the training data was.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def predict_file(
         ``"esn"`` for software, or the name of one of the model's profiles.
     chip : int, optional
         A chip's number. Without one, the nominal device, which has noise but no mismatch.
-    readout : {"frozen", "robust", "calibrated", "refit"}, optional
+    readout : {"frozen", "robust", "inherited", "calibrated", "refit"}, optional
         By default the chip's `refit` readout; `frozen` on the nominal device, and `robust` on a
         chip that the study never drew.
     lead : str or int, optional
@@ -75,7 +76,7 @@ def predict_file(
     pandas.DataFrame
         One row a beat, a record or a trial, with its `label` and a score for each class. A beat
         has its `sample` and its `time` in seconds. ``attrs["fs"]`` maps each ECG to its sampling
-        rate.
+        rate. A regression has a column for each output, and a per-step model a row for each step.
 
     Raises
     ------
@@ -94,8 +95,9 @@ def predict_file(
         check_choice("beats", beats, BeatSource)
     place, scorer = located(path), model.scorer(on, chip, readout)
     if (
-        model.task == "sequences"
+        model.task in ("sequences", "events")
         and place.path.is_file()
+        and not (model.task == "events" and place.events())
         and place.holds_trials(len(model.scaler.mean), bool(model.channels))
     ):
         return _trials_table(model, scorer, place, fs)
@@ -118,7 +120,16 @@ def predict_records(
             trials = gapless([front_end.trial(record.open(fs), lead)], model.dt, record.path)
             with _naming(record.path):
                 scores = scorer(trials, record.group)
-            return pd.DataFrame({"record": [record.name], **_predictions(model, scores)})
+            return _table(model, {"record": [record.name]}, scores)
+        if isinstance(front_end, Events):
+            if events := record.file.events(asked=True):
+                trials, names = front_end.trials(events), events.names
+            else:
+                trials, names = gapless([record.open(fs).read()], model.dt, record.path), [""]
+            with _naming(record.path):
+                scores = scorer(trials)
+            marks = {"trial": names} if any(names) else {}
+            return _table(model, marks | {"record": [record.name] * len(names)}, scores)
         assert isinstance(front_end, BeatFrontEnd)
         detect = beats == "detect" or (beats is None and not record.annotated)
         recording = record.recording(lead, fs, detect_beats if detect else None)
@@ -135,7 +146,19 @@ def predict_records(
     return table
 
 
+def _table(model: Model, marks: Mapping[str, Sequence[object]], scores: np.ndarray) -> pd.DataFrame:
+    """`marks` has a cell for each trial."""
+    table = pd.DataFrame(marks)
+    if model.form.per_step:
+        trials, steps = np.nonzero(~np.isnan(scores[:, :, 0]))
+        table = table.iloc[trials].assign(step=steps, time=(steps * model.dt).round(9))
+        scores = scores[trials, steps]
+    return table.reset_index(drop=True).assign(**_predictions(model, scores))
+
+
 def _predictions(model: Model, scores: np.ndarray) -> dict[str, np.ndarray]:
+    if model.form.regression:
+        return dict(zip(model.form.output_names([]), scores.T, strict=True))
     columns = {f"score_{name}": scores[:, k].round(6) for k, name in enumerate(model.classes)}
     return {"label": np.array(model.classes)[scores.argmax(axis=1)], **columns}
 
@@ -166,7 +189,7 @@ def _trials_table(model: Model, scorer: Scorer, file: DataFile, fs: float | None
     trials = gapless(raw.trials, model.dt, file.path)
     with _naming(file.path):
         scores = scorer(trials)
-    return pd.DataFrame({"trial": range(len(scores)), **_predictions(model, scores)})
+    return _table(model, {"trial": range(len(scores))}, scores)
 
 
 @contextmanager

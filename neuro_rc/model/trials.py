@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from hw_profiles import InputError
 from hw_profiles.notes import warn
 from neuro_rc.data.dataset import Dataset, patients_of
+from neuro_rc.data.targets import TargetForm
 from neuro_rc.evaluation.task import TaskSplit
 from neuro_rc.pipeline.pipeline import Pipeline
+from neuro_rc.pipeline.scaler import Scaler
 from transfer import Sequences
 
 _EXAMPLE_VALUES = 1 << 20
@@ -24,10 +26,15 @@ class SavedTrials:
     classes: NDArray[np.int64]
     folds: NDArray[np.int64] | None = None
     """For cross-validation by patient."""
+    values: NDArray[np.float64] | None = None
+    """Of a regression. See `Targets`."""
 
     def __post_init__(self) -> None:
-        if any(
-            x is not None and x.shape != (len(self.sequences),) for x in (self.classes, self.folds)
+        trials, steps, _ = self.sequences.values.shape
+        if (
+            self.classes.shape not in ((trials,), (trials, steps))
+            or (self.folds is not None and self.folds.shape != (trials,))
+            or (self.values is not None and self.values.shape[:-1] != self.classes.shape)
         ):
             raise InputError("examples: expected one class and one fold for each trial")
 
@@ -43,7 +50,20 @@ class SavedTrials:
         )
         chosen = np.flatnonzero(np.isin(stretch, stretch[seeds]))[:count]
         targets = split.targets[chosen]
-        return cls(pipeline.scaled(split.train[chosen]), targets.classes, targets.folds)
+        values = None if targets.values is None else np.nan_to_num(targets.values)
+        return cls(pipeline.scaled(split.train[chosen]), targets.classes, targets.folds, values)
+
+    def dataset(self, scaler: Scaler, classes: list[str], form: TargetForm) -> Dataset:
+        """Unscaled again."""
+        sequences, names = scaler.undo(self.sequences), np.array([*classes, ""])[self.classes]
+        if not form.regression and not form.per_step:
+            return Dataset(sequences, names)
+        targets = names
+        if self.values is not None:
+            known = np.where(self.classes[..., None] < 0, np.nan, self.values)
+            targets = known.reshape(*self.classes.shape, *form.shape or ())
+        blank = np.full(len(sequences), "")
+        return Dataset(sequences, blank, targets=targets, per_step=form.per_step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +85,7 @@ class SplitRecord:
         test = split.test if tested else split.test[:0]
         patients = np.setdiff1d(split.targets.patients, ["", *patients_of(test)])
         train_trials, test_trials = (
-            np.unique(s.content_ids()) for s in (split.train, test.sequences)
+            np.unique(s.content_ids()) for s in (split.uncut, test.sequences)
         )
         return cls(train_trials, test_trials, np.sort(_hashed(patients)))
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from hw_profiles.errors import InputError
+from hw_profiles.notes import warn
 from neuro_rc.core.config import MAX_UNITS, Topology
 from transfer.core.blas import serial_blas
 from transfer.core.lane_math import tanh
@@ -26,6 +27,14 @@ class _Dynamics(TypedDict, total=False):
     activation: Activation
     noise: float
     precision: Precision
+
+
+class OwnReadout(NamedTuple):
+    """The arguments of `ESN` that start with `readout_`."""
+
+    weights: NDArray[np.float64]
+    bias: NDArray[np.float64]
+    input_weights: NDArray[np.float64] | None
 
 
 class _Units(NamedTuple):
@@ -62,6 +71,13 @@ class ESN(Substrate):
         The standard deviation of what is added inside f.
     precision : {"float64", "float32"}
         Of the simulation.
+    readout_weights : array, optional
+        A trained readout, as [from, output], which a study scores as `inherited`. It takes a
+        state, or the mean states of several time bins one after another.
+    readout_bias : float or array
+        One for all of its outputs, or one each.
+    readout_input_weights : array, optional
+        As [channel, output], if that readout takes the input too.
 
     Raises
     ------
@@ -85,6 +101,9 @@ class ESN(Substrate):
         activation: Activation = "tanh",
         noise: float = 0.0,
         precision: Precision = "float64",
+        readout_weights: "Matrix | None" = None,
+        readout_bias: ArrayLike = 0.0,
+        readout_input_weights: "Matrix | None" = None,
     ) -> None:
         self.weights = _finite_array(weights, "weights")
         self.input_weights = _finite_array(input_weights, "input_weights")
@@ -112,9 +131,36 @@ class ESN(Substrate):
         self.bias = np.broadcast_to(bias, units).copy()
         self.leak, self.activation, self.noise = float(leak), activation, float(noise)
         self.dtype = np.dtype(precision)
+        self.readout = None
+        if readout_weights is not None:
+            self.readout = self._checked_readout(
+                readout_weights, readout_bias, readout_input_weights
+            )
         self._rows = sparse.csr_array(
             np.hstack([self.weights, self.input_weights]), dtype=self.dtype
         )
+
+    def _checked_readout(
+        self, weights: Matrix, bias: ArrayLike, input_weights: "Matrix | None"
+    ) -> "OwnReadout":
+        matrix, bias = (
+            _finite_array(weights, "readout_weights"),
+            _finite_array(bias, "readout_bias"),
+        )
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        if matrix.ndim != 2 or not matrix.size or len(matrix) % self.n_units:
+            raise InputError(
+                f"readout_weights: expected {self.n_units} units x outputs, not {matrix.shape}"
+            )
+        outputs, direct = matrix.shape[1], None
+        if bias.size not in (1, outputs):
+            raise InputError(f"readout_bias: expected 1 or {outputs} values, not {bias.size}")
+        if input_weights is not None:
+            direct = _finite_array(input_weights, "readout_input_weights")
+            shape = (len(matrix) // self.n_units * self.n_channels, outputs)
+            if direct.shape != shape:
+                raise InputError(f"readout_input_weights: expected {shape}, not {direct.shape}")
+        return OwnReadout(matrix, np.broadcast_to(bias.ravel(), outputs).copy(), direct)
 
     @classmethod
     def generate(
@@ -194,8 +240,8 @@ class ESN(Substrate):
         Returns
         -------
         ESN
-            With the same weights, bias, leak and activation. The readout and any noise are left
-            out.
+            With the same weights, bias, leak and activation, and with its trained linear readout.
+            Another kind of readout is left out with a warning.
 
         Raises
         ------
@@ -220,7 +266,17 @@ class ESN(Substrate):
         for activation, curve in curves.items():
             if np.allclose(node.activation(probe), curve, atol=1e-6):
                 leak = float(np.mean(node.lr))
-                return cls(node.W, node.Win, node.bias, leak=leak, activation=activation)
+                weights, bias, direct = _reservoirpy_readout(model, node) or (None, 0.0, None)
+                return cls(
+                    node.W,
+                    node.Win,
+                    node.bias,
+                    leak=leak,
+                    activation=activation,
+                    readout_weights=weights,
+                    readout_bias=bias,
+                    readout_input_weights=direct,
+                )
         raise InputError("activation: the reservoir's must be tanh or the identity")
 
     def to_parts(self) -> dict[str, object]:
@@ -232,7 +288,12 @@ class ESN(Substrate):
             The constructor's arguments.
         """
         names = ("weights", "input_weights", "bias", "leak", "activation", "noise")
-        return {**{name: getattr(self, name) for name in names}, "precision": self.dtype.name}
+        own = self.readout._asdict() if self.readout else {}
+        return {
+            **{name: getattr(self, name) for name in names},
+            "precision": self.dtype.name,
+            **{f"readout_{name}": array for name, array in own.items() if array is not None},
+        }
 
     def initial_state(self, trials: int) -> Variables:
         return {"x": aligned((self.n_units, trials), self.dtype)}
@@ -267,6 +328,32 @@ class ESN(Substrate):
             )
         elif not run.features.any():
             yield "the ESN is silent: every state is zero; check the input and the input weights"
+
+
+def _reservoirpy_readout(model: object, reservoir: object) -> OwnReadout | None:
+    """That of a model whose only other node is linear, and reads the reservoir and the input."""
+    passive = ("Input", "Output", "Identity")
+    nodes, edges = getattr(model, "nodes", ()), getattr(model, "edges", ())
+    others = [n for n in nodes if n is not reservoir and type(n).__name__ not in passive]
+    if not others or not all(node.initialized for node in others):
+        return None
+    node = others[0]
+    sources = [(source, delay) for source, delay, target in edges if target is node]
+    kinds = [type(source).__name__ for source, delay in sources if not delay]
+    if (
+        len(others) > 1
+        or getattr(node, "Wout", None) is None
+        or len(kinds) < len(sources)
+        or sorted(kinds) not in (["Reservoir"], ["Input", "Reservoir"])
+    ):
+        warn(
+            "the reservoirpy model's readout is left out: only a single Ridge, RLS or LMS node "
+            "that reads the reservoir, and perhaps the input, can be inherited"
+        )
+        return None
+    sizes = np.cumsum([source.output_dim for source, _ in sources])
+    parts = dict(zip(kinds, np.split(np.asarray(node.Wout), sizes[:-1]), strict=True))
+    return OwnReadout(parts["Reservoir"], np.asarray(node.bias), parts.get("Input"))
 
 
 def _check_units(units: int) -> None:

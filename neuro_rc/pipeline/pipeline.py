@@ -13,14 +13,14 @@ from hw_profiles.notes import warn
 from neuro_rc.core.config import Config
 from neuro_rc.core.progress import track
 from neuro_rc.pipeline.readout import Classifier, Features
-from neuro_rc.pipeline.representations import Representation
+from neuro_rc.pipeline.representations import BareInput, EveryStep, Representation
 from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher
 from transfer import Network, Sequences, Substrate, TransferOptions, transfer_reservoir
 from transfer.core.sequences import DEFAULT_DT, same_interval
-from transfer.core.substrate import Block, Engine, Variables, check_choice
+from transfer.core.substrate import Engine, check_choice
 
-ReadoutKind = Literal["frozen", "robust", "calibrated", "refit"]
+ReadoutKind = Literal["frozen", "robust", "inherited", "calibrated", "refit"]
 ReadoutKey: TypeAlias = tuple[int | None, str]
 """The chip, or None if all share it, and the kind."""
 
@@ -29,29 +29,9 @@ BATCH_SIZE = Config().batch_size
 _LEARNING_TRIALS = 4096
 
 
-class BareInput(Substrate):
-    """The state is the input itself."""
-
-    def __init__(self, channels: int) -> None:
-        self.n_channels = self.n_units = channels
-
-    def initial_state(self, trials: int) -> Variables:
-        return {}
-
-    def advance(
-        self,
-        state: Variables,
-        inputs: NDArray[np.floating],
-        keys: NDArray[np.uint32],
-        first_step: int,
-        raster: bool,
-    ) -> Block:
-        return Block(inputs)
-
-
 @dataclass(frozen=True, eq=False)
 class Pipeline:
-    """From a front end's trials to class scores. An ensemble is a list of these."""
+    """From a front end's trials to class scores or values. An ensemble is a list of these."""
 
     scaler: Scaler
     teacher: AnyTeacher | None
@@ -64,6 +44,8 @@ class Pipeline:
     channels: int | None = None
     """Use only the first so many."""
     readouts: dict[ReadoutKey, Classifier] = field(default_factory=dict)
+    inherited_from: Representation | None = None
+    """What a teacher's own readout takes, in place of `representation`."""
 
     def chip(self, number: int | None) -> Chip | None:
         return None if number is None else Chip(number, self.seed)
@@ -78,6 +60,16 @@ class Pipeline:
     def readouts_for(self, chip: int | None) -> dict[str, Classifier]:
         """By kind: the shared ones, and the chip's own."""
         return {kind: r for (owner, kind), r in self.readouts.items() if owner in (None, chip)}
+
+    def with_readout(self, chip: int | None, kind: str) -> "Pipeline":
+        """With that one readout alone, and the representation that it takes."""
+        own = self.inherited_from if kind == "inherited" else None
+        return replace(
+            self,
+            representation=own or self.representation,
+            readouts={(None, kind): self.readouts_for(chip)[kind]},
+            inherited_from=None,
+        )
 
     def scaled(self, trials: Sequences) -> Sequences:
         return self.scaler.apply(replace(trials, values=trials.values[:, :, : self.channels]))
@@ -107,7 +99,7 @@ class Pipeline:
 
     def with_network(self, network: Network | None, train: Sequences) -> "Pipeline":
         """What the representation learns is learnt anew, on the nominal device."""
-        changed = replace(self, network=network, readouts={})
+        changed = replace(self, network=network, readouts={}, inherited_from=None)
         if not self.representation.learns:
             return changed
         chosen = np.sort(np.random.default_rng(0).permutation(len(train))[:_LEARNING_TRIALS])
@@ -116,7 +108,7 @@ class Pipeline:
         )
         return replace(changed, representation=learnt)
 
-    def check(self, classes: int) -> None:
+    def check(self, outputs: int, per_step: bool) -> None:
         """Refuse parts that don't fit together, as those from a damaged file may not."""
         running, channels = self.substrate(), len(self.scaler.mean)
         if {
@@ -125,9 +117,13 @@ class Pipeline:
             self.channels or channels,
         } != {channels}:
             raise InputError("the scaler and the networks differ in their number of channels")
-        shape = (operator.index(self.representation.n_features(running.n_units)), classes)
         for (_, kind), readout in self.readouts.items():
             check_choice("readout", kind, ReadoutKind)
+            read = self.inherited_from if kind == "inherited" else None
+            read = read or self.representation
+            if isinstance(getattr(read, "base", read), EveryStep) != per_step:
+                raise InputError("the representation doesn't suit the targets")
+            shape = (operator.index(read.n_features(running.n_units)), outputs)
             if getattr(readout, "shape", None) != shape:
                 name = self.network.profile.name if self.network else "esn"
                 raise InputError(f"the {kind} readout of {name} should have the shape {shape}")
@@ -147,7 +143,7 @@ class Simulation:
         """Of the `chosen` trials, batch by batch, so that memory doesn't grow with their number."""
         order = np.arange(len(self.trials)) if chosen is None else chosen
         representation = self.pipeline.representation
-        size = min(self.batch_size, representation.batch or self.batch_size)
+        size = min(self.batch_size, representation.batch(self.trials) or self.batch_size)
         for first in track(range(0, len(order), size), "  batches"):
             batch = order[first : first + size]
             if representation.streams:

@@ -1,7 +1,7 @@
 """The linear readout, and its fit by ridge or logistic regression."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -18,7 +18,7 @@ from transfer.core.threads import map_in_threads
 FOLDS = 5
 MAX_FEATURES = 8192
 
-_ALPHAS = np.geomspace(10, 1e-6, 15)
+_ALPHAS = np.geomspace(10, 1e-9, 21).tolist()
 _ROWS_PER_PRODUCT = 1024
 
 Features = NDArray[np.floating]
@@ -32,7 +32,7 @@ class Classifier(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """scores = features @ weights + intercept. The largest score names the class."""
+    """scores = features @ weights + intercept: predicted values, or the largest names the class."""
 
     weights: NDArray[np.float64]
     intercept: NDArray[np.float64]
@@ -51,7 +51,7 @@ class Readout:
 
     def corrected(self, chunks: Iterable[tuple[Features, np.ndarray, np.ndarray]]) -> "Readout":
         """Plus a ridge fit of what it misses, on chunks of features, wanted scores and folds."""
-        ridge = Ridge()
+        ridge = Ridge(fine=True)
         for features, wanted, folds in chunks:
             ridge.add(features, wanted - self.scores(features), folds=folds)
         more = ridge.solve()
@@ -96,14 +96,15 @@ class Ridge:
     """Weighted ridge regression on standardised features, from sums gathered chunk by chunk.
 
     It minimises the weighted mean squared error plus alpha times the squared weights. Sums are kept
-    for each fold, so alpha can be cross-validated without a second pass over the data.
+    for each fold, so alpha can be cross-validated without a second pass over the data. That search
+    ends at 1e-6, or at 1e-9 if it is `fine`, which a regression on noiseless states can use.
     """
 
-    def __init__(self, standardize: bool = True) -> None:
-        self._standardize = standardize
+    def __init__(self, standardize: bool = True, fine: bool = False) -> None:
+        self._standardize, self._alphas = standardize, _ALPHAS[: None if fine else -6]
         self._sums: dict[int, NDArray[np.float64]] = {}
         self._waiting: dict[int, NDArray[np.float64]] = {}
-        self._origin: NDArray[np.float64] | None = None
+        self._origin: NDArray[np.float64] = np.zeros(0)
 
     def add(
         self,
@@ -112,7 +113,7 @@ class Ridge:
         weights: np.ndarray | float = 1.0,
         folds: np.ndarray | int = 0,
     ) -> None:
-        if self._origin is None:
+        if not len(self._origin):
             check_feature_count(features.shape[1])
             # Sums about one typical row keep a large mean from swamping a small variance.
             self._origin = features[0].astype(np.float64)
@@ -138,18 +139,54 @@ class Ridge:
 
         The fold `without` is left out of the fit.
         """
-        if self._origin is None:
+        parts = self._parts(without)
+        with serial_blas():
+            alpha = self._best_alpha(parts, self._alphas)[0] if alpha is None else alpha
+            solution = self._solved(sum(parts[1:], parts[0]), alpha)
+            return Readout(solution[1:], solution[0] - self._origin @ solution[1:], float(alpha))
+
+    def validated(self, alpha: float | None = None) -> tuple[float, float]:
+        """`alpha`, or else the best, and the share of the targets' variance explained with it.
+
+        Each fold is predicted from the others.
+        """
+        parts = self._parts(None)
+        with serial_blas():
+            alpha, error = self._best_alpha(parts, self._alphas if alpha is None else [alpha])
+        total, targets = sum(parts[1:], parts[0]), slice(len(self._origin) + 1, None)
+        spread = (np.diag(total)[targets] - total[0, targets] ** 2 / total[0, 0]).sum()
+        return alpha, float(1 - error / spread) if spread > 0 else 0.0
+
+    def _parts(self, without: int | None) -> list[NDArray[np.float64]]:
+        if not len(self._origin):
             raise InputError("there are no trials to train the readout on")
         self._multiply(sorted(self._waiting.items()))
         self._waiting.clear()
-        parts = [self._sums[fold] for fold in sorted(self._sums) if fold != without]
+        return [self._sums[fold] for fold in sorted(self._sums) if fold != without]
+
+    def _solved(self, sums: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
+        return _solved(sums, alpha, len(self._origin), self._standardize)
+
+    def _best_alpha(
+        self, parts: list[NDArray[np.float64]], alphas: Sequence[float]
+    ) -> tuple[float, float]:
+        """With its error on held-out folds."""
+        if len(parts) < 2:
+            raise InputError("choosing the readout's penalty needs two folds; set readout.alpha")
         total = sum(parts[1:], parts[0])
-        solved = partial(_solved, size=len(self._origin), standardize=self._standardize)
-        with serial_blas():
-            if alpha is None:
-                alpha = _cross_validated_alpha(total, parts, solved)
-            solution = solved(total, alpha)
-            return Readout(solution[1:], solution[0] - self._origin @ solution[1:], float(alpha))
+
+        def error(part: NDArray[np.float64], alpha: float) -> float:
+            solution = self._solved(total - part, alpha)
+            residual = np.vstack([solution, -np.eye(solution.shape[1])])
+            return float((residual * (part @ residual)).sum())
+
+        # Walk down from a strong penalty until two steps in a row bring nothing.
+        errors: list[float] = []
+        for alpha in alphas:
+            errors.append(sum(map_in_threads(partial(error, alpha=alpha), parts)))
+            if np.argmin(errors) < len(errors) - 2:
+                break
+        return alphas[int(np.argmin(errors))], min(errors)
 
     def _multiply(self, blocks: list[tuple[int, NDArray[np.float64]]]) -> None:
         for first in range(0, len(blocks), 4):
@@ -176,29 +213,6 @@ def _solved(
     factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
     weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
     return np.vstack([mean[y] - mean[x] @ weights, weights])
-
-
-def _cross_validated_alpha(
-    total: NDArray[np.float64], parts: list[NDArray[np.float64]], solved: Callable[..., np.ndarray]
-) -> float:
-    if len(parts) < 2:
-        raise InputError("choosing the readout's penalty needs two folds; set readout.alpha")
-
-    def held_out_error(alpha: float) -> float:
-        def error(part: NDArray[np.float64]) -> float:
-            solution = solved(total - part, alpha)
-            residual = np.vstack([solution, -np.eye(solution.shape[1])])
-            return float((residual * (part @ residual)).sum())
-
-        return sum(map_in_threads(error, parts))
-
-    # Walk down from a strong penalty until two steps in a row bring nothing.
-    errors: list[float] = []
-    for alpha in _ALPHAS:
-        errors.append(held_out_error(alpha))
-        if np.argmin(errors) < len(errors) - 2:
-            break
-    return float(_ALPHAS[np.argmin(errors)])
 
 
 @dataclass(frozen=True, eq=False)

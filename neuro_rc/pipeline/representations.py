@@ -1,4 +1,4 @@
-"""Ways to turn a reservoir's states over a trial into one row of features."""
+"""Ways to turn a reservoir's states over a trial into features: one row, or one a step."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,17 +11,44 @@ from hw_profiles import InputError
 from neuro_rc.pipeline.pca import PCA
 from neuro_rc.pipeline.readout import MAX_FEATURES, Features
 from transfer import Reduction, Sequences, Substrate
+from transfer.core.substrate import Block, Variables
 
 _LEARNT_BATCH = 2048
+_STEPS_AT_ONCE = 1 << 15
+
+
+class BareInput(Substrate):
+    """The state is the input itself."""
+
+    def __init__(self, channels: int, dtype: np.dtype = Substrate.dtype) -> None:
+        self.n_channels = self.n_units = channels
+        self.dtype = dtype
+
+    def initial_state(self, trials: int) -> Variables:
+        return {}
+
+    def advance(
+        self,
+        state: Variables,
+        inputs: NDArray[np.floating],
+        keys: NDArray[np.uint32],
+        first_step: int,
+        raster: bool,
+    ) -> Block:
+        return Block(inputs)
 
 
 class Representation:
-    batch: int | None = None
-    """The most trials at a time, where they take much memory."""
     streams = False
     """Whether a trial's features depend on the trials before it."""
     learns = False
     bidirectional: bool = False
+    reads_steps = False
+    """Whether it takes the state of a single step, so that its `smoothing` matters."""
+
+    def batch(self, trials: Sequences) -> int | None:
+        """The most trials at a time, where they take much memory."""
+        return _LEARNT_BATCH if self.learns else None
 
     def n_features(self, units: int) -> int:
         raise NotImplementedError
@@ -59,18 +86,23 @@ class Binned(Representation):
     bins: int = 0
     last: bool = False
     bidirectional: bool = False
+    window: int = 0
+    smoothing: float = 0.0
+    """Both are in steps. See `Reduction`."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "reads_steps", self.last)
         if not 0 <= self.bins <= MAX_FEATURES:
             raise InputError(f"bins: must lie between 0 and {MAX_FEATURES}, not {self.bins}")
+        Reduction(1, False, self.window, self.smoothing)  # which checks them
 
     @classmethod
     def of(cls, reduction: Reduction) -> "Binned":
-        return cls(reduction.bins, reduction.last)
+        return cls(reduction.bins, reduction.last, False, reduction.window, reduction.smoothing)
 
     @property
     def reduction(self) -> Reduction:
-        return Reduction(self.bins, self.last)
+        return Reduction(self.bins, self.last, self.window, self.smoothing)
 
     def n_features(self, units: int) -> int:
         return units * (self.bins + self.last) * (1 + self.bidirectional)
@@ -81,6 +113,55 @@ class Binned(Representation):
         passes = [sequences, backwards(sequences)] if self.bidirectional else [sequences]
         runs = [substrate.run(part, self.reduction, noise_seed=seed, warn=warn) for part in passes]
         return np.hstack([run.features for run in runs])
+
+
+@dataclass(frozen=True)
+class EveryStep(Representation):
+    """The state after each step is a row of its own. A trial's rows follow one another."""
+
+    smoothing: float = 0.0
+
+    reads_steps = True
+
+    def __post_init__(self) -> None:
+        Reduction(1, smoothing=self.smoothing)  # which checks it
+
+    @property
+    def reduction(self) -> Reduction:
+        return Reduction(0, last=True, smoothing=self.smoothing)
+
+    def batch(self, trials: Sequences) -> int:
+        return max(_STEPS_AT_ONCE // trials.values.shape[1], 1)
+
+    def n_features(self, units: int) -> int:
+        return units
+
+    def features(
+        self, substrate: Substrate, sequences: Sequences, seed: int, warn: bool = False
+    ) -> Features:
+        run = substrate.run(sequences, self.reduction, traces=True, noise_seed=seed, warn=warn)
+        assert run.traces is not None
+        return run.traces[sequences.valid]
+
+
+@dataclass(frozen=True)
+class WithInput(Representation):
+    """The features of `base`, and then those of the bare input, for a teacher's own readout."""
+
+    base: Binned | EveryStep
+    channels: int
+
+    def batch(self, trials: Sequences) -> int | None:
+        return self.base.batch(trials)
+
+    def n_features(self, units: int) -> int:
+        return self.base.n_features(units + self.channels)
+
+    def features(
+        self, substrate: Substrate, sequences: Sequences, seed: int, warn: bool = False
+    ) -> Features:
+        both = substrate, BareInput(self.channels, substrate.dtype)
+        return np.hstack([self.base.features(one, sequences, seed, warn) for one in both])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +176,6 @@ class ModelSpace(Representation):
     penalty: float = 10.0
     reduced: PCA | None = None
 
-    batch = _LEARNT_BATCH
     learns = True
     bidirectional = True
 
@@ -140,7 +220,6 @@ class Products(Representation):
     components: int
     leading: PCA | None = None
 
-    batch = _LEARNT_BATCH
     learns = True
 
     def __post_init__(self) -> None:

@@ -5,12 +5,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 import transfer
 from hw_profiles import InputError
 from hw_profiles.loading import ProfileLike
+from hw_profiles.notes import warn
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.pipeline.esn import ESN
+from neuro_rc.pipeline.scaler import Scaler
 from transfer import Network, TransferOptions
 from transfer.core.sequences import SequencesLike
 from transfer.core.teacher import Teacher
@@ -26,6 +30,11 @@ _ARGUMENTS = {
     "w_in": "input_weights",
     "lr": "leak",
     "b": "bias",
+    **dict.fromkeys(("wout", "w_out", "readout", "output_weights"), "readout_weights"),
+    **dict.fromkeys(
+        ("bout", "b_out", "bias_out", "out_bias", "output_bias", "intercept", "readout_intercept"),
+        "readout_bias",
+    ),
 }
 
 
@@ -35,7 +44,7 @@ def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
     Parameters
     ----------
     path : str or path
-        An ``.npz`` file with the arguments of `ESN`, or a NIR graph.
+        An ``.npz`` file with the arguments of `ESN`, its readout's included, or a NIR graph.
     dt : float, optional
         Seconds a step, for a NIR graph that states none.
 
@@ -64,14 +73,55 @@ def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
     arrays = file.arrays
     arguments = {_ARGUMENTS.get(k, k): v if v.ndim else v.item() for k, v in arrays.items()}
     try:
-        return ESN(**arguments)  # type: ignore[arg-type]  # it checks them
+        return ESN(**_with_readout_in_order(arguments))  # type: ignore[arg-type]  # it checks them
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{path}: expected the arrays weights and input_weights, and perhaps bias and the "
+            f"{path}: expected the arrays weights and input_weights, and perhaps bias, "
+            "readout_weights, readout_bias and the "
             f"single values leak, activation and noise; it has {', '.join(arrays)}"
         ) from error
+
+
+def _with_readout_in_order(arguments: dict[str, object]) -> dict[str, object]:
+    """A readout may be saved as [output, from], and with its bias as a first row."""
+    weights, units = (
+        arguments.get("readout_weights"),
+        getattr(arguments.get("weights"), "shape", ())[:1],
+    )
+    if not isinstance(weights, np.ndarray) or weights.ndim != 2 or not any(units):
+        return arguments
+    for matrix in (weights, weights.T):
+        if not len(matrix) % units[0]:
+            return arguments | {"readout_weights": matrix}
+    for matrix in (weights, weights.T):
+        if len(matrix) == units[0] + 1 and "readout_bias" not in arguments:
+            warn("the readout has one weight more than there are units; the first is its bias")
+            return arguments | {"readout_weights": matrix[1:], "readout_bias": matrix[0]}
+    return arguments
+
+
+def taking_unscaled(teacher: AnyTeacher, scaler: Scaler) -> AnyTeacher:
+    """The teacher that does with the input what this one does with the scaled input."""
+    weights = teacher.input_weights / scaler.deviation
+    changes = {"input_weights": weights, "bias": teacher.bias - weights @ scaler.mean}
+    if isinstance(teacher, ESN) and teacher.readout and teacher.readout.input_weights is not None:
+        raise InputError("data.standardize: a readout that takes the input needs it unscaled")
+    return _changed(teacher, changes)
+
+
+def unrelated(teacher: AnyTeacher, seed: int) -> AnyTeacher:
+    """Another draw of the same kind: its weights and biases, in new places and signs."""
+    rng, weights = np.random.default_rng([seed, 1]), teacher.weights.copy()
+    weights[weights != 0] = rng.permutation(weights[weights != 0])
+    signs = rng.choice([-1, 1], teacher.input_weights.shape)
+    inputs, bias = rng.permutation(teacher.input_weights) * signs, rng.permutation(teacher.bias)
+    return _changed(teacher, {"weights": weights, "input_weights": inputs, "bias": bias})
+
+
+def _changed(teacher: AnyTeacher, changes: Mapping[str, np.ndarray]) -> AnyTeacher:
+    return type(teacher)(**{**teacher.to_parts(), **changes})  # type: ignore[arg-type]
 
 
 def as_teacher(given: TeacherLike, dt: float | None = None) -> AnyTeacher:

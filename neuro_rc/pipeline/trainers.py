@@ -18,6 +18,7 @@ from neuro_rc.pipeline.readout import (
     Features,
     PatientReadouts,
     Readout,
+    Ridge,
     class_weights,
     train_readout,
 )
@@ -27,33 +28,97 @@ _ROWS_AT_ONCE = 8192
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """For each training trial: its class, cross-validation fold and patient. No class is empty."""
+    """For each training trial: its class, cross-validation fold and patient.
+
+    In a regression all are of class 0. With `lengths`, classes and values have a time axis, along
+    which the class is -1 where there is no target.
+    """
 
     classes: NDArray[np.int64]
     folds: NDArray[np.int64]
     patients: NDArray[np.str_]
     totals: NDArray[np.int64] | None = None
     """The whole training set's `counts`, if these trials are a sample of it, or repeat it."""
+    values: NDArray[np.float64] | None = None
+    """What a readout is to give, along the last axis, if that isn't the class's one-hot code."""
+    lengths: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
         return len(self.classes)
 
     def __getitem__(self, trials: NDArray[np.int64]) -> "Targets":
-        return Targets(self.classes[trials], self.folds[trials], self.patients[trials], self.counts)
+        values = None if self.values is None else self.values[trials]
+        lengths = None if self.lengths is None else self.lengths[trials]
+        by_trial = self.classes[trials], self.folds[trials], self.patients[trials]
+        return Targets(*by_trial, self.counts, values, lengths)
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        """Training trials in each class."""
-        return np.bincount(self.classes) if self.totals is None else self.totals
+        """Training trials, or steps, in each class."""
+        return np.bincount(self.classes[self.classes >= 0]) if self.totals is None else self.totals
+
+    @property
+    def wanted(self) -> NDArray[np.float64]:
+        return np.eye(len(self.counts))[self.classes] if self.values is None else self.values
 
     def spread_sample(self, count: int, seed: int) -> NDArray[np.int64]:
         """Trials from every class and patient."""
-        return spread_sample(self.classes, self.patients, count, seed)
+        classes = self.classes if self.lengths is None else np.zeros(len(self))
+        return spread_sample(classes, self.patients, count, seed)
+
+    def by_row(self, chunks: Iterable[Features]) -> tuple[Iterable[Features], "Targets"]:
+        """The rows of the trials' `chunks` that have a target, and one target for each."""
+        if self.lengths is None:
+            return chunks, self
+        known = self.classes >= 0
+        kept, trials = known[self._valid], np.nonzero(known)[0]
+        values = None if self.values is None else self.values[known]
+        rows = Targets(
+            self.classes[known], self.folds[trials], self.patients[trials], self.counts, values
+        )
+        return (chunk[kept[span]] for span, chunk in spanned(chunks) if kept[span].any()), rows
+
+    def imitating(self, outputs: NDArray[np.float64]) -> "Targets":
+        """A teacher's `outputs` on these trials, and its predictions, in place of the labels."""
+        values = outputs
+        if self.lengths is not None:
+            values = np.zeros((*self.classes.shape, outputs.shape[1]))
+            values[self._valid] = outputs
+        predicted = values.argmax(axis=-1) if self.values is None else 0
+        # Imitation concerns the chip, not the patients, so its folds need not follow them.
+        return Targets(
+            np.where(self.classes < 0, -1, predicted),
+            np.arange(len(self)) % FOLDS,
+            self.patients,
+            values=values,
+            lengths=self.lengths,
+        )
+
+    @property
+    def _valid(self) -> NDArray[np.bool_]:
+        assert self.lengths is not None
+        return np.arange(self.classes.shape[1]) < self.lengths[:, None]
 
 
-def targets_of(train: Dataset, classes: list[str], seed: int) -> Targets:
-    """`classes` are those of `train`."""
-    return Targets(train.class_indices(classes), train.folds(FOLDS, seed), patients_of(train))
+def targets_of(train: Dataset, classes: list[str], seed: int | None) -> Targets:
+    """`classes` are those of `train`. Without a `seed`, each trial is a fold of its own."""
+    indices, values = train.class_indices(classes), None
+    if train.form.regression:
+        values = np.asarray(train.targets).reshape(*indices.shape, -1)
+    lengths = train.sequences.lengths if train.per_step else None
+    folds = np.arange(len(train)) if seed is None else train.folds(FOLDS, seed)
+    return Targets(indices, folds, patients_of(train), None, values, lengths)
+
+
+def ridge_of(
+    chunks: Iterable[Features], targets: Targets, power: float = 0.0, ridge: Ridge | None = None
+) -> Ridge:
+    """The sums for a fit of what the `targets` want, with classes weighted by `power`."""
+    ridge, (chunks, rows) = ridge or Ridge(fine=True), targets.by_row(chunks)
+    weights, wanted = class_weights(rows.counts, power), rows.wanted
+    for span, features in spanned(chunks):
+        ridge.add(features, wanted[span], weights[rows.classes[span]], rows.folds[span])
+    return ridge
 
 
 class Trainer:
@@ -97,12 +162,16 @@ class Linear(Trainer):
 
     def chosen(self, targets: Targets, seed: int) -> NDArray[np.int64]:
         most, rng = self.trials_per_class, np.random.default_rng(seed)
-        if most is None or targets.counts.max() <= most:
+        by_class = targets.values is None and targets.lengths is None
+        if most is None or not by_class or targets.counts.max() <= most:
             return super().chosen(targets, seed)
         members = (np.flatnonzero(targets.classes == index) for index in range(len(targets.counts)))
         return np.sort(np.concatenate([rng.permutation(trials)[:most] for trials in members]))
 
     def fit_chunks(self, chunks: Iterable[Features], targets: Targets, seed: int) -> Classifier:
+        if targets.values is not None:
+            return ridge_of(chunks, targets).solve(self.alpha)
+        chunks, targets = targets.by_row(chunks)
         if self.per_patient or self.oversampler == "smote":
             return super().fit_chunks(chunks, targets, seed)
         return self._readout(chunks, targets.classes, targets.folds, targets.counts)

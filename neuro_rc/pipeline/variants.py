@@ -21,7 +21,7 @@ from neuro_rc.pipeline.pipeline import BATCH_SIZE, Pipeline, Simulation
 from neuro_rc.pipeline.readout import Classifier, check_feature_count, class_scores
 from neuro_rc.pipeline.representations import Binned, ModelSpace, Products, Representation
 from neuro_rc.pipeline.scaler import Scaler
-from neuro_rc.pipeline.teachers import AnyTeacher
+from neuro_rc.pipeline.teachers import AnyTeacher, taking_unscaled
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
 from transfer import Sequences
 from transfer.core.substrate import Engine
@@ -46,21 +46,35 @@ class Design:
     """The number of principal components whose pairwise products are added."""
     device: Profile | None = None
     """For a method whose reservoir is a device to begin with."""
+    counts_events: bool = False
+    """If so, standardising is left to the teacher's weights, so that a chip gets the events."""
 
     @classmethod
-    def of(cls, config: Config, teacher: AnyTeacher | None = None) -> "Design":
+    def of(
+        cls,
+        config: Config,
+        teacher: AnyTeacher | None = None,
+        representation: Representation | None = None,
+    ) -> "Design":
         """A user's own teacher was made for unscaled data, so it gets that unless asked."""
         standardize = (
             teacher is None if config.data.standardize is None else config.data.standardize
         )
         reservoir = teacher or partial(ESN.generate, **config.esn.model_dump())
-        return cls(Binned.of(config.readout.reduction), reservoir, standardize=standardize)
+        return cls(
+            representation or Binned.of(config.readout.reduction),
+            reservoir,
+            standardize=standardize,
+            counts_events=config.transfer.encoding == "events",
+        )
 
     def fit(self, train: Sequences, seed: int) -> Pipeline:
         used = replace(train, values=train.values[:, :, : self.channels])
         scaler = Scaler.fit(used) if self.standardize else Scaler.identity(used.n_channels)
         reservoir, representation = self.reservoir, self.representation
         teacher = reservoir(used.n_channels, seed=seed) if callable(reservoir) else reservoir
+        if teacher and self.counts_events and self.standardize:
+            teacher, scaler = taking_unscaled(teacher, scaler), Scaler.identity(used.n_channels)
         if teacher and isinstance(representation, Binned):
             check_feature_count(representation.n_features(teacher.n_units))
         if self.products:
@@ -140,13 +154,15 @@ def ensemble_scores(
     batch_size: int = BATCH_SIZE,
     warn: bool = False,
 ) -> dict[tuple[Name, str], NDArray[np.float64]]:
-    """Trials x classes for each ensemble and kind of readout: the mean over its members.
+    """Rows x outputs for each ensemble and kind of readout: the mean over its members.
 
     A device is as it is in use, after any drift.
     """
     owners, sharing = np.full(len(trials), "") if patients is None else patients, defaultdict(list)
     for name, members in ensembles.items():
-        for member in members:
+        for member in (
+            m.with_readout(chip, kind) for m in members for kind in m.readouts_for(chip)
+        ):
             stages = member.scaler, member.teacher, member.network, member.representation
             sharing[stages].append((name, member))
 

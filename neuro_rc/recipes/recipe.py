@@ -99,7 +99,7 @@ def class_average(key: str) -> Statistic:
     def average(row: Row) -> float | None:
         if key == "accuracy":
             # Each mistake counts against two classes.
-            return 1 - 2 * (1 - row.accuracy) / len(row.classes)
+            return 1 - 2 * (1 - (row.accuracy or 0)) / len(row.classes)
         values = [metric_of(row, f"{n}.{key}") or 0 for n, c in row.classes.items() if c.support]
         return float(np.mean(values)) if len(values) > 1 else None
 

@@ -6,10 +6,12 @@ from importlib.metadata import version
 from typing import TypedDict, cast
 
 from hw_profiles import Profile
+from hw_profiles.settings import flattened, given_settings
 from neuro_rc.core.config import Config
 from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, Split
-from neuro_rc.frontends.loading import task_kind
+from neuro_rc.evaluation.task import Task
+from neuro_rc.frontends.loading import front_end_of, task_kind
 from neuro_rc.report.schema import REPORT_FORMAT, DataFacts, SetFacts
 
 _LIBRARIES = ("numpy", "scipy", "numba", "brian2", "scikit-learn")
@@ -49,6 +51,17 @@ def library_versions() -> dict[str, str]:
     }
 
 
+def suited_settings(task: Task, given: Config, own_teacher: bool) -> dict[str, object]:
+    """The settings in use that followed from the data."""
+    used = flattened(task.config.model_dump())
+    return {
+        key: value
+        for key, value in task.defaults.items()
+        if key not in given_settings(given) and used[key] == value
+        if not (own_teacher and key.startswith("esn."))
+    }
+
+
 def describe_data(split: Split) -> DataFacts:
     info, sequences = split.train.info, split.train.sequences
     return DataFacts(
@@ -59,6 +72,8 @@ def describe_data(split: Split) -> DataFacts:
         protocol=split.protocol,
         channels=sequences.n_channels,
         dt=sequences.dt,
+        targets=str(split.train.form),
+        host=front_end_of(split.train).host_work,
         train=_describe_set(split.train),
         test=_describe_set(split.test),
     )

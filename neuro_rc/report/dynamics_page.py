@@ -10,7 +10,7 @@ from neuro_rc.report.terminal import Display
 _TITLES = {
     "memory_capacity": "memory capacity",
     "narma10_nrmse": "NARMA-10 NRMSE",
-    "state_fidelity": "state fidelity",
+    "unit_fidelity": "unit fidelity",
     "delayed_cue_accuracy": "delayed cue",
 }
 
@@ -36,14 +36,20 @@ def _answer(report: DynamicsReport) -> str:
         f"On {name} the transferred network has a memory capacity of {memory['transferred']:.2f}, "
         f"which is {share:.0%} of the teacher's {memory['teacher']:.2f}. A tuned random one has "
         f"{memory['random']:.2f}, and one without recurrence {memory['no_recurrence']:.2f}."
+    ) + (
+        f" Its unit fidelity is {fidelity['transferred']:.2f}, and that of an unrelated ESN's "
+        f"transfer {fidelity['unrelated']:.2f}."
+        if (fidelity := report.unit_fidelity)
+        else ""
     )
 
 
 def _table(report: DynamicsReport) -> Table:
+    titles = {key: title for key, title in _TITLES.items() if key in report}
     return Table(
-        ["network", *_TITLES.values()],
+        ["network", *titles.values()],
         [
-            [name.replace("_", " "), *(number(getattr(report, key)[name]) for key in _TITLES)]
+            [name.replace("_", " "), *(number(getattr(report, key)[name]) for key in titles)]
             for name in report.memory_capacity
         ],
         caption=f"Medians over {report.chips} chips." if report.chips else "The nominal device.",

@@ -12,7 +12,9 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
-READOUT_COLOURS = dict(zip(("refit", "frozen", "robust", "calibrated"), COLOURS, strict=False))
+READOUT_COLOURS = dict(
+    zip(("refit", "frozen", "robust", "calibrated", "inherited"), COLOURS, strict=False)
+)
 
 _STYLE = {
     "font.size": 9,

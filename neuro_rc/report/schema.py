@@ -35,12 +35,17 @@ class DataFacts(TypedRecord):
     protocol: str
     channels: int
     dt: float
+    targets: str | None = None
+    host: str | None = None
+    """What the front end computes."""
     train: SetFacts
     test: SetFacts
 
 
 class TaskReport(Report):
     data: DataFacts
+    suited: dict[str, object] | None = None
+    """The settings that followed from the data."""
     classes: list[str]
     results: list[Row]
 
@@ -66,6 +71,8 @@ class RunReport(TaskReport):
     tune: bool
     target: str | None
     teacher: str
+    inherited_from: str | None = None
+    """What the teacher's own readout takes, if it brought one."""
     networks: dict[str, dict[str, float]]
     tuning: list[Candidate] | None = None
     summary: list[SummaryEntry]
@@ -110,7 +117,7 @@ class EnergyEntry(SweepEntry):
     estimate: bool
     joules: float | None
     watts: float | None
-    accuracy: float
+    accuracy: float | None = None
 
 
 class Tolerance(TypedRecord):
@@ -139,6 +146,7 @@ class SweptPoint(TypedRecord):
 class SpecFacts(TypedRecord):
     metric: str
     least: float
+    """The bound, which for an error is the most allowed."""
     text: str
     wanted_yield: float
 
@@ -170,10 +178,14 @@ class DynamicsRow(ProbeScores):
     network: str
     chip: int | None
     delayed_cue_accuracy: float
+    unit_fidelity: float | None = None
+    state_fidelity: float | None = None
+    draws: list[float] | None = None
+    """Of the random control: each draw's memory capacity. The row is the median draw's."""
 
 
 class DynamicsReport(Report):
-    """Each measure maps the four networks to their medians over chips."""
+    """Each measure maps the networks to their medians over chips."""
 
     chips: int
     teacher: dict[str, object] | None
@@ -181,7 +193,9 @@ class DynamicsReport(Report):
     networks: dict[str, dict[str, float]]
     memory_capacity: dict[str, float]
     narma10_nrmse: dict[str, float]
+    unit_fidelity: dict[str, float] | None = None
     state_fidelity: dict[str, float]
+    """The same, for programs written for release 0.1. In its reports, a decoder's R^2."""
     delayed_cue_accuracy: dict[str, float]
     memory_curve: dict[str, list[float]]
     results: list[DynamicsRow]

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from neuro_rc.evaluation.fidelity import Illustration
+from neuro_rc.evaluation.fidelity import Fit, Illustration
 from neuro_rc.evaluation.rows import Row, metric_of, metric_title
 from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot
 
@@ -14,12 +14,12 @@ _TRACED_UNITS = 4
 
 
 def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]) -> Figure:
-    """One dot a chip, against a line for each of one or two `software` rows, by their labels."""
+    """One dot a chip, against a line for each of up to three `software` rows, by their labels."""
     lines = list(dict.fromkeys((row.substrate, row.readout) for row in devices))
     figure = Plot(figsize=(9, 1.2 + 0.3 * len(lines)))
     panels = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
     for axes, metric in zip(panels, metrics, strict=True):
-        for (label, reference), style in zip(software.items(), "-:", strict=False):
+        for (label, reference), style in zip(software.items(), ("-", ":", "--"), strict=False):
             if (value := metric_of(reference, metric)) is not None:
                 axes.axvline(value, color="#333", linestyle=style, linewidth=1, label=label)
         for height, line in enumerate(lines):
@@ -40,7 +40,29 @@ def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]
     panels[0].scatter([], [], 40, "none", marker="D", edgecolors="k", label="nominal device")
     panels[0].set_yticks(range(len(lines)), [f"{name}, {readout}" for name, readout in lines])
     panels[0].set_ylim(len(lines) - 0.4, -0.6)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return figure
+
+
+def predictions(fits: dict[str, Fit]) -> Figure:
+    """A regression's first output on each device: along one trial, or against many targets."""
+    series = next(iter(fits.values())).dt is not None
+    shape = (len(fits), 1) if series else (1, len(fits))
+    figure = Plot(figsize=(9, 0.8 + 1.9 * len(fits) if series else 3.6))
+    panels = figure.subplots(*shape, sharex=True, squeeze=False).ravel()
+    for axes, (name, fit) in zip(panels, fits.items(), strict=True):
+        if fit.dt is not None:
+            time = np.arange(len(fit.wanted)) * fit.dt
+            axes.plot(time, fit.wanted, color="#222", linewidth=1.4, label="target")
+            axes.plot(time, fit.found, color=COLOURS[1], linewidth=1, label="prediction")
+            axes.set(title=f"{name}, {fit.readout}", ylabel="first output")
+        else:
+            axes.scatter(fit.wanted, fit.found, 8, COLOURS[1], alpha=0.6, label="a test trial")
+            ends = [fit.wanted.min(), fit.wanted.max()]
+            axes.plot(ends, ends, color="#222", linewidth=1, label="no error")
+            axes.set(title=f"{name}, {fit.readout}", xlabel="target", ylabel="prediction")
+    panels[-1].set_xlabel("input time (s)" if series else "target")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
@@ -51,10 +73,10 @@ def draw_raster(axes: Axes, spikes: NDArray[np.float64]) -> None:
 
 
 def device_activity(illustration: Illustration) -> Figure:
-    """The teacher's most active units beside what the device tells of them, and the spikes."""
+    """The teacher's most active units beside the device's that stand for them, and the spikes."""
     figure = Plot(figsize=(9, 3.4))
     panels = figure.subplots(1, 1 + (illustration.spikes is not None), squeeze=False)[0]
-    teacher, decoded = illustration.decoding.teacher, illustration.decoding.decoded
+    teacher, decoded = illustration.traces.teacher, illustration.traces.device
     units = np.argsort(-teacher.var(axis=0))[:_TRACED_UNITS]
     time = np.arange(len(teacher)) * illustration.dt
     gap = 1.5 * (np.ptp(teacher[:, units], axis=0).max() or 1.0)
@@ -64,7 +86,9 @@ def device_activity(illustration: Illustration) -> Figure:
         panels[0].plot(time, decoded[:, unit] + shift, color=COLOURS[1], linewidth=1)
     panels[0].set_yticks(gap * np.arange(len(units)), [f"unit {unit}" for unit in units])
     panels[0].set(xlabel="input time (s)", title="Teacher against device")
-    figure.legend(["ESN", "decoded from the device"], loc="outside lower left", ncols=2)
+    figure.legend(
+        ["ESN", "its counterpart on the device, scaled"], loc="outside lower left", ncols=2
+    )
     if illustration.spikes is not None:
         draw_raster(panels[1], illustration.spikes)
     return figure

@@ -3,40 +3,50 @@
 from matplotlib.figure import Figure
 
 from neuro_rc.evaluation.fidelity import Illustration
-from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metric_title
+from neuro_rc.evaluation.rows import Row, merit_of, metric_of, metric_title, metrics
 from neuro_rc.evaluation.tuning import Candidate
 from neuro_rc.report.page import render
 from neuro_rc.report.schema import RunReport
-from neuro_rc.report.study_figures import chip_scores, device_activity
-from neuro_rc.report.summary import answer
-from neuro_rc.report.tables import Table, class_table, data_sentence, number, summary_table
+from neuro_rc.report.study_figures import chip_scores, device_activity, predictions
+from neuro_rc.report.summary import answer, headline_metric, software_rows
+from neuro_rc.report.tables import (
+    Table,
+    class_table,
+    data_sentence,
+    host_sentences,
+    number,
+    output_table,
+    summary_table,
+)
 from neuro_rc.report.terminal import Display
 
 
 def study_display(report: RunReport) -> Display:
-    return [data_sentence(report), summary_table(report), *answer(report)]
+    return [data_sentence(report), *host_sentences(report), summary_table(report), *answer(report)]
 
 
 def study_figures(report: RunReport, illustrations: dict[str, Illustration]) -> dict[str, Figure]:
-    bare, esn, *devices = report.results
-    software = {"ESN": esn, "bare input": bare}
-    chips = {"chips": chip_scores(devices, software, _metrics(report))} if devices else {}
-    return chips | {f"inside {name}": device_activity(one) for name, one in illustrations.items()}
+    figures = {}
+    if devices := [row for row in report.results if row.substrate not in ("input", "esn")]:
+        figures["chips"] = chip_scores(devices, software_rows(report.results), _metrics(report))
+    if shown := {name: one.fit for name, one in illustrations.items() if one.fit}:
+        figures["predictions"] = predictions(shown)
+    return figures | {f"inside {name}": device_activity(one) for name, one in illustrations.items()}
 
 
 def study_page(
     report: RunReport, illustrations: dict[str, Illustration], figures: dict[str, Figure]
 ) -> str:
-    typical = _typical_rows(report, main_metric(report.classes))
+    typical = _typical_rows(report, headline_metric(report))
     return render(
         "study.html",
         figures,
         report=report,
-        data=data_sentence(report),
+        data=" ".join([data_sentence(report), *host_sentences(report)]),
         answer=answer(report),
         summary=summary_table(report),
         typical=typical,
-        by_class=class_table(typical),
+        by_class=(class_table if report.classes else output_table)(typical),
         by_record=_record_table(typical, _metrics(report)),
         devices={
             name: {"label": one.label, "facts": _facts_table(report.networks[name])}
@@ -47,28 +57,32 @@ def study_page(
 
 
 def _metrics(report: RunReport) -> list[str]:
-    return [main_metric(report.classes), "S.f1" if "S" in report.classes else "accuracy"]
+    """The headline's first. Heartbeats add their two abnormal classes."""
+    beats = [f"{name}.f1" for name in "VS" if name in report.classes and "N" in report.classes]
+    return list(dict.fromkeys([headline_metric(report), *(beats or metrics(report.classes, []))]))
 
 
 def _typical_rows(report: RunReport, metric: str) -> dict[str, Row]:
     """The software rows, and each device's median chip with its own readout."""
-    rows = report.results
-    typical = {"bare input": rows[0], "ESN": rows[1]}
+    software = software_rows(report.results)
+    typical = {"bare input": software["bare input"], **software}
     for name in report.networks:
-        mine = [row for row in rows if row.substrate == name]
+        mine = [row for row in report.results if row.substrate == name]
         chips = [row for row in mine if row.readout == "refit"] or mine[:1]
-        row = sorted(chips, key=lambda row: metric_of(row, metric) or 0)[(len(chips) - 1) // 2]
+        row = sorted(chips, key=lambda row: merit_of(row, metric))[(len(chips) - 1) // 2]
         where = "nominal" if row.chip is None else f"chip {row.chip}"
         typical[f"{name}, {where}, {row.readout}"] = row
     return typical
 
 
-def _record_table(rows: dict[str, Row], metrics: list[str]) -> Table | None:
+def _record_table(rows: dict[str, Row], shown: list[str]) -> Table | None:
     records = {title: row.records for title, row in rows.items() if row.records}
     if not records:
         return None
-    counted = [metric.rpartition(".")[0] for metric in metrics if "." in metric]
-    pairs = [(title, metric) for metric in metrics for title in rows]
+    shown = [metric for metric in shown if "." in metric] or shown[:1]
+    rows = {title: row for title, row in rows.items() if title != "ESN, its own readout"}
+    counted = [metric.rpartition(".")[0] for metric in shown if "." in metric]
+    pairs = [(title, metric) for metric in shown for title in rows]
     return Table(
         [
             "record",
@@ -85,7 +99,7 @@ def _record_table(rows: dict[str, Row], metrics: list[str]) -> Table | None:
             ]
             for record, scores in records["ESN"].items()
         ],
-        caption="A dash marks a class that the record lacks and that was never predicted in it.",
+        caption="A dash marks a score that the record leaves undefined, as by lacking the class.",
     )
 
 
@@ -95,19 +109,23 @@ def _facts_table(facts: dict[str, float]) -> Table:
         [
             [key.replace("_", " "), f"{value:.3g}" if isinstance(value, float) else str(value)]
             for key, value in facts.items()
+            if key != "state_fidelity"
         ],
     )
 
 
 def _tuning_table(tried: list[Candidate]) -> Table:
     return Table(
-        [*(key.partition(".")[2].replace("_", " ") for key in tried[0].settings), "macro F1"],
+        [
+            *(key.partition(".")[2].replace("_", " ") for key in tried[0].settings),
+            metric_title(tried[0].metric),
+        ],
         [
             [
                 *(f"{value:g}" for value in candidate.settings.values()),
-                number(candidate.macro_f1),
+                number(metric_of(candidate, candidate.metric)),
             ]
-            for candidate in sorted(tried, key=lambda candidate: -candidate.macro_f1)
+            for candidate in sorted(tried, key=lambda candidate: -candidate.merit)
         ],
         text_columns=0,
         caption="Cross-validated on the training set alone. The first line was used.",

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
-from neuro_rc.evaluation.rows import metric_title
+from neuro_rc.evaluation.rows import metric_title, metrics
 from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot
 from neuro_rc.report.schema import ScoreEntry, SweepEntry, SweepReport, YieldEntry
 
@@ -38,6 +38,8 @@ def curves(report: SweepReport, table: Sequence[ScoreEntry | YieldEntry]) -> Fig
             mine = sorted(
                 (e for e in entries if e.readout == readout), key=lambda e: place[e.get(first)]
             )
+            if not mine:
+                continue
             x = np.array([place[entry.get(first)] for entry in mine], float)
             y, low, high = (
                 np.array([entry[name] for entry in mine]) for name in (column, "low", "high")
@@ -47,7 +49,7 @@ def curves(report: SweepReport, table: Sequence[ScoreEntry | YieldEntry]) -> Fig
                 axes.fill_between(x, low, high, color=colour, alpha=0.13, linewidth=0)
             else:
                 axes.errorbar(
-                    x + 0.2 * order - 0.3,
+                    x + 0.16 * (order - 2),
                     y,
                     np.array([y - low, high - y]),
                     fmt="o",
@@ -78,7 +80,7 @@ def curves(report: SweepReport, table: Sequence[ScoreEntry | YieldEntry]) -> Fig
     for axes in grid[len(shown) :]:
         axes.set_visible(False)
     grid[0].set_ylabel("yield" if column == "yield" else metric_title(report.spec.metric))
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
     return figure
 
 
@@ -110,15 +112,15 @@ def cause_bars(report: SweepReport) -> Figure:
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for order, (readout, colour) in enumerate(READOUT_COLOURS.items()):
             mine = [entry for entry in report.causes if entry.readout == readout]
-            heights = [causes.index(entry.cause) + 0.2 * order - 0.3 for entry in mine]
+            heights = [causes.index(entry.cause) + 0.16 * (order - 2) for entry in mine]
             axes.barh(
-                heights, [entry[column] or 0 for entry in mine], 0.2, color=colour, label=readout
+                heights, [entry[column] or 0 for entry in mine], 0.16, color=colour, label=readout
             )
         axes.axvline(0, color="#333", linewidth=0.8)
         axes.set_xlabel(f"{metric_title(report.spec.metric)} {title}")
     panels[0].set_yticks(range(len(causes)), causes)
     panels[0].invert_yaxis()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
 
@@ -126,10 +128,8 @@ def score_against_energy(report: SweepReport) -> Figure:
     entries, keys = [entry for entry in report.energy if entry.joules], report.keys_
     joules = [entry.joules for entry in entries if entry.joules]
     figure = Plot(figsize=(9, 3.2))
-    metrics = dict.fromkeys(["accuracy", report.spec.metric])
-    for axes, metric in zip(
-        figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True
-    ):
+    shown = dict.fromkeys([metrics(report.classes)[0], report.spec.metric])
+    for axes, metric in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
         known = [entry for entry in entries if entry[metric] is not None]
         axes.scatter(
             [entry.joules for entry in known],
@@ -145,5 +145,5 @@ def score_against_energy(report: SweepReport) -> Figure:
         axes.xaxis.set_major_formatter(EngFormatter("J"))
         axes.tick_params(axis="x", labelrotation=30)
         axes.margins(0.12)
-        axes.set(xlabel="estimated energy of a classification", ylabel=metric_title(metric))
+        axes.set(xlabel="estimated energy of a trial", ylabel=metric_title(metric))
     return figure

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar
 
-from neuro_rc.evaluation.rows import metric_title
+from neuro_rc.evaluation.rows import metric_title, metrics
 from neuro_rc.report.page import READOUT_COLOURS
 from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepReport, Tolerance, YieldEntry
 from neuro_rc.report.tables import Table, data_sentence, engineering, number
@@ -52,7 +52,9 @@ def answer(report: SweepReport) -> list[str]:
         span = " to ".join(
             dict.fromkeys(engineering(value, "J") for value in (min(joules), max(joules)))
         )
-        sentences.append(f"A classification takes an estimated {span}.")
+        sentences.append(
+            f"A {'classification' if report.classes else 'trial'} takes an estimated {span}."
+        )
     return sentences
 
 
@@ -118,22 +120,29 @@ def cause_table(report: SweepReport) -> Table:
 
 def energy_table(report: SweepReport) -> Table:
     keys, entries = report.keys_, report.energy
+    score = metrics(report.classes)[0]
     counted = [
         name for name in ("spikes", "synaptic_events", "samples") if entries and name in entries[0]
     ]
     return Table(
-        [*keys, "energy", "power", *(name.replace("_", " ") for name in counted), "accuracy"],
+        [
+            *keys,
+            "energy",
+            "power",
+            *(name.replace("_", " ") for name in counted),
+            metric_title(score),
+        ],
         [
             [
                 *(str(entry[key]) for key in keys),
                 engineering(entry.joules, "J"),
                 engineering(entry.watts, "W"),
                 *(f"{entry[name]:,.0f}" for name in counted),
-                number(entry.accuracy),
+                number(entry[score]),
             ]
             for entry in entries
         ],
         len(keys),
-        "For one classification on the median chip: counted events times the profile's costs, "
+        "For one trial on the median chip: counted events times the profile's costs, "
         "most of which are assumptions. The encoder and the readout are left out.",
     )

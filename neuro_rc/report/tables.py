@@ -65,13 +65,55 @@ def class_table(rows: dict[str, Row]) -> Table:
     )
 
 
+def output_table(rows: dict[str, Row]) -> Table:
+    lines = []
+    for title, row in rows.items():
+        outputs = row.outputs or {}
+        interval = "-".join(map(number, row.nrmse_interval or [])) or "-"
+        only = f"{next(iter(outputs.values())).rmse:.3g}" if len(outputs) == 1 else "-"
+        lines.append(
+            [
+                title,
+                ", ".join(outputs) if len(outputs) == 1 else "mean",
+                only,
+                number(row.r2),
+                number(row.nrmse),
+                interval,
+            ]
+        )
+        for name, own in outputs.items() if len(outputs) > 1 else ():
+            lines.append(["", name, f"{own.rmse:.3g}", number(own.r2), number(own.nrmse), ""])
+    return Table(
+        ["", "output", "RMSE", metric_title("r2"), "NRMSE", "95% interval of NRMSE"],
+        lines,
+        text_columns=2,
+        caption="NRMSE is the RMSE over the target's deviation, so guessing its mean gives 1.",
+    )
+
+
 def data_sentence(report: TaskReport) -> str:
     data = report.data
     noun = {"beats": "beats", "rhythm": "records"}.get(data.task, "trials")
+    noun += f", with {data.targets}" * (data.targets not in (None, "one class a trial"))
     return (
         f"{'Synthetic data: ' if data.synthetic else ''}{data.source}, {data.protocol}; "
         f"{data.train.trials:,} training and {data.test.trials:,} test {noun}."
     )
+
+
+def host_sentences(report: RunReport) -> list[str]:
+    """What didn't happen on the device, and which settings followed from the data."""
+    sentences = []
+    if report.data.host:
+        filters = any("spike_filter_steps" in facts for facts in report.networks.values())
+        sentences.append(
+            f"Before the reservoir, the host {report.data.host}. After it, the host "
+            f"{'low-pass filters the spike trains and ' * filters}applies the linear readout."
+        )
+    if report.suited:
+        settings = ", ".join(f"{key}={value}" for key, value in report.suited.items())
+        sentences.append(f"Defaults for this kind of data: {settings}.")
+    return sentences
 
 
 def tidy_rows(rows: Iterable[Row], keys: Iterable[str] = ()) -> list[dict[str, object]]:

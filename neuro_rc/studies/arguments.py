@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from hw_profiles import InputError, Profile, load_profile
 from hw_profiles.loading import ProfileLike
 from neuro_rc.core.config import Config, warn_of_unused
-from neuro_rc.evaluation.designs import bare_input
+from neuro_rc.data.dataset import Split
+from neuro_rc.evaluation.designs import bare_input, representation_of
 from neuro_rc.evaluation.task import Task
+from neuro_rc.frontends.loading import Data, load_data, narrowed
 from neuro_rc.pipeline.teachers import AnyTeacher, TeacherLike, as_teacher
 from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.pipeline.variants import Design, Variant
+from neuro_rc.recipes.recipe import Sampling
 
 MAX_CHIPS = 100_000
 
@@ -32,9 +35,19 @@ def given_teacher(esn: TeacherLike | None, config: Config) -> AnyTeacher | None:
     return teacher
 
 
+def studied_split(
+    data: Data, test: Data | None, config: Config, sampling: Sampling, teacher: AnyTeacher | None
+) -> Split:
+    split = load_data(data, test, config=config, seed=sampling.seed)
+    train, held_out = split.limited(sampling.limit, sampling.seed)
+    if teacher is not None:
+        train, held_out = (narrowed(part, teacher.n_channels) for part in (train, held_out))
+    return Split(train, held_out, split.protocol)
+
+
 def studied_variants(task: Task, esn: AnyTeacher | None) -> list[Variant]:
     """The bare input, and the ESN that the configuration describes or that was given."""
-    design = Design.of(task.config, esn)
+    design = Design.of(task.config, esn, representation_of(task))
     return [
         bare_input(task, design.standardize),
         Variant("esn", design, Linear.of(task.config.readout)),

@@ -10,18 +10,26 @@ from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import settings_from
 from neuro_rc.core.progress import track
+from neuro_rc.evaluation.controls import DRAWS, draw_seed
+from neuro_rc.evaluation.fidelity import UnitTraces
 from neuro_rc.evaluation.probes import Probe, delayed_cue_accuracy
 from neuro_rc.pipeline.esn import ESN
-from neuro_rc.pipeline.teachers import TeacherLike, as_teacher
+from neuro_rc.pipeline.teachers import TeacherLike, as_teacher, unrelated
 from neuro_rc.report.content import report_header
 from neuro_rc.report.dynamics_page import dynamics_display, dynamics_figures, dynamics_page
 from neuro_rc.report.schema import DynamicsReport, DynamicsRow
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import check_counts
 from neuro_rc.studies.result import Result
-from transfer import Network, Substrate, TransferOptions, random_control, transfer_reservoir
+from transfer import Network, TransferOptions, random_control, transfer_reservoir
 
-MEASURES = ("memory_capacity", "narma10_nrmse", "state_fidelity", "delayed_cue_accuracy")
+MEASURES = (
+    "memory_capacity",
+    "narma10_nrmse",
+    "unit_fidelity",
+    "state_fidelity",
+    "delayed_cue_accuracy",
+)
 
 _LEAKY_TEACHER = {"topology": "random", "leak": 0.35, "input_scaling": 0.1}
 _RING_TEACHER = {"topology": "ring", "input_scaling": 0.1}
@@ -48,7 +56,8 @@ class Dynamics(Result[DynamicsReport]):
 
     def _lines(self) -> list[dict[str, object]]:
         return [
-            {key: row[key] for key in ("network", "chip", *MEASURES)} for row in self.report.results
+            {key: row.get(key) for key in ("network", "chip", *MEASURES)}
+            for row in self.report.results
         ]
 
     def _figures(self) -> dict[str, Figure]:
@@ -66,7 +75,8 @@ def measure_dynamics(
     """Measure how much of a teacher's memory a transfer keeps, against two controls.
 
     The input is synthetic: a new uniform value every 0.1 s. Each network has one set of weights
-    for all chips; only the readouts are a chip's own.
+    for all chips; only the readouts are a chip's own. The random control is the median of five
+    draws, and the transfer of an unrelated ESN is the control for the fidelity.
 
     Parameters
     ----------
@@ -85,7 +95,7 @@ def measure_dynamics(
     Returns
     -------
     Dynamics
-        Memory capacity, NARMA-10 error, state fidelity and delayed-cue accuracy.
+        Memory capacity, NARMA-10 error, unit fidelity and delayed-cue accuracy.
 
     Raises
     ------
@@ -114,30 +124,50 @@ def measure_dynamics(
     def memory(network: Network) -> float:
         return design.measure(network.on(Chip(0, seed, virtual=True))).memory_capacity
 
-    def measure(name: str, chip: int | None, substrate: Substrate) -> DynamicsRow:
-        cue = delayed_cue_accuracy(substrate, seed)
-        scores = probe.measure(substrate, teacher)
+    def measure(name: str, network: Network | None, number: int | None) -> DynamicsRow:
+        chip = None if number is None else Chip(number, seed)
+        substrate = teacher if network is None else network.on(chip)
+        fidelity = UnitTraces.of(teacher, substrate, network, probe.test).fidelity
         return DynamicsRow.parse(
-            {"network": name, "chip": chip, **scores, "delayed_cue_accuracy": cue}
+            {
+                "network": name,
+                "chip": number,
+                **probe.measure(substrate, narma=True),
+                "delayed_cue_accuracy": delayed_cue_accuracy(substrate, seed),
+                "unit_fidelity": fidelity,
+                "state_fidelity": fidelity,
+            }
         )
 
+    def median_draw(name: str, number: int | None) -> DynamicsRow:
+        drawn = [measure(name, network, number) for network in networks[name]]
+        row = sorted(drawn, key=lambda row: row.memory_capacity)[len(drawn) // 2]
+        return row.updated(draws=[r.memory_capacity for r in drawn]) if len(drawn) > 1 else row
+
+    def designs(name: str) -> list[Network]:
+        if name == "random":
+            (network,) = networks["transferred"]
+            return [random_control(network, memory, draw_seed(seed, k)) for k in range(DRAWS)]
+        source = unrelated(teacher, seed) if name == "unrelated" else teacher
+        recurrent = name != "no_recurrence"
+        return [
+            transfer_reservoir(source, sample, profile, options, seed=seed, recurrent=recurrent)
+        ]
+
     with noting_warnings() as notes:
-        networks: dict[str, Network] = {}
-        sample = Probe.draw(rng, lags, 256, 0).train
-        for name in track(("transferred", "no_recurrence", "random"), "Designing the networks"):
-            if name == "random":
-                networks[name] = random_control(networks["transferred"], memory, seed)
-            else:
-                networks[name] = transfer_reservoir(
-                    teacher, sample, profile, options, seed=seed, recurrent=name == "transferred"
-                )
-        networks["transferred"].on().run(sample[:32])  # warns if it is silent or saturated
-        rows = [measure("teacher", None, teacher)]
+        names, sample = (
+            ("transferred", "random", "no_recurrence", "unrelated"),
+            Probe.draw(rng, lags, 256, 0).train,
+        )
+        networks: dict[str, list[Network]] = {}
+        for name in track(names, "Designing the networks"):
+            networks[name] = designs(name)
+        networks["transferred"][0].on().run(sample[:32])  # warns if it is silent or saturated
         numbers: list[int | None] = [*range(chips)] or [None]
-        names = ("transferred", "random", "no_recurrence")
-        for name, number in track([(n, k) for n in names for k in numbers], "Measuring each chip"):
-            device = networks[name].on(None if number is None else Chip(number, seed))
-            rows.append(measure(name, number, device))
+        jobs = track(
+            [(name, number) for name in names for number in numbers], "Measuring each chip"
+        )
+        rows = [measure("teacher", None, None), *(median_draw(*job) for job in jobs)]
 
     def medians(key: str) -> dict:
         return {
@@ -153,7 +183,7 @@ def measure_dynamics(
             chips=chips,
             teacher=drawn if esn is None else None,
             options=options.model_dump(),
-            networks={profile.name: networks["transferred"].summary()},
+            networks={profile.name: networks["transferred"][0].summary()},
             **{key: medians(key) for key in (*MEASURES, "memory_curve")},
             results=rows,
         )

@@ -10,6 +10,7 @@ from hw_profiles.notes import noting_warnings
 from neuro_rc.core.config import ConfigLike, config_of, warn_of_unused
 from neuro_rc.core.files import AnyPath, write_json
 from neuro_rc.data.dataset import Split
+from neuro_rc.data.labels import stated_split
 from neuro_rc.evaluation.designs import train_designs
 from neuro_rc.evaluation.scoring import score_designs
 from neuro_rc.evaluation.task import Task
@@ -24,6 +25,11 @@ from neuro_rc.report.spikes_page import spikes_display, spikes_figures, spikes_p
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import check_counts
 from neuro_rc.studies.result import Result
+
+_USED_SETTINGS = (
+    "data.test_folds", "batch_size", "readout.method", "readout.alpha", "readout.bins",
+    "readout.class_weight_power", "readout.trials_per_class",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,15 +110,12 @@ def score_spikes(
     settings = config_of(config)
     bins = max(settings.readout.bins, 1)
     with noting_warnings() as notes:
-        warn_of_unused(
-            settings, ("readout.", "data.test_folds", "batch_size"), "on recorded spikes"
-        )
+        warn_of_unused(settings, _USED_SETTINGS, "on recorded spikes")
         data, sets, neurons, duration = read_spike_rates(Path(spikes), labels, duration, bins)
-        split = (
-            Split(data[sets == "train"], data[sets == "test"])
-            if sets[0]
-            else data.split(settings.data.test_folds, seed)
-        )
+        if (tested := stated_split(sets.tolist(), Path(labels or spikes))) is None:
+            split = data.split(settings.data.test_folds, seed)
+        else:
+            split = Split(data[~tested], data[tested])
         task = Task.of([split], settings, seed).announced()
         variant = Variant("recorded", Design(Binned(bins)), Linear.of(settings.readout))
         rows, (design,) = score_designs(train_designs([variant], task), task)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
 
 from matplotlib.figure import Figure
 
@@ -14,20 +13,29 @@ from neuro_rc.core.config import ConfigLike, config_of
 from neuro_rc.core.progress import track
 from neuro_rc.evaluation.controls import score_controls
 from neuro_rc.evaluation.designs import as_teaching, train_designs, transferred
-from neuro_rc.evaluation.fidelity import Illustration, illustrated
+from neuro_rc.evaluation.fidelity import Illustration, illustrated, unrelated_fidelity
+from neuro_rc.evaluation.inheritance import reading_of
 from neuro_rc.evaluation.scoring import score_chips, score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.tuning import tune as tune_config
-from neuro_rc.frontends.loading import Data, load_data, task_kind, usual_front_end
+from neuro_rc.frontends.loading import Data, front_end_of
 from neuro_rc.model.model import Model
 from neuro_rc.model.trials import SavedTrials, SplitRecord
+from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
-from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.recipes.recipe import Sampling
+from neuro_rc.report.content import describe_data, report_header, suited_settings
 from neuro_rc.report.schema import RunReport
 from neuro_rc.report.study_page import study_display, study_figures, study_page
 from neuro_rc.report.summary import summarise
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, given_teacher, load_profiles, studied_variants
+from neuro_rc.studies.arguments import (
+    check_counts,
+    given_teacher,
+    load_profiles,
+    studied_split,
+    studied_variants,
+)
 from neuro_rc.studies.result import Result
 from transfer.core.substrate import Engine, check_choice
 from transfer.export.restrictions import Format, restricted_profile
@@ -85,13 +93,14 @@ def run_study(
     """Train an ESN, transfer it to each device, and score chips against it.
 
     The bare input, the ESN and every chip get the same kind of readout and the same test set. Each
-    chip is scored with four readouts, from `frozen`, which asks nothing of it, to `refit`, which
-    is trained on it.
+    chip is scored with five readouts, from `frozen`, which asks nothing of it, to `refit`, which
+    is trained on it. The targets may be classes or values, for each trial or for each step.
 
     Parameters
     ----------
     data : str, path, Dataset, Split or tuple
-        A file or a folder, the name ``"mitdb"``, or ``(X, y)`` or ``(X, y, groups)``.
+        A file or a folder, ``(X, y)`` or ``(X, y, groups)``; or one of the names ``"mitdb"``,
+        ``"narma10"`` and ``"mackey-glass"``.
     profiles : str, path, Profile, or a list of them
         The devices: presets' names, TOML files, or loaded profiles.
     test : str, path, Dataset or tuple, optional
@@ -104,14 +113,15 @@ def run_study(
         Settings. A dict holds only what differs from the defaults, such as ``{"esn.units": 512}``.
     esn : ESN, reservoirpy model or path, optional
         A teacher of your own, or the file of one (see `load_teacher`). Its input is not
-        standardised, and its readout is trained anew.
+        standardised. A readout that it brings along is scored as `inherited`.
     engine : {"fast", "reference"}
         Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
     limit : int, optional
         Keep at most this many training trials and as many test trials, shared evenly among the
         classes.
     controls : bool
-        Also score, on each device, a network with random recurrence and one with none.
+        Also score, on each device, a network with random recurrence (the median of five draws) and
+        one with none, and measure the unit fidelity of an unrelated ESN's transfer.
     tune : bool
         First search the ESN's settings, by cross-validation on the training set.
     target : str, optional
@@ -139,7 +149,7 @@ def run_study(
     >>> data = neuro_rc.synthetic_cohort(patients=4, beats=80)
     >>> study = neuro_rc.run_study(data, "dynapse1", chips=1, config={"esn.units": 32})
     >>> study.to_frame().query("chip == 0").readout.tolist()
-    ['frozen', 'robust', 'calibrated', 'refit']
+    ['frozen', 'robust', 'inherited', 'calibrated', 'refit']
     >>> study.plot().savefig("chips.svg")
     """
     check_choice("engine", engine, Engine)
@@ -151,7 +161,7 @@ def run_study(
         wanted = [restricted_profile(profile, target)[0] for profile in wanted]
     with noting_warnings() as notes:
         given = given_teacher(esn, settings)
-        split = load_data(data, test, config=settings, seed=seed).limited(limit, seed)
+        split = studied_split(data, test, settings, Sampling(seed, limit), given)
         task, tuning = Task.of([split], settings, seed).announced(), None
         if tune:
             tuned, tuning = tune_config(task)
@@ -167,9 +177,13 @@ def run_study(
             rows += more + (score_controls(device, task, chips, engine) if controls else [])
             name, pipelines[device.name] = device.name, scored.pipelines
             fidelity, illustrations[name] = illustrated(
-                device.pipelines[0], task, 0 if chips else None, engine
+                scored.pipelines[0], task, 0 if chips else None, engine
             )
-            summaries[name] = {**device.network.summary(), "state_fidelity": fidelity}
+            summaries[name] = _network_facts(device.pipelines[0], fidelity)
+            if controls:
+                summaries[name]["unrelated_unit_fidelity"] = unrelated_fidelity(
+                    device.pipelines[0], task, 0 if chips else None, engine
+                )
 
     report = RunReport(
         **report_header("run", seed, task.config, wanted, notes),
@@ -180,6 +194,8 @@ def run_study(
         tune=tune,
         target=target,
         teacher=teacher_name(given),
+        inherited_from=reading_of(teacher.pipelines[0].inherited_from),
+        suited=suited_settings(task, settings, given is not None),
         data=describe_data(split),
         classes=task.classes,
         networks=summaries,
@@ -188,16 +204,27 @@ def run_study(
         results=rows,
     )
     (trained,), dt = task.splits, split.train.sequences.dt
-    channels = cast(list[str], split.train.info.get("channel_names", []))
     model = Model.of(
-        usual_front_end(task_kind(split.train), trained.classes, channels, dt),
+        front_end_of(split.train),
         pipelines,
         trained.classes,
         dt,
         settings.data.lead,
         examples=SavedTrials.of(teacher.pipelines[0], trained, settings.saved_examples),
-        transfer=settings.transfer,
+        transfer=task.config.transfer,
         synthetic=report.data.synthetic,
         split=SplitRecord.of(trained),
+        form=task.form,
+        silence=trained.train.silence,
+        washout=settings.data.washout * task.form.per_step,
     )
     return Study(report, model, illustrations)
+
+
+def _network_facts(device: Pipeline, fidelity: float) -> dict[str, float]:
+    assert device.network is not None
+    # Programs written for release 0.1 look the measure up under its former name.
+    facts = {**device.network.summary(), "unit_fidelity": fidelity, "state_fidelity": fidelity}
+    if steps := getattr(device.representation, "smoothing", 0):
+        facts["spike_filter_steps"] = steps
+    return facts

@@ -7,7 +7,7 @@ from functools import singledispatch
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hw_profiles import Chip, Profile
 from hw_profiles.settings import flattened
@@ -95,6 +95,21 @@ class Network(ABC):
             Each with its name, the amount for each owner, the limit, and the kind of owner.
         """
 
+    def teacher_units(self, units: int) -> NDArray[np.int64]:
+        """Say which of the teacher's units each neuron or virtual node stands for.
+
+        Parameters
+        ----------
+        units : int
+            The teacher's size.
+
+        Returns
+        -------
+        ndarray of int
+            One for each of the device's states.
+        """
+        return np.arange(self.on().n_units) % units
+
     def to_networkx(self, chip: Chip | None = None) -> "nx.MultiDiGraph":
         """Describe the network as a graph.
 
@@ -135,7 +150,7 @@ class Network(ABC):
 
     @abstractmethod
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
-        """Scale the input and the recurrence, as far as the device sets them apart.
+        """Scale the input and the recurrence, each by its own factor.
 
         Parameters
         ----------

@@ -4,18 +4,19 @@ from typing import Literal
 
 from pydantic import Field
 
-from hw_profiles.settings import Settings
+from hw_profiles.settings import Choices
 
-Encoding = Literal["rate", "delta"]
+Encoding = Literal["rate", "delta", "events"]
 
 
-class TransferOptions(Settings):
+class TransferOptions(Choices):
     """Choices about a transfer onto a spiking chip. They are the settings ``transfer.*``.
 
     Parameters
     ----------
-    encoding : {"rate", "delta"}
-        Input lines fire in proportion to a channel's value, or to its change.
+    encoding : {"rate", "delta", "events"}
+        Input lines fire in proportion to a channel's value, or to its change. With ``"events"``
+        the channels are counts, and each line carries one channel's events as they are.
     delta_step : float, optional
         The change of a scaled channel that makes one delta spike. By default the smallest that the
         input lines can follow.
@@ -28,7 +29,9 @@ class TransferOptions(Settings):
         too long for spikes.
     """
 
-    encoding: Encoding = Field("rate", description="How channels become spikes: rate or delta")
+    encoding: Encoding = Field(
+        "rate", description="How channels become spikes: rate, delta or events"
+    )
     delta_step: float | None = Field(
         None,
         gt=0,

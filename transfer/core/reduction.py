@@ -1,5 +1,6 @@
 """How a trial's states become one feature vector while the simulation runs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,11 @@ class Reduction:
         Take the mean state in each of this many equal parts of a trial.
     last : bool
         Add the last state.
+    window : int
+        If not 0, the bins divide only a trial's last so many steps.
+    smoothing : float
+        If not 0, the states first pass an exponential low-pass filter with this time constant, in
+        steps. It starts from 0 in every run.
 
     Raises
     ------
@@ -30,10 +36,19 @@ class Reduction:
 
     bins: int = 4
     last: bool = False
+    window: int = 0
+    smoothing: float = 0.0
 
     def __post_init__(self) -> None:
         if self.bins < 0 or self.bins + self.last == 0:
             raise InputError("a reduction needs at least one time bin, or the last state")
+        if not (isinstance(self.window, int) and self.window >= 0 <= self.smoothing < math.inf):
+            raise InputError("a reduction's window and smoothing must be 0 or more steps")
+
+    @property
+    def decay(self) -> float:
+        """The share of the filter's output that lasts to the next step."""
+        return math.exp(-1 / self.smoothing) if self.smoothing else 0.0
 
     def windows(self, lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Find the steps that each feature averages.
@@ -50,11 +65,23 @@ class Reduction:
         starts, stops : ndarray of int
             Windows x trials: the first step, and the one past the last.
         """
-        edges = np.arange(self.bins + 1)[:, None] * lengths // max(self.bins, 1)
+        spans = np.minimum(lengths, self.window) if self.window else lengths
+        edges = lengths - spans + np.arange(self.bins + 1)[:, None] * spans // max(self.bins, 1)
         starts, stops = edges[:-1], np.maximum(edges[1:], edges[:-1] + 1)
         if self.last:
             starts, stops = np.vstack([starts, lengths - 1]), np.vstack([stops, lengths])
         return starts, stops
+
+
+def low_passed(
+    states: NDArray[np.floating], memory: NDArray[np.floating], decay: float
+) -> NDArray[np.floating]:
+    """Filter along the first axis, on from `memory`, which is updated in place."""
+    filtered = np.empty_like(states)
+    for step, state in enumerate(states):
+        memory += (1 - decay) * (state - memory)
+        filtered[step] = memory
+    return filtered
 
 
 def add_to_windows(

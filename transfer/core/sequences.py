@@ -35,6 +35,11 @@ class Sequences:
         A trial's run-time noise follows its id, so it gives the same result alone as in any batch.
     numbered : bool
         Whether the ids merely count the trials from 0. See `identified`.
+    silence : int
+        The steps of zeros that were added to the end of every trial. See `with_silence`.
+    events : ndarray of ndarray, optional
+        If `values` counts events: each trial's, as rows of (time in steps, channel) in order of
+        time. A spiking chip gets them at those times. Without this, they open their steps.
     """
 
     values: NDArray[np.floating]
@@ -42,6 +47,8 @@ class Sequences:
     lengths: NDArray[np.int64]
     ids: NDArray[np.int64]
     numbered: bool = field(default=False, kw_only=True)
+    silence: int = field(default=0, kw_only=True)
+    events: NDArray[np.object_] | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -121,14 +128,27 @@ class Sequences:
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("values", "lengths", "ids")
         )
-        return cls(values, parts[0].dt, lengths, ids, numbered=any(p.numbered for p in parts))
+        timed = [part.events for part in parts if part.events is not None]
+        return cls(
+            values,
+            parts[0].dt,
+            lengths,
+            ids,
+            numbered=any(part.numbered for part in parts),
+            silence=min(part.silence for part in parts),
+            events=np.concatenate(timed) if len(timed) == len(parts) else None,
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, trials: Selection) -> "Sequences":
         return replace(
-            self, values=self.values[trials], lengths=self.lengths[trials], ids=self.ids[trials]
+            self,
+            values=self.values[trials],
+            lengths=self.lengths[trials],
+            ids=self.ids[trials],
+            events=None if self.events is None else self.events[trials],
         )
 
     @property
@@ -156,6 +176,24 @@ class Sequences:
         """
         lengths = np.minimum(self.lengths, count)
         return replace(self, values=self.values[:, : lengths.max()], lengths=lengths)
+
+    def with_silence(self, steps: int) -> "Sequences":
+        """Let every trial end in zeros.
+
+        Parameters
+        ----------
+        steps : int
+            How many, counting any that were added before.
+
+        Returns
+        -------
+        Sequences
+            The longer trials, with their ids.
+        """
+        if (more := steps - self.silence) <= 0:
+            return self
+        values = np.pad(self.values, ((0, 0), (0, more), (0, 0)))
+        return replace(self, values=values, lengths=self.lengths + more, silence=steps)
 
     def content_ids(self) -> NDArray[np.int64]:
         """Hash each trial's values, whatever their precision and padding.
@@ -231,3 +269,21 @@ def _padded(trials: object) -> tuple[NDArray[np.floating], NDArray[np.int64]]:
 def same_interval(one: float, other: float) -> bool:
     """Whether two sampling intervals differ by no more than rounding explains."""
     return math.isclose(one, other, rel_tol=1e-3)
+
+
+def whole_steps(seconds: float, dt: float, name: str) -> int:
+    """The setting `name` in steps of `dt`."""
+    if seconds and not round(seconds / dt):
+        raise InputError(f"{name}: {seconds:g} s is shorter than a step of the data, {dt:g} s")
+    return round(seconds / dt)
+
+
+def events_by_trial(
+    trials: np.ndarray, times: np.ndarray, channels: np.ndarray, count: int
+) -> NDArray[np.object_]:
+    """For `Sequences.events`, from each event's trial, time in steps and channel."""
+    order, events = np.lexsort((times, trials)), np.empty(count, object)
+    edges = np.searchsorted(trials[order], np.arange(1, count))
+    for trial, own in enumerate(np.split(np.column_stack([times, channels])[order], edges)):
+        events[trial] = own
+    return events

@@ -12,7 +12,7 @@ from hw_profiles import notes
 from hw_profiles.errors import InputError
 from transfer.core.lanes import LANES
 from transfer.core.noise import trial_keys
-from transfer.core.reduction import Reduction, add_to_windows
+from transfer.core.reduction import Reduction, add_to_windows, low_passed
 from transfer.core.sequences import Sequences, SequencesLike
 from transfer.core.threads import map_in_threads
 
@@ -58,7 +58,7 @@ class Run:
     tallies : dict of ndarray
         Events counted in each trial, such as clipped samples, by name.
     traces : ndarray, optional
-        Trials x time x units, zero past a trial's end.
+        Trials x time x units, after the reduction's smoothing. Zero past a trial's end.
     spikes : list of ndarray, optional
         For each trial, rows of (device time in seconds, neuron).
     state : State, optional
@@ -288,6 +288,10 @@ class Substrate(ABC):
             if _layout(state.variables) != _layout(wanted):
                 raise InputError("the state comes from another substrate or number of trials")
 
+    def _stimulus(self, sequences: Sequences, steps: slice) -> NDArray[np.floating]:
+        """The `inputs` of `advance`."""
+        return sequences.values[:, steps].transpose(1, 2, 0)
+
     def _run_group(
         self,
         sequences: Sequences,
@@ -302,7 +306,8 @@ class Substrate(ABC):
         count = len(members)
         if self.engine == "fast":
             members = np.resize(members, LANES)  # spare lanes repeat a trial and are dropped
-        lengths, keys = sequences.lengths[members], keys[members]
+        group, keys = sequences[members], keys[members]
+        lengths = group.lengths
         if state is None:
             offset, variables = 0, self.initial_state(len(members))
         else:
@@ -316,21 +321,24 @@ class Substrate(ABC):
         tallies: dict[str, np.ndarray] = {}
         trace_shape = (count, sequences.values.shape[1] if traces else 0, self.n_units)
         kept_traces = np.zeros(trace_shape, self.dtype)
-        events = []
+        events, memory = [], np.zeros(sums.shape[1:], self.dtype)
 
         longest, stride = int(lengths.max()), self.block_shape()[0]
         for first in range(0, longest, stride):
             steps = slice(first, min(first + stride, longest))
-            inputs = sequences.values[members, steps].transpose(1, 2, 0)
-            block = self.advance(
-                variables, np.ascontiguousarray(inputs, self.dtype), keys, offset + first, spikes
-            )
-            add_to_windows(sums, block.states, first, starts, stops)
+            inputs = np.ascontiguousarray(self._stimulus(group, steps), self.dtype)
+            block = self.advance(variables, inputs, keys, offset + first, spikes)
+            if reduction.smoothing:
+                read = low_passed(block.states, memory, reduction.decay)
+                add_to_windows(sums[:-1], read, first, starts[:-1], stops[:-1])
+                add_to_windows(sums[-1:], block.states, first, starts[-1:], stops[-1:])
+            else:
+                add_to_windows(sums, read := block.states, first, starts, stops)
             valid = np.arange(steps.start, steps.stop)[:, None] < lengths
             for name, counted in block.tallies.items():
                 tallies[name] = tallies.get(name, 0.0) + (counted * valid).sum(0, np.float64)
             if traces:
-                states = np.where(valid[:, None], block.states, 0)
+                states = np.where(valid[:, None], read, 0)
                 kept_traces[:, steps] = states.transpose(2, 0, 1)[:count]
             if block.raster is not None:
                 step, substep, unit, trial = where = np.nonzero(block.raster * valid[:, None, None])

@@ -73,6 +73,7 @@ def transfer_to_delay_node(
             "activation_error": point.error,
             "operating_point": point.centre,
         },
+        order=order,
     )
 
 

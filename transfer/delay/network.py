@@ -42,6 +42,8 @@ class DelayNetwork(Network):
         The range of x that the output converter covers.
     fit : dict
         What the transfer measured.
+    order : ndarray of int, optional
+        The teacher's unit that each virtual node stands for. By default they keep their order.
 
     Raises
     ------
@@ -62,6 +64,7 @@ class DelayNetwork(Network):
     output_low: float
     output_high: float
     fit: dict[str, float] = field(default_factory=dict)
+    order: NDArray[np.int64] | None = None
 
     def __post_init__(self) -> None:
         nodes = len(self.offsets)
@@ -71,6 +74,8 @@ class DelayNetwork(Network):
             raise InputError(f"tap_gains: expected taps x nodes, not {self.tap_gains.shape}")
         if np.any((self.delays < 1) | (self.delays > 2 * nodes)):
             raise InputError(f"delays: each must lie between 1 and {2 * nodes} virtual nodes")
+        if self.order is not None and not np.array_equal(np.sort(self.order), np.arange(nodes)):
+            raise InputError(f"order: expected each of the {nodes} units once")
         if self.swing == 0 or self.output_low >= self.output_high:
             raise InputError("swing must not be 0, and output_low must lie below output_high")
         for resource, amounts, limit, owner in self.resources():
@@ -88,6 +93,9 @@ class DelayNetwork(Network):
     def n_nodes(self) -> int:
         """The number of virtual nodes."""
         return len(self.offsets)
+
+    def teacher_units(self, units: int) -> NDArray[np.int64]:
+        return super().teacher_units(units) if self.order is None else self.order
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         # A delay of exactly one input step is the leak, and stays.

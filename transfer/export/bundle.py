@@ -30,8 +30,11 @@ class Bundle:
     """(Windows x units) x classes, for mean states: rates in Hz, if the device spikes."""
     readout_intercept: NDArray[np.float64]
     classes: list[str]
-    """Empty if the reservoir is exported alone."""
+    """The outputs' names. Empty if the reservoir is exported alone."""
     trials: Sequences
+    regression: bool = False
+    per_step: bool = False
+    """Whether the readout, which is then of the last state, is applied after every step."""
 
     @property
     def spiking(self) -> SpikingNetwork:
@@ -55,21 +58,28 @@ class Bundle:
         network, trials = self.network, self.trials
         spiking = isinstance(network, SpikingNetwork)
         device = network.on(self.chip, precision="float64")
-        run = device.run(trials, self.reduction, traces=True, spikes=spiking, warn=False)
-        scores = run.features @ self.readout_weights + self.readout_intercept
+        run = device.run(trials, Reduction(1), traces=True, spikes=spiking, warn=False)
+        read = device.run(trials, self.reduction, traces=True, warn=False)
+        features = np.asarray(read.traces) if self.per_step else read.features
+        scores = features @ self.readout_weights + self.readout_intercept
         starts, stops = self.reduction.windows(trials.lengths)
         vectors = {
             "inputs": trials.values.astype(np.float64),
             "lengths": trials.lengths,
             "windows": np.stack([starts.T, stops.T], axis=2),
             "states": np.asarray(run.traces),
-            "features": run.features,
+            "features": features,
         }
         if self.classes:
-            vectors |= {"scores": scores, "classes": scores.argmax(axis=1)}
+            vectors["scores"] = scores
+        if self.classes and not self.regression:
+            vectors["classes"] = scores.argmax(axis=-1)
         if isinstance(network, SpikingNetwork):
+            inputs = network.stimulus(trials, slice(0, trials.values.shape[1])).astype(np.float64)
+            if network.encoder.relays:
+                vectors["events"] = np.concatenate(inputs).transpose(2, 0, 1)
             state = network.encoder.initial_state(len(trials))
-            lines = network.encode(state, vectors["inputs"].transpose(1, 2, 0)).transpose(2, 0, 1)
+            lines = network.encode(state, inputs).transpose(2, 0, 1)
             valid = trials.valid.repeat(network.substeps, axis=1)[:, :, None]
             spikes = np.zeros((*lines.shape[:2], network.n_neurons), np.int8)
             for raster, events in zip(spikes, run.spikes or (), strict=True):

@@ -22,10 +22,13 @@ def write_c(bundle: Bundle, folder: Path) -> None:
     windows, units, classes = bundle.readout_by_window.shape
     sizes = {"TRIALS": trials, "STEPS": steps, "CHANNELS": channels, "WINDOWS": windows}
     sizes |= {"UNITS": units, "CLASSES": classes}
-    data = {f"test_{name}": vectors[name] for name in ("inputs", "lengths", "windows")}
+    inputs = vectors.get("events", vectors["inputs"])
+    sizes["INPUTS"] = inputs[0].size // steps
+    data: dict[str, object] = {"filter_decay": bundle.reduction.decay, "test_inputs": inputs}
+    data |= {f"test_{name}": vectors[name] for name in ("lengths", "windows")}
     if classes:
         data |= {"readout": bundle.readout_weights, "intercept": bundle.readout_intercept}
-        data["test_classes"] = vectors["classes"]
+        data["test_scores"] = vectors["scores"]
     if isinstance(network, SpikingNetwork):
         model, own_sizes, own_data = bundle.circuits["model"], *_spiking(bundle, network)
     else:
@@ -39,6 +42,9 @@ def write_c(bundle: Bundle, folder: Path) -> None:
     )
     source = environment.get_template("delay.c" if model == "delay" else "spiking.c").render(
         model=model,
+        regression=bundle.regression,
+        per_step=bundle.per_step,
+        relays="events" in vectors,
         sizes=sizes | own_sizes,
         declarations=[_declaration(name, value) for name, value in (own_data | data).items()],
     )
@@ -52,7 +58,7 @@ def _spiking(bundle: Bundle, network: SpikingNetwork) -> tuple[dict[str, int], d
     unused = ("model", "current_unit", "noise", "loss", "stuck_period")
     data = {
         **{name: value for name, value in bundle.circuits.items() if name not in unused},
-        **{f"line_{name}": values for name, values in vars(encoder).items()},
+        **{f"line_{name}": values for name, values in vars(encoder).items() if name != "relays"},
         "top_share": network.profile.limits.input_rate * network.profile.dt,
         "link_starts": np.searchsorted(source, np.arange(len(by_source) + 1)),
         "link_synapses": synapse,

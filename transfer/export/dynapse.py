@@ -147,9 +147,11 @@ def _read(folder: Path) -> SpikingNetwork:
         sorted(numbers("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES).tolist())
     )
     cores = np.array([chip * _CORES + core for chip, core, _ in neurons])
+    relays = encoder["lines"].pop("relays", False)
+    arrays = {name: np.array(values) for name, values in encoder["lines"].items()}
     return SpikingNetwork(
         profile=profile,
-        encoder=Encoder(**{name: np.array(values) for name, values in encoder["lines"].items()}),
+        encoder=Encoder(**arrays, relays=relays),
         n_channels=len(encoder["mean"]),
         substeps=manifest["steps_per_input"],
         weights=weights,

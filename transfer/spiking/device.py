@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transfer.core.device import Device
+from transfer.core.sequences import Sequences
 from transfer.core.substrate import Run
 from transfer.spiking.circuits import circuits_of
 from transfer.spiking.network import SpikingNetwork
@@ -14,12 +16,15 @@ _SATURATED_SHARE = 0.8  # of the rate that the refractory period allows
 
 
 class SpikingDevice(Device[SpikingNetwork]):
-    """A neuron's state is its spike count in an input step, in Hz. The host adds no filter."""
+    """A neuron's state is its spike count in an input step, in Hz."""
 
     def prepare(self) -> None:
         self.n_channels, self.n_units = self.network.n_channels, self.network.n_neurons
         self.spike_interval = self.network.profile.dt
         self.circuits = circuits_of(self.network, self.chip, self.drifted)
+
+    def _stimulus(self, sequences: Sequences, steps: slice) -> NDArray[np.floating]:
+        return self.network.stimulus(sequences, steps)
 
     def concerns(self, run: Run, steps: int) -> Iterator[str]:
         rates, profile = run.activity.mean(axis=0), self.network.profile

@@ -1,11 +1,13 @@
 """Turning sampled channels into the spike lines that enter a chip."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
+from hw_profiles.notes import warn
 from transfer.core.lanes import kernel
 from transfer.core.options import Encoding
 from transfer.core.sequences import Sequences
@@ -19,6 +21,8 @@ _RATE_LINES = {
     1: ((0.75, 0.5),),
 }
 _FULL_SCALE_QUANTILE = 0.999
+_ROUNDING = 1e-3  # of a device step, so that a time on the grid doesn't fall into the step before
+_NOTABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +32,20 @@ class Encoder:
     Line k watches `gains[k] * u[channels[k]] + offsets[k]`. A rate line spikes at that share of
     the top rate, as a sigma-delta modulator. Lines in `tracking` come in (up, down) pairs that
     spike each time the watched value has moved by 1: delta modulation.
+
+    If the encoder `relays`, its input is counts of events, and each line passes on one channel's.
+    Events that come faster than the top rate wait their turn.
     """
 
     channels: NDArray[np.int64]
     gains: NDArray[np.float64]
     offsets: NDArray[np.float64]
     tracking: NDArray[np.bool_]
+    relays: bool = False
 
     def __post_init__(self) -> None:
-        if len({array.shape for array in vars(self).values()}) != 1 or self.channels.ndim != 1:
+        shapes = {a.shape for a in (self.channels, self.gains, self.offsets, self.tracking)}
+        if len(shapes) != 1 or self.channels.ndim != 1 or not isinstance(self.relays, bool):
             raise InputError("encoder: expected one channel, gain, offset and mode for each line")
         pairs = np.flatnonzero(self.tracking)
         if len(pairs) % 2 or np.any(pairs[1::2] != pairs[::2] + 1) or np.any(self.channels < 0):
@@ -57,9 +66,14 @@ class Encoder:
         Rate coding gives each sign of a channel a coarse and a fine line. Delta coding gives it a
         pair, except that a channel which never changes within a trial is rate-coded: it would
         send nothing. Constant lines follow, to carry each neuron's bias. To stay within
-        `most_lines`, rate coding drops the fine lines, and then gives both signs one line.
+        `most_lines`, rate coding drops the fine lines, and then gives both signs one line. Events
+        get one line a channel and no others, so the chip receives no spike that the data lacks.
         """
         check_choice("encoding", encoding, Encoding)
+        if encoding == "events":
+            _check_counts(sequences.values, spikes_per_step)
+            ones = np.ones(sequences.n_channels)
+            return cls(np.arange(len(ones)), ones, 0 * ones, ones == 0, relays=True)
         bias_rates = _BIAS_RATES if bias_lines else ()
         room = (most_lines - len(bias_rates)) // sequences.n_channels if most_lines else 4
         shapes = _RATE_LINES[4 if room >= 4 else 2 if room >= 2 else 1]
@@ -74,7 +88,8 @@ class Encoder:
             gain = 1 / _full_scale(values[sequences.valid])
             lines += [(channel, gain * factor, offset, False) for factor, offset in shapes]
         lines += [(0, 0.0, rate, False) for rate in bias_rates]
-        return cls(*(np.array(column) for column in zip(*lines, strict=True)))
+        channels, gains, offsets, tracking = map(np.array, zip(*lines, strict=True))
+        return cls(channels, gains, offsets, tracking)
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -89,14 +104,52 @@ class Encoder:
     def encode(
         self, state: Variables, inputs: NDArray[np.floating], substeps: int, top_share: float
     ) -> NDArray[np.int8]:
-        """Spikes as (device steps, lines, trials). `top_share` is the top rate times dt."""
-        spikes = np.zeros((len(inputs) * substeps, len(self), inputs.shape[2]), np.int8)
+        """Spikes as (device steps, lines, trials). `top_share` is the top rate times dt.
+
+        Events may come as (steps, device steps, channels, trials).
+        """
+        spikes = np.zeros((len(inputs) * substeps, len(self), inputs.shape[-1]), np.int8)
+        if self.relays:
+            counts = inputs if inputs.ndim == 4 else inputs[:, None]
+            arriving = np.ascontiguousarray(counts[:, :, self.channels], np.float64)
+            _relay(arriving, top_share, state["line_credit"], state["line_level"], spikes)
+            return spikes
         watched = inputs[:, self.channels] * self.gains[:, None] + self.offsets[:, None]
         _encode(
             np.ascontiguousarray(watched), self.tracking, top_share,
             state["line_credit"], state["line_level"], spikes,
         )  # fmt: skip
         return spikes
+
+
+def event_counts(sequences: Sequences, steps: slice, substeps: int) -> NDArray[np.float32]:
+    """Steps x device steps x channels x trials, of `steps` of trials whose values count events."""
+    binned = sequences.values[:, steps].transpose(1, 2, 0)
+    counts = np.zeros((len(binned), substeps, *binned.shape[1:]), np.float32)
+    if sequences.events is None:
+        counts[:, 0] = binned
+        return counts
+    by_tick = counts.reshape(-1, *binned.shape[1:])
+    for trial, events in enumerate(sequences.events):
+        first, stop = np.searchsorted(events[:, 0], [steps.start, steps.start + len(binned)])
+        times, channels = events[first:stop].T
+        ticks = np.minimum((times - steps.start) * substeps + _ROUNDING, len(by_tick) - 1)
+        np.add.at(by_tick, (ticks.astype(np.int64), channels.astype(np.int64), trial), 1)
+    return counts
+
+
+def _check_counts(values: NDArray[np.floating], spikes_per_step: float) -> None:
+    if np.any(values < 0) or np.any(values % 1):
+        raise InputError(
+            "transfer.encoding: events must be unscaled counts, but the input holds negative or "
+            "fractional values; use rate or delta"
+        )
+    late = np.maximum(values - math.ceil(spikes_per_step), 0).sum() / (values.sum() or 1)
+    if late > _NOTABLE_SHARE:
+        warn(
+            f"{late:.0%} of the events come faster than an input line can carry them, and are "
+            "delayed; raise transfer.time_dilation"
+        )
 
 
 def _full_scale(values: NDArray[np.floating]) -> float:
@@ -133,3 +186,25 @@ def _encode(
                     out[trial] = total >= 1
                     owed[trial] = total - (total >= 1)
                 line += 1
+
+
+@kernel
+def _relay(
+    arriving: np.ndarray,
+    top_share: float,
+    credit: np.ndarray,
+    waiting: np.ndarray,
+    spikes: np.ndarray,
+) -> None:
+    substeps = len(spikes) // len(arriving)
+    for tick in range(len(spikes)):
+        step, substep = divmod(tick, substeps)
+        for line in range(len(credit)):
+            for trial in range(credit.shape[1]):
+                if substep < arriving.shape[1]:
+                    waiting[line, trial] += max(arriving[step, substep, line, trial], 0.0)
+                credit[line, trial] = min(credit[line, trial], 1.0) + top_share
+                if credit[line, trial] >= 1 and waiting[line, trial] >= 1:
+                    credit[line, trial] -= 1
+                    waiting[line, trial] -= 1
+                    spikes[tick, line, trial] = 1

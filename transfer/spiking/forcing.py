@@ -64,10 +64,10 @@ def _forced_traces(
     decays = circuits_of(network, None)["decay"][0, ::2].copy()
     filters = np.zeros((2 * network.weights.shape[2], LANES), np.float32)
     traces = np.empty((len(injected), *filters.shape), np.float32)
-    inputs, stride = trials.values.transpose(1, 2, 0), chip.block_shape()[0]
+    stride = chip.block_shape()[0]
     for first in range(0, len(injected), stride):
         steps = slice(first, first + stride)
-        lines = network.encode(state, inputs[steps])
+        lines = network.encode(state, network.stimulus(trials, steps))
         raster = chip.drive(state, lines, keys, first, True, injected[steps]).raster
         assert raster is not None
         spikes = np.concatenate([lines, raster.reshape(len(lines), -1, LANES)], 1, dtype=np.int8)

@@ -14,7 +14,7 @@ from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.core.device import Network, Resource
 from transfer.core.sequences import Sequences
 from transfer.core.substrate import Variables
-from transfer.spiking.encoders import Encoder
+from transfer.spiking.encoders import Encoder, event_counts
 from transfer.spiking.registers import realisable_strengths
 from transfer.spiking.routing import Routing
 from transfer.spiking.wiring import Wiring
@@ -160,6 +160,25 @@ class SpikingNetwork(Network):
         """
         return np.maximum(np.repeat(self.weights, 2, axis=1) * TYPE_SIGNS[:, None], 0)
 
+    def stimulus(self, sequences: Sequences, steps: slice) -> NDArray[np.floating]:
+        """Lay out some steps of the input for `encode`.
+
+        Parameters
+        ----------
+        sequences : Sequences
+            Scaled trials.
+        steps : slice
+            With a start and a stop.
+
+        Returns
+        -------
+        ndarray
+            Steps x channels x trials; of events, steps x device steps x channels x trials.
+        """
+        if self.encoder.relays:
+            return event_counts(sequences, steps, self.substeps)
+        return sequences.values[:, steps].transpose(1, 2, 0)
+
     def encode(self, state: Variables, inputs: NDArray[np.floating]) -> NDArray[np.int8]:
         """Turn input samples into spikes.
 
@@ -168,7 +187,7 @@ class SpikingNetwork(Network):
         state : dict of ndarray
             The encoder's, which is updated in place.
         inputs : ndarray
-            Steps x channels x trials.
+            Steps x channels x trials, or what `stimulus` gives.
 
         Returns
         -------
@@ -193,8 +212,9 @@ class SpikingNetwork(Network):
         """
         state, valid = self.encoder.initial_state(len(sequences)), sequences.valid.T
         counts = np.zeros((len(self.encoder), len(sequences)), np.int64)
-        for step, inputs in enumerate(sequences.values.transpose(1, 2, 0)):
-            counts += self.encode(state, inputs[None]).sum(axis=0) * valid[step]
+        for step, ongoing in enumerate(valid):
+            inputs = self.stimulus(sequences, slice(step, step + 1))
+            counts += self.encode(state, inputs).sum(axis=0) * ongoing
         return counts.T
 
     def resources(self) -> list[Resource]:
@@ -225,9 +245,20 @@ class SpikingNetwork(Network):
         return replace(self, weights=weights, fit={})
 
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
-        # The slow types carry all the recurrence, and the fast ones input alone.
-        wanted = self.strengths * np.repeat([input_gain, recurrent_gain], 2)
-        return replace(self, strengths=realisable_strengths(self.profile, wanted, self.tau_slow))
+        # Input and recurrence may share a strength. It follows the larger gain, and the other's
+        # integer weights are thinned to match, so that no limit on the weights is passed.
+        counts = (len(self.encoder), self.n_neurons)
+        gains = np.repeat([input_gain, recurrent_gain], counts) * self.weights.any(axis=0)
+        factors = np.abs(gains).max(axis=1)
+        if isinstance(self.profile, DigitalProfile):
+            factors[:] = factors.max()
+        wanted = self.strengths * np.where(factors > 0, factors, 1).repeat(2)
+        strengths = realisable_strengths(self.profile, wanted, self.tau_slow)
+        reached = np.divide(strengths, self.strengths, np.ones_like(wanted), where=wanted > 0)
+        shares = np.clip(gains / reached[0, ::2, None], -1, 1)
+        parts = np.split(self.weights * shares, counts[:1], axis=2)
+        weights = np.concatenate([*map(_rounded, parts)], axis=2).astype(self.weights.dtype)
+        return replace(self, weights=weights, strengths=strengths)
 
     def summary(self) -> dict[str, float]:
         return {
@@ -247,8 +278,17 @@ class SpikingNetwork(Network):
 
     @classmethod
     def from_parts(cls, profile: Profile, parts: dict[str, object]) -> Self:
-        encoder = Encoder(**cast(dict[str, np.ndarray], parts["encoder"]))
+        encoder = Encoder(**cast(dict, parts["encoder"]))
         return super().from_parts(profile, {**parts, "encoder": encoder})
+
+
+def _rounded(weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each sign's rounding error is carried from source to source, so that the sums are kept."""
+    excitatory, inhibitory = (
+        np.diff(np.rint(np.maximum(sign * weights, 0).cumsum(axis=2)), axis=2, prepend=0)
+        for sign in (1, -1)
+    )
+    return excitatory - inhibitory
 
 
 def check_neuron_count(profile: SpikingProfile, neurons: int) -> None:

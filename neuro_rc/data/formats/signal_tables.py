@@ -25,6 +25,9 @@ COUNTER_KEYS = (
 )
 
 _SECONDS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "second": 1.0,
     "ms": 1e-3,
     "msec": 1e-3,
     "millisecond": 1e-3,
@@ -66,12 +69,17 @@ def signal_columns(table: Table) -> tuple[int | None, list[int]]:
     return time, columns
 
 
+def time_unit(table: Table, column: int) -> float | None:
+    """In seconds, if the column's name or its units row states one."""
+    unit = (table.units[column] or table.keys[column].rpartition("_")[2]).lower()
+    unit = unit.replace("\N{MICRO SIGN}", "u")
+    return _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))
+
+
 def seconds(table: Table, column: int) -> NDArray[np.float64]:
     """A time column: numbers in its stated unit, clock readings, or ISO dates (from the first)."""
     if table.is_numeric(column):
-        unit = (table.units[column] or table.keys[column]).lower().replace("\N{MICRO SIGN}", "u")
-        scale = _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"), 1.0)
-        return table.numbers(column, complete=True) * scale
+        return table.numbers(column, complete=True) * (time_unit(table, column) or 1.0)
     texts = table.texts(column)
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):

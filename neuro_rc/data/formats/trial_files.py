@@ -1,7 +1,7 @@
 """Files that hold many trials: NumPy arrays, and the UCR/UEA archive's `.ts` and `.tsv` forms."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,9 @@ from hw_profiles import InputError
 from hw_profiles.readers.table_text import MAX_TABLE_BYTES
 from hw_profiles.readers.tables import Table, whole_numbers_plain
 from hw_profiles.readers.text import decode_text
+from neuro_rc.core.config import TargetKind
 from neuro_rc.data.formats.arrays import Arrays, find_array, stated_fs
+from neuro_rc.data.targets import is_fractional, is_one_series
 
 _LABEL_KEYS = ("label", "class", "target", "y")
 
@@ -25,6 +27,8 @@ class RawTrials:
     labels: np.ndarray | list[str] | None = None
     groups: np.ndarray | list[str] | None = None
     fs: float | None = None
+    kind: TargetKind | None = None
+    """What the labels are, if the file says."""
 
 
 def is_ts(path: Path, opening: bytes) -> bool:
@@ -43,6 +47,8 @@ def trials_in_arrays(path: Path, arrays: Arrays) -> list[RawTrials]:
             break
         if x is None:
             raise InputError(f"{path}: no array is called X or X_train; it has {', '.join(arrays)}")
+        if y is not None and groups is None and lengths is None and is_one_series(x, y):
+            x, y = x[None], y[None]
         if x.ndim not in (2, 3) or not x.size or x.dtype.kind not in "biuf":
             raise InputError(
                 f"{path}: X: expected trials x time (x channels), not {x.dtype} {x.shape}"
@@ -53,7 +59,11 @@ def trials_in_arrays(path: Path, arrays: Arrays) -> list[RawTrials]:
             if not fits or lengths.min() < 1 or lengths.max() > x.shape[1]:
                 raise InputError(f"{path}: lengths: expected one from 1 to {x.shape[1]} a trial")
             trials = [trial[:length] for trial, length in zip(trials, lengths, strict=True)]
+            if y is not None and y.shape[1:2] == x.shape[1:2]:
+                y = y[:, : lengths.max()]
         sets.append(RawTrials(trials, y, groups, stated_fs(path, arrays)))
+    if any(is_fractional(raw.labels) for raw in sets):
+        return [replace(raw, kind="values") for raw in sets]
     return sets
 
 
@@ -94,10 +104,10 @@ def read_ts(path: Path) -> RawTrials:
             tag, *words = line[1:].split() or [""]
             tags[tag.lower()] = words
             continue
-        if _is_on(tags, "timestamps") or _is_on(tags, "targetlabel"):
-            raise InputError(f"{path}: time stamps and regression targets are not supported")
+        if _is_on(tags, "timestamps"):
+            raise InputError(f"{path}: time stamps are not supported")
         fields = line.split(":")
-        if _is_on(tags, "classlabel") or "classlabel" not in tags:
+        if _is_on(tags, "classlabel") or _is_on(tags, "targetlabel") or "classlabel" not in tags:
             labels.append(_declared(fields.pop().strip(), tags.get("classlabel", [])[1:], where))
         trials.append(_ts_trial(fields, where))
         if trials[-1].shape[1] != trials[0].shape[1]:
@@ -106,7 +116,7 @@ def read_ts(path: Path) -> RawTrials:
             )
     if not trials:
         raise InputError(f"{path}: no trial follows an @data line")
-    return RawTrials(trials, labels or None)
+    return RawTrials(trials, labels or None, kind="values" if _is_on(tags, "targetlabel") else None)
 
 
 def _is_on(tags: dict[str, list[str]], tag: str) -> bool:

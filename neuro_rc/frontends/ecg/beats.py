@@ -4,17 +4,18 @@ After a warm-up of `WARM_UP` beats, a beat's channels depend on the past and on 
 next beat alone. The band-pass filter runs forwards and backwards, so it is not causal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from hw_profiles import InputError
 from neuro_rc.data.recording import Recording
-from neuro_rc.frontends.ecg.filters import band_pass
+from neuro_rc.frontends.ecg.filters import band_pass, causal_band_pass, detrended
 from neuro_rc.frontends.ecg.heart_rate import intervals_around
 from neuro_rc.frontends.ecg.quality import beat_flags
 from transfer.core.sequences import Sequences
@@ -28,18 +29,30 @@ CHANNELS = (
     "irregularity",
     "novelty",
     "width",
+    "pause",
+    "local_prematurity",
+    "local_novelty",
+    "p_wave",
 )
+"""Saved models take the first so many, so a channel is never changed, and new ones go last."""
+FIRST_CHANNELS = 8
 BEAT_RATE = 125.0  # Hz
 WARM_UP = 16
 
 _OFFSETS = np.arange(-32, 32) / BEAT_RATE
-_QRS = slice(20, 47)
+_P_WAVE, _QRS = slice(0, 22), slice(20, 47)
+_MISALIGNMENT = 3  # steps
+_GAIN_SECONDS, _LARGEST_RAW = 30.0, 25.0
 _RR_RATIO_LIMIT = 0.7
 _ON_TIME = 0.95
 _RECENT_BEATS, _RHYTHM_BEATS, _REFERENCE_BEATS = 32, 128, 256
+_LOCAL_BEATS = 8
 _CHUNK_BEATS, _HISTORY_BEATS = 8192, 1536
 _SETTLING_SECONDS = 20.0
 _TINY = 1e-12
+
+Segmenter: TypeAlias = Callable[[np.ndarray, float, np.ndarray, np.ndarray], NDArray[np.float32]]
+"""From a lead, its rate, its peaks and their flags to beats x time x channels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +62,8 @@ class Beats:
     """For each beat: empty, or what is wrong with the signal around it."""
 
 
-def beat_chunks(recording: Recording) -> Iterator[Beats]:
-    """One sequence for every beat, with the channels in `CHANNELS`, some thousands at a time.
+def beat_chunks(recording: Recording, steps_of: Segmenter) -> Iterator[Beats]:
+    """One sequence for every beat, some thousands at a time.
 
     Each chunk is computed with enough earlier beats for its running statistics to have settled, so
     memory doesn't grow with the recording's length.
@@ -63,7 +76,8 @@ def beat_chunks(recording: Recording) -> Iterator[Beats]:
         near = peaks[first - history : stop + 1]
         start = max(near[0] - margin, 0)
         samples = recording.signal[start : near[-1] + margin]
-        values, flags = _beat_channels(samples, recording.fs, near - start)
+        flags = beat_flags(samples, recording.fs, near - start, _OFFSETS[0], _OFFSETS[-1])
+        values = steps_of(samples, recording.fs, near - start, flags)
         own = slice(history, history + _CHUNK_BEATS)
         usable = usable or not np.isin(flags, ("gap", "flat")).all()
         if not usable and stop >= len(peaks):
@@ -72,10 +86,30 @@ def beat_chunks(recording: Recording) -> Iterator[Beats]:
         yield Beats(Sequences.of(values[own], 1 / BEAT_RATE, ids=ids[first:stop]), flags[own])
 
 
-def _beat_channels(
-    samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64]
-) -> tuple[NDArray[np.float32], NDArray[np.str_]]:
-    flags = beat_flags(samples, fs, peaks, _OFFSETS[0], _OFFSETS[-1])
+def raw_lead(
+    samples: NDArray[np.float64],
+    fs: float,
+    peaks: NDArray[np.int64],
+    flags: NDArray[np.str_],
+    before: int,
+    after: int,
+) -> NDArray[np.float32]:
+    """Band-passed, and divided by its running RMS: an amplifier with automatic gain could do it.
+
+    Before the recording starts and after it ends, it is zero.
+    """
+    filtered, pole = causal_band_pass(samples, fs), [1, -np.exp(-1 / (_GAIN_SECONDS * fs))]
+    power, weight = signal.lfilter([1], pole, [filtered**2, np.ones(len(filtered))])
+    levelled = np.clip(filtered / np.sqrt(power / weight + _TINY**2), -_LARGEST_RAW, _LARGEST_RAW)
+    positions = peaks[:, None] + np.arange(-before, after) * fs / BEAT_RATE
+    lead = np.interp(positions, np.arange(len(samples)), levelled, 0, 0)
+    return lead[:, :, None].astype(np.float32)
+
+
+def beat_channels(
+    samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64], flags: NDArray[np.str_]
+) -> NDArray[np.float32]:
+    """With the channels in `CHANNELS`."""
     positions = peaks[:, None] + _OFFSETS * fs
     windows = ndimage.map_coordinates(band_pass(samples, fs), [positions], mode="nearest")
 
@@ -90,7 +124,7 @@ def _beat_channels(
     values = np.empty((*windows.shape, len(CHANNELS)), np.float32)
     for index, name in enumerate(CHANNELS):
         values[:, :, index] = channels[name].reshape(len(windows), -1)
-    return values, flags
+    return values
 
 
 def _running(
@@ -116,12 +150,16 @@ def _rhythm_channels(
     change = np.abs(np.diff(np.log(before), prepend=np.log(before[0])))
     # The lower quartile ignores isolated ectopic beats, but rises in atrial fibrillation.
     jitter = _running(change, _RECENT_BEATS, 0.25) + 0.01
-    limit = _RR_RATIO_LIMIT
+    limit, local = _RR_RATIO_LIMIT, _running(before, _LOCAL_BEATS, 0.5)
     return {
         "rr_before": np.clip(early, -limit, limit),
         "rr_after": np.clip(np.log(after / usual), -limit, limit),
         "prematurity": np.arcsinh(early / (3 * jitter)),
         "irregularity": np.log(_running(change, _RECENT_BEATS, 0.5) + 0.02),
+        "pause": np.clip(np.log(after / before), -limit, limit),
+        "local_prematurity": np.arcsinh(
+            np.log(before / np.r_[local[0], local[:-1]]) / (3 * jitter)
+        ),
     }
 
 
@@ -138,15 +176,30 @@ def _shape_channels(
     steepness, usual_steepness = (
         np.linalg.norm(np.diff(complexes), axis=1) + 0.01 for complexes in (qrs, reference_qrs)
     )
+    shifts = range(-_MISALIGNMENT, _MISALIGNMENT + 1)
+    aligned = [(_unit_qrs(np.roll(windows, n, 1)) * reference_qrs).sum(axis=1) for n in shifts]
+    unlike_aligned = np.sqrt(np.maximum(1 - np.max(aligned, axis=0), 0)) + 0.1
+    p_wave, reference_p_wave = (
+        _unit(detrended(waves[:, _P_WAVE])) for waves in (windows, reference)
+    )
     # arcsinh keeps P and T waves from being dwarfed by the QRS complex.
     return {
         "waveform": np.arcsinh(5 * windows),
         "residual": np.arcsinh(5 * (windows - reference)),
         "novelty": np.log(unlike / _running(unlike, _REFERENCE_BEATS, 0.75, typical)),
         "width": np.log(usual_steepness / steepness),
+        # Against the last few beats, so that a noisy stretch raises the bar.
+        "local_novelty": np.log(unlike_aligned / _running(unlike_aligned, 2 * _LOCAL_BEATS, 0.25)),
+        # Without a steady P wave, as in atrial fibrillation, an early beat means little.
+        "p_wave": _running(
+            (p_wave * reference_p_wave).sum(axis=1), 2 * _RECENT_BEATS, 0.5, typical
+        ),
     }
 
 
 def _unit_qrs(windows: NDArray[np.float64]) -> NDArray[np.float64]:
-    centred = windows[:, _QRS] - windows[:, _QRS].mean(axis=1, keepdims=True)
-    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + _TINY)
+    return _unit(windows[:, _QRS] - windows[:, _QRS].mean(axis=1, keepdims=True))
+
+
+def _unit(waves: NDArray[np.float64]) -> NDArray[np.float64]:
+    return waves / (np.linalg.norm(waves, axis=1, keepdims=True) + _TINY)

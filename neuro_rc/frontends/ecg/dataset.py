@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
@@ -15,7 +17,15 @@ from neuro_rc.data.gathering import MAX_VALUES
 from neuro_rc.data.recording import Recording
 from neuro_rc.data.records import Record
 from neuro_rc.data.source import Source
-from neuro_rc.frontends.ecg.beats import BEAT_RATE, Beats, beat_chunks
+from neuro_rc.frontends.ecg.beats import (
+    BEAT_RATE,
+    CHANNELS,
+    FIRST_CHANNELS,
+    Beats,
+    beat_channels,
+    beat_chunks,
+    raw_lead,
+)
 from neuro_rc.frontends.front_end import FrontEnd
 from transfer import Sequences
 
@@ -26,6 +36,10 @@ class BeatFrontEnd(FrontEnd):
     """`classes` maps AAMI classes. Beats that are left out still count for RR intervals."""
 
     task: ClassVar[TaskKind] = "beats"
+
+    @classmethod
+    def keeping(cls, classes: Iterable[str] = "NSV") -> Self:
+        return cls(classes={name: name for name in classes})
 
     def chunks(self, recording: Recording) -> Iterator[Beats]:
         """A trial for every beat, in one or more parts."""
@@ -58,16 +72,61 @@ class BeatFrontEnd(FrontEnd):
 class BeatChannels(BeatFrontEnd):
     """The waveform with measures of its rhythm and shape. This is how `run` reads beats."""
 
-    @classmethod
-    def keeping(cls, classes: Iterable[str] = "NSV") -> Self:
-        return cls(classes={name: name for name in classes})
+    channels: int = Field(FIRST_CHANNELS, ge=FIRST_CHANNELS, le=len(CHANNELS))
 
     @property
     def dt(self) -> float:
         return 1 / BEAT_RATE
 
+    @property
+    def host_work(self) -> str:
+        return (
+            "finds each beat, filters the lead forwards and backwards, and computes the waveform's "
+            f"difference from the patient's usual beat and {self.channels - 2} measures of rhythm "
+            "and shape"
+        )
+
+    def taking(self, channels: int) -> Self:
+        known = FIRST_CHANNELS <= channels <= len(CHANNELS)
+        return self.replace({"channels": channels}) if known else self
+
     def chunks(self, recording: Recording) -> Iterator[Beats]:
-        return beat_chunks(recording)
+        return beat_chunks(recording, lambda *lead: beat_channels(*lead)[:, :, : self.channels])
+
+
+class RawBeats(BeatFrontEnd):
+    """One causally filtered lead, from well before each R peak to just after it."""
+
+    defaults: ClassVar[dict[str, object]] = {
+        "esn.topology": "random",
+        "esn.connectivity": 0.03,
+        "esn.spectral_radius": 1.15,
+        "esn.leak": 0.08,
+        "esn.input_scaling": 1.0,
+        "esn.bias_scaling": 1.2,
+        "transfer.encoding": "delta",
+        "readout.window": 1.28,
+        "readout.bins": 3,
+        "readout.class_weight_power": 0.5,
+    }
+
+    before: int = Field(250, ge=0, le=2000, description="Steps before the R peak")
+    after: int = Field(40, ge=1, le=2000)
+
+    @property
+    def dt(self) -> float:
+        return 1 / BEAT_RATE
+
+    @property
+    def host_work(self) -> str:
+        return (
+            f"filters and levels the lead causally, and takes from {self.before * self.dt:g} s "
+            f"before each R peak to {self.after * self.dt:g} s after it; it computes no "
+            "interval and no feature"
+        )
+
+    def chunks(self, recording: Recording) -> Iterator[Beats]:
+        return beat_chunks(recording, partial(raw_lead, before=self.before, after=self.after))
 
 
 class RecordBeats(NamedTuple):

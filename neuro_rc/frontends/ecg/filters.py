@@ -29,6 +29,12 @@ def causal_band_pass(
     return signal.sosfilt(sections, held - held[0])
 
 
+def detrended(waves: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each row, less the line that fits it."""
+    ramp = np.linspace(-1, 1, waves.shape[1])
+    return waves - waves.mean(axis=1, keepdims=True) - np.outer(waves @ ramp / (ramp @ ramp), ramp)
+
+
 def median_baseline(samples: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
     """A median over 200 ms removes QRS complexes and P waves, and one over 600 ms T waves."""
     for seconds in (0.2, 0.6):

@@ -40,6 +40,10 @@ class Rhythm(RecordFrontEnd):
     def dt(self) -> float:
         return RHYTHM_STEP
 
+    @property
+    def host_work(self) -> str:
+        return "finds each beat, and computes its RR interval and measures of its shape"
+
     def trial(self, signals: Signals, lead: Lead | None = None) -> NDArray[np.float64]:
         return rhythm_sequence(signals, lead)
 

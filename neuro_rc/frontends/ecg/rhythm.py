@@ -8,7 +8,7 @@ from hw_profiles import InputError
 from neuro_rc.data.leads import Lead, choose_lead
 from neuro_rc.data.signals import Signals
 from neuro_rc.frontends.ecg.detection import detect_beats
-from neuro_rc.frontends.ecg.filters import band_pass
+from neuro_rc.frontends.ecg.filters import band_pass, detrended
 from neuro_rc.frontends.ecg.heart_rate import RR_RANGE
 
 CHANNELS = (
@@ -38,13 +38,13 @@ def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.fl
     beats = ndimage.map_coordinates(band_pass(samples, fs), [positions], order=1, mode="nearest")
     beats /= np.ptp(np.median(beats, axis=0)[_QRS]) + _TINY
     typical = np.median(beats, axis=0, keepdims=True)
-    p_waves, typical_p = _detrended(beats[:, _P]), _detrended(typical[:, _P])
-    qrs = _detrended(beats[:, _QRS])
+    p_waves, typical_p = detrended(beats[:, _P]), detrended(typical[:, _P])
+    qrs = detrended(beats[:, _QRS])
     channels = {
         "rr": rr,
         "rr_change": np.log(np.abs(np.diff(rr, prepend=np.median(rr))) + 0.02),
         "rr_against_median": np.arcsinh(10 * (rr - np.median(rr))),
-        "qrs_likeness": np.log(1.01 - _correlation(qrs, _detrended(typical[:, _QRS]))),
+        "qrs_likeness": np.log(1.01 - _correlation(qrs, detrended(typical[:, _QRS]))),
         "p_likeness": np.log(1.05 - _correlation(p_waves, typical_p)),
         "p_size": np.log(np.full(len(rr), typical_p.std()) + 0.003),
         "residual": np.log((p_waves - typical_p).std(axis=1) + 0.003),
@@ -53,11 +53,6 @@ def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.fl
         "t_size": np.arcsinh(10 * (beats[:, _T].mean(axis=1) - beats[:, _P].mean(axis=1))),
     }
     return np.column_stack([channels[name] for name in CHANNELS])
-
-
-def _detrended(waves: NDArray[np.float64]) -> NDArray[np.float64]:
-    ramp = np.linspace(-1, 1, waves.shape[1])
-    return waves - waves.mean(axis=1, keepdims=True) - np.outer(waves @ ramp / (ramp @ ramp), ramp)
 
 
 def _correlation(waves: NDArray[np.float64], typical: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -37,7 +37,7 @@ def synthetic_cohort(patients: int = 30, beats: int = 240, seed: int = 0) -> Dat
     -------
     Dataset
         Beats of the classes N, S and V, grouped by patient. Each is 64 steps of 8 ms, with the
-        channels that `load_data` gives a real beat.
+        first eight of the channels that `load_data` gives a real beat.
 
     Raises
     ------

@@ -1,6 +1,5 @@
 """From a sweep's rows to its answers: scores with intervals, yield, loss by cause, and energy."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,7 +10,15 @@ import numpy as np
 from scipy import stats
 
 from hw_profiles import InputError
-from neuro_rc.evaluation.rows import Row, find_metric, metric_of, metric_title
+from neuro_rc.evaluation.rows import (
+    Row,
+    find_metric,
+    merit_of,
+    metric_of,
+    metric_title,
+    metrics,
+    sign_of,
+)
 from neuro_rc.report.schema import CauseEntry, EnergyEntry, ScoreEntry, Tolerance, YieldEntry
 
 _RESAMPLES = 1000
@@ -21,19 +28,30 @@ _RESAMPLES = 1000
 class Spec:
     metric: str
     least: float
+    """The bound, which for an error is the most allowed."""
 
     @classmethod
     def parse(cls, text: str, classes: list[str]) -> "Spec":
-        found = re.fullmatch(
-            r"(.+?)\s*(?:>=|\N{GREATER-THAN OR EQUAL TO})\s*(\d*\.?\d+)\s*(%?)", text.strip()
-        )
-        least = float(found[2]) / (100 if found[3] else 1) if found else math.nan
-        if not found or not least <= 1:
-            raise InputError(f"spec: expected something like 'V F1 >= 0.88', not {text!r}")
-        return cls(find_metric(found[1], classes), least)
+        plain = text.replace("\N{GREATER-THAN OR EQUAL TO}", ">=")
+        plain = plain.replace("\N{LESS-THAN OR EQUAL TO}", "<=").strip()
+        if found := re.fullmatch(r"(.+?)\s*([<>]=)\s*(-?\d*\.?\d+)\s*(%?)", plain):
+            spec = cls(find_metric(found[1], classes), float(found[3]) / (100 if found[4] else 1))
+            if found[2] == spec.relation and sign_of(spec.metric) * spec.least <= (
+                found[2] == ">="
+            ):
+                return spec
+        example = "V F1 >= 0.88" if classes else "NRMSE <= 0.3"
+        raise InputError(f"spec: expected something like {example!r}, not {text!r}")
+
+    @property
+    def relation(self) -> str:
+        return ">=" if sign_of(self.metric) > 0 else "<="
+
+    def is_met_by(self, row: Row) -> bool:
+        return merit_of(row, self.metric) >= sign_of(self.metric) * self.least
 
     def __str__(self) -> str:
-        return f"{metric_title(self.metric)} >= {self.least:g}"
+        return f"{metric_title(self.metric)} {self.relation} {self.least:g}"
 
 
 def over_chips(rows: list[Row], keys: list[str]) -> Iterator[tuple[dict[str, object], list[Row]]]:
@@ -46,11 +64,14 @@ def over_chips(rows: list[Row], keys: list[str]) -> Iterator[tuple[dict[str, obj
         yield {key: members[0][key] for key in ("point", *keys, "readout")}, members
 
 
-def score_table(rows: list[Row], keys: list[str], metrics: list[str]) -> list[ScoreEntry]:
+def score_table(rows: list[Row], keys: list[str], shown: list[str]) -> list[ScoreEntry]:
     """The median over chips, with a 95% interval from resampling them, beside the ESN's score."""
-    esn, table = {row.point: row for row in rows if row.substrate == "esn"}, []
+    esn, table = (
+        {row.point: row for row in rows if (row.substrate, row.readout) == ("esn", "refit")},
+        [],
+    )
     for mark, members in over_chips(rows, keys):
-        for metric in metrics:
+        for metric in shown:
             values = np.array([v for row in members if (v := metric_of(row, metric)) is not None])
             if not len(values):
                 continue
@@ -72,7 +93,7 @@ def yield_table(rows: list[Row], keys: list[str], spec: Spec) -> list[YieldEntry
     """The share of chips that meet `spec`, with its exact (Clopper-Pearson) 95% interval."""
     table = []
     for mark, members in over_chips(rows, keys):
-        passed = sum((metric_of(row, spec.metric) or 0.0) >= spec.least for row in members)
+        passed = sum(map(spec.is_met_by, members))
         low, high = map(float, stats.binomtest(passed, len(members)).proportion_ci())
         counts = {"chips": len(members), "passed": passed, "yield": passed / len(members)}
         table.append(
@@ -111,10 +132,12 @@ def cause_table(scores: list[ScoreEntry], metric: str) -> list[CauseEntry]:
     found = {(str(s["cause"]), s["switched"], s.readout): s for s in scores if s.metric == metric}
 
     def difference(higher: ScoreEntry | None, lower: ScoreEntry | None) -> float | None:
-        return higher.median - lower.median if higher and lower else None
+        return sign_of(metric) * (higher.median - lower.median) if higher and lower else None
 
     def below_esn(entry: ScoreEntry | None) -> float | None:
-        return entry.esn - entry.median if entry and entry.esn is not None else None
+        if entry is None or entry.esn is None:
+            return None
+        return sign_of(metric) * (entry.esn - entry.median)
 
     table = []
     for cause, readout in dict.fromkeys((cause, readout) for cause, _, readout in found):
@@ -139,7 +162,8 @@ def energy_table(rows: list[Row], keys: list[str], metric: str) -> list[EnergyEn
             energies = [row.energy for row in members if row.energy]
             columns = {name: [getattr(e, name) for e in energies] for name in energies[0]}
             columns |= {
-                name: [metric_of(row, name) for row in members] for name in ("accuracy", metric)
+                name: [metric_of(row, name) for row in members]
+                for name in (metrics(members[0].classes)[0], metric)
             }
             medians = {
                 name: None if None in v else float(np.median(v)) for name, v in columns.items()

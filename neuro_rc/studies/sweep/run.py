@@ -1,7 +1,6 @@
 """A sweep: many chips at each point of a grid, or with each cause of loss on and off."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -14,12 +13,12 @@ from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import suggestion
 from neuro_rc.core.config import ConfigLike, config_of
 from neuro_rc.core.files import AnyPath, output_folder, write_csv
-from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics
+from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics, sign_of
 from neuro_rc.frontends.loading import Data
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
 from neuro_rc.recipes.recipe import Sampling
 from neuro_rc.recipes.tasks import method_config, method_named
-from neuro_rc.report.content import report_header
+from neuro_rc.report.content import report_header, suited_settings
 from neuro_rc.report.schema import Failure, SpecFacts, SweepReport, SweptPoint
 from neuro_rc.report.sweep_page import sweep_figures, sweep_page
 from neuro_rc.report.sweep_tables import sweep_display
@@ -36,7 +35,7 @@ from neuro_rc.studies.sweep.subject import Subject
 from neuro_rc.studies.sweep.work import Work
 from transfer.core.substrate import Engine, check_choice
 
-_DEFAULT_MARGIN = 0.03  # below the ESN's score, where no spec is given
+_DEFAULT_MARGIN = 0.03  # worse than the ESN's score, where no spec is given
 
 
 class Sweep(Result[SweepReport]):
@@ -147,7 +146,7 @@ def run_sweep(
         Settings. A dict holds only what differs from the defaults, such as ``{"esn.units": 512}``.
     esn : ESN, reservoirpy model or path, optional
         A teacher of your own, or the file of one (see `load_teacher`). Its input is not
-        standardised, and its readout is trained anew.
+        standardised. A readout that it brings along is scored as `inherited`.
     engine : {"fast", "reference"}
         Numba kernels, or Brian2 and SciPy, which are some hundred times slower.
     limit : int, optional
@@ -183,7 +182,7 @@ def run_sweep(
     >>> vary = {"mismatch.scale": [0, 2]}
     >>> sweep = neuro_rc.run_sweep(data, "mackey-glass", vary, chips=2, config={"esn.units": 16})
     >>> sweep.to_frame("yield").groupby("mismatch.scale").size().tolist()
-    [4, 4]
+    [5, 5]
     """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
@@ -209,12 +208,12 @@ def run_sweep(
                 except InputError as error:
                     work.failures += [(number, None, str(error)) for number in members]
                     continue
-                task = replace(task, config=changed)
+                task = task.with_config(changed)
                 wanted = analysis.Spec.parse(spec, task.classes) if spec else None
                 work.run(pool, task, subject.variants(task, variant), members)
         rows, networks = work.collect(points)
 
-    keys, wanted = list(points[0].values), wanted or _default_spec(rows, task.classes)
+    keys, wanted = list(points[0].values), wanted or _default_spec(rows)
     shown = list(dict.fromkeys([wanted.metric, *metrics(task.classes, ["f1"])]))
     scores = analysis.score_table(rows, keys, shown)
     yields = analysis.yield_table(rows, keys, wanted)
@@ -225,6 +224,7 @@ def run_sweep(
         limit=limit,
         teacher=recipe.on_hardware if recipe else teacher_name(work.esn),
         method=method,
+        suited=suited_settings(task, settings, subject.teacher is not None),
         data=facts,
         classes=task.classes,
         keys_=keys,
@@ -247,7 +247,7 @@ def run_sweep(
     return Sweep(report)
 
 
-def _default_spec(rows: list[Row], classes: list[str]) -> analysis.Spec:
-    esn, metric = next(row for row in rows if row.substrate == "esn"), main_metric(classes)
-    metric = "accuracy" if metric_of(esn, metric) is None else metric
-    return analysis.Spec(metric, round((metric_of(esn, metric) or 0) - _DEFAULT_MARGIN, 2))
+def _default_spec(rows: list[Row]) -> analysis.Spec:
+    esn = next(row for row in rows if row.substrate == "esn")
+    bound = (metric_of(esn, metric := main_metric(esn)) or 0) - sign_of(metric) * _DEFAULT_MARGIN
+    return analysis.Spec(metric, round(bound, 2))

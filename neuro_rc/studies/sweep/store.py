@@ -42,7 +42,10 @@ def task_fingerprint(task: Task, teacher: AnyTeacher | None, method: str | None)
     arrays = [*teacher.to_parts().values()] if teacher else []
     for split in task.splits:
         test, targets = split.test, split.targets
-        arrays += [*vars(split.train).values(), *vars(test.sequences).values(), test.labels]
+        for trials in (split.train, test.sequences):
+            arrays += [trials.values, trials.dt, trials.lengths, trials.ids]
+            arrays += [] if trials.events is None else [*trials.events]
+        arrays += [a for a in (test.labels, test.targets, targets.values) if a is not None]
         arrays += [targets.classes, targets.folds, targets.patients, patients_of(test)]
     for array in map(np.ascontiguousarray, arrays):
         digest.update(f"{array.dtype}{array.shape}".encode())

@@ -9,14 +9,14 @@ from neuro_rc.core.config import Config
 from neuro_rc.core.files import AnyPath
 from neuro_rc.evaluation.designs import bare_input
 from neuro_rc.evaluation.task import Task
-from neuro_rc.frontends.loading import Data, load_data
+from neuro_rc.frontends.loading import Data
 from neuro_rc.pipeline.teachers import AnyTeacher
 from neuro_rc.pipeline.variants import Variant
 from neuro_rc.recipes.recipe import Method, Sampling
 from neuro_rc.recipes.tasks import hardware_task, is_method_setting
 from neuro_rc.report.content import describe_data
 from neuro_rc.report.schema import DataFacts
-from neuro_rc.studies.arguments import studied_variants
+from neuro_rc.studies.arguments import studied_split, studied_variants
 
 
 class Prepared(NamedTuple):
@@ -52,9 +52,9 @@ class Subject:
             data = cast(AnyPath, self.data)
             protocol, variant = hardware_task(self.method, data, config, self.sampling)
             return Prepared(protocol.task.announced(), describe_data(protocol.splits[-1]), variant)
-        seed, limit = self.sampling
-        split = load_data(self.data, self.test, config=config, seed=seed).limited(limit, seed)
-        return Prepared(Task.of([split], config, seed).announced(), describe_data(split), None)
+        split = studied_split(self.data, self.test, config, self.sampling, self.teacher)
+        task = Task.of([split], config, self.sampling.seed).announced()
+        return Prepared(task, describe_data(split), None)
 
     def variants(self, task: Task, variant: Variant | None) -> list[Variant]:
         """The bare input, and the teacher, whose rows are called `esn`."""

@@ -10,7 +10,7 @@ from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 
 def extracted(recording):
-    chunks = list(beats.beat_chunks(recording))
+    chunks = list(beats.beat_chunks(recording, beats.beat_channels))
     return np.concatenate([c.sequences.values for c in chunks]), np.concatenate(
         [c.flags for c in chunks]
     )

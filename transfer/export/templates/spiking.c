@@ -25,6 +25,14 @@ void start(State *s) {
 
 static void encode(State *s, const double input[CHANNELS]) {
   for (int line = 0; line < LINES; line++) {
+{% if relays %}
+    /* Each event is passed on, as soon as the line's top rate allows. */
+    s->level[line] += input[line_channels[line]];
+    s->credit[line] = fmin(s->credit[line], 1) + top_share;
+    s->sent[line] = s->credit[line] >= 1 && s->level[line] >= 1;
+    s->credit[line] -= s->sent[line];
+    s->level[line] -= s->sent[line];
+{% else %}
     double watched = input[line_channels[line]] * line_gains[line] + line_offsets[line];
     if (line_tracking[line]) { /* delta modulation, on an up line and a down line */
       double gap = watched - s->level[line];
@@ -39,6 +47,7 @@ static void encode(State *s, const double input[CHANNELS]) {
       s->sent[line] = s->credit[line] >= 1;
       s->credit[line] -= s->sent[line];
     }
+{% endif %}
   }
 }
 
@@ -107,7 +116,7 @@ static int update(State *s, int n, const int events[4]) {
 }
 {% endif %}
 
-void advance(State *s, const double input[CHANNELS], double states[UNITS]) {
+void advance(State *s, const double input[INPUTS], double states[UNITS]) {
   static int events[4 * UNITS];
   memset(states, 0, UNITS * sizeof *states);
   for (int tick = 0; tick < SUBSTEPS; tick++) {
@@ -115,7 +124,7 @@ void advance(State *s, const double input[CHANNELS], double states[UNITS]) {
     for (int source = 0; source < LINES + UNITS; source++)
       for (int link = link_starts[source]; s->sent[source] && link < link_starts[source + 1]; link++)
         events[link_synapses[link]] += s->sent[source] * link_weights[link];
-    encode(s, input);
+    encode(s, {{ "&input[tick * CHANNELS]" if relays else "input" }});
     for (int n = 0; n < UNITS; n++) states[n] += s->sent[LINES + n] = update(s, n, &events[4 * n]);
   }
   for (int n = 0; n < UNITS; n++) states[n] *= TEST_STATE_UNIT;

@@ -1,0 +1,83 @@
+"""How well a virtual chip can give its teacher's outputs, and the settings that help it most."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hw_profiles import Chip
+from neuro_rc.pipeline.pipeline import Pipeline, Simulation
+from neuro_rc.pipeline.readout import FOLDS
+from neuro_rc.pipeline.representations import Binned, EveryStep
+from neuro_rc.pipeline.trainers import Targets, ridge_of
+from transfer import Network, Sequences
+from transfer.mapping import with_best_gains
+
+_MOST_TRIALS, _MOST_STEPS, _MOST_ROWS = 1024, 1 << 16, 1 << 14
+_SMOOTHINGS = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # in steps
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Some training trials with the teacher's outputs, for comparing designs without a label."""
+
+    trials: Sequences
+    outputs: Targets
+    alpha: float | None = None
+
+    @classmethod
+    def on_sample(cls, pipeline: Pipeline, train: Sequences, outputs: Targets) -> Self:
+        steps = _MOST_STEPS if outputs.lengths is None else _MOST_ROWS
+        count = min(max(int(steps / train.lengths.mean()), 2 * FOLDS), _MOST_TRIALS)
+        if pipeline.representation.streams:
+            chosen = np.arange(min(count, len(train)))
+        else:
+            chosen = outputs.spread_sample(count, pipeline.seed)
+        return cls(train[chosen], replace(outputs[chosen], folds=np.arange(len(chosen)) % FOLDS))
+
+    def of(self, device: Pipeline) -> float:
+        """The share of the outputs' variance that a ridge readout explains on held-out trials."""
+        return self._validated(device)[1]
+
+    def merit_for(self, device: Pipeline) -> Callable[[Network], float]:
+        """Of other networks in its place. They share its penalty, which saves a search for each."""
+        fixed = replace(self, alpha=self._validated(device)[0])
+
+        def merit(network: Network) -> float:
+            return -math.log(max(1 - fixed.of(replace(device, network=network)), 1e-300))
+
+        return merit
+
+    def _validated(self, device: Pipeline) -> tuple[float, float]:
+        chip = device.substrate(Chip(0, device.seed, virtual=True))
+        features = Simulation(device, chip, self.trials).features()
+        return ridge_of(features, self.outputs).validated(self.alpha)
+
+
+def with_tuned_gains(device: Pipeline, train: Sequences, outputs: Targets) -> Pipeline:
+    assert device.network is not None
+    merit = Agreement.on_sample(device, train, outputs).merit_for(device)
+    return replace(device, network=with_best_gains(device.network, merit))
+
+
+def with_filter(
+    device: Pipeline, train: Sequences, outputs: Targets, seconds: float | None
+) -> Pipeline:
+    """With that low-pass filter on its spike trains, or else the best if single steps are read."""
+    read = device.representation
+    if not device.substrate().spike_interval or not isinstance(read, Binned | EveryStep):
+        return device
+
+    def smoothed(steps: float) -> Pipeline:
+        return replace(device, representation=replace(read, smoothing=steps))
+
+    if seconds is not None or not read.reads_steps:
+        return smoothed((seconds or 0.0) / train.dt)
+    agreement, merits = Agreement.on_sample(device, train, outputs), []
+    for steps in _SMOOTHINGS:
+        merits.append(agreement.of(smoothed(steps)))
+        if np.argmax(merits) < len(merits) - 2:
+            break
+    return smoothed(_SMOOTHINGS[np.argmax(merits)])

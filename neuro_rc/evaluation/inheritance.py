@@ -1,0 +1,90 @@
+"""Fitting the readout that a teacher brought along into a task, with its weights unchanged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hw_profiles.notes import warn
+from hw_profiles.settings import given_settings
+from neuro_rc.evaluation.task import Task, TaskSplit
+from neuro_rc.pipeline.esn import ESN, OwnReadout
+from neuro_rc.pipeline.pipeline import Pipeline, Simulation
+from neuro_rc.pipeline.readout import Readout
+from neuro_rc.pipeline.representations import Binned, EveryStep, Representation, WithInput
+
+_SAMPLE_TRIALS = 512
+
+
+def with_own_readout(pipeline: Pipeline, split: TaskSplit, task: Task) -> Pipeline:
+    """Nothing says how it was applied, so the way that best fits the training set is used."""
+    teacher = pipeline.teacher
+    if not isinstance(teacher, ESN) or (own := teacher.readout) is None:
+        return pipeline
+    candidates = [
+        replace(
+            pipeline,
+            readouts={**pipeline.readouts, (None, "inherited"): readout},
+            inherited_from=read
+            if own.input_weights is None
+            else WithInput(read, teacher.n_channels),
+        )
+        for read in _representations(len(own.weights) // teacher.n_units, pipeline, task)
+        for readout in _in_task_order(own, split.classes, task)
+    ]
+    if not candidates:
+        warn(
+            f"the teacher's own readout is left out: it has {len(own.weights)} inputs and "
+            f"{len(own.bias)} outputs, which don't fit {teacher.n_units} units and {task.form}"
+            + f", of {len(split.classes)}"
+            * bool(split.classes)
+        )
+        return pipeline
+    chosen = split.targets.spread_sample(_SAMPLE_TRIALS, task.seed)
+
+    def error(candidate: Pipeline) -> float:
+        alone = candidate.with_readout(None, "inherited")
+        features = Simulation(alone, teacher, split.train[chosen]).features()
+        chunks, targets = split.targets[chosen].by_row(features)
+        outputs = np.vstack([alone.readouts[None, "inherited"].scores(rows) for rows in chunks])
+        if targets.values is not None:
+            return float(np.mean((outputs - targets.wanted) ** 2))
+        # Mistakes count first, since a classifier's scores need not look like a one-hot code.
+        misfit = np.mean((outputs - targets.wanted) ** 2)
+        return float(np.sum(outputs.argmax(axis=1) != targets.classes) + misfit / (1 + misfit))
+
+    return candidates[0] if len(candidates) == 1 else min(candidates, key=error)
+
+
+def reading_of(read: Representation | None) -> str | None:
+    """In words, for a report."""
+    if isinstance(read, WithInput):
+        return f"{reading_of(read.base)}, with the input"
+    if isinstance(read, Binned):
+        means = ["the mean state" if read.bins == 1 else f"{read.bins} time bins"] * bool(read.bins)
+        return " and ".join(means + ["the last state"] * read.last)
+    return None if read is None else "each step's state"
+
+
+def _representations(windows: int, pipeline: Pipeline, task: Task) -> list[Binned | EveryStep]:
+    if task.form.per_step:
+        return [EveryStep()] * (windows == 1)
+    read, given = pipeline.representation, given_settings(task.config.readout)
+    if isinstance(read, Binned) and read.n_features(1) == windows and {"bins", "last"} & {*given}:
+        return [read]
+    return [Binned(windows - 1, last=True), Binned(windows)]
+
+
+def _in_task_order(own: OwnReadout, classes: list[str], task: Task) -> list[Readout]:
+    """Its outputs follow the sorted labels. A single one divides two classes, at 1/2 or at 0."""
+    weights = (
+        own.weights if own.input_weights is None else np.vstack([own.weights, own.input_weights])
+    )
+    if task.form.regression:
+        fits = len(own.bias) == len(task.form.output_names([]))
+        return [Readout(weights, own.bias, 0.0)] * fits
+    readouts = [(weights, own.bias)] * (len(own.bias) == len(classes))
+    if len(classes) == 2 and len(own.bias) == 1:
+        readouts = [(weights * [-1, 1], own.bias * [-1, 1] + [twice, 0]) for twice in (1, 0)]
+    numbered = all(name.removeprefix("-").isdecimal() for name in classes)
+    order = [(classes if numbered else sorted(classes)).index(name) for name in classes]
+    return [Readout(matrix[:, order], bias[order], 0.0) for matrix, bias in readouts]
