@@ -24,6 +24,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that take minutes")
+
+
+def pytest_runtest_setup(item):
+    wanted = item.config.getoption("--slow") or os.environ.get("NEURO_RC_SKIP_NOTHING")
+    if item.get_closest_marker("slow") and not wanted:
+        pytest.skip("it is slow; give --slow")
+
+
 @pytest.fixture(scope="session")
 def unavailable():
     """Skips a test for want of something, except in CI, where every test must run."""

@@ -120,7 +120,7 @@ class ReadoutConfig(Choices):
         ge=0,
         le=1e9,
         description="Time constant, in seconds, of a low-pass filter on a spiking chip's spike "
-        "trains. By default none, unless single steps are read: then the best on a virtual chip",
+        "trains. By default none, unless single steps are read: then the best of up to 40 ms",
     )
     trials_per_class: int = Field(
         8000,

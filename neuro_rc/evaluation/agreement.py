@@ -12,11 +12,12 @@ from neuro_rc.pipeline.pipeline import Pipeline, Simulation
 from neuro_rc.pipeline.readout import FOLDS
 from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Targets, ridge_of
-from transfer import Network, Sequences
+from transfer import Network, Sequences, SpikingNetwork
 from transfer.mapping import with_best_gains
 
 _MOST_TRIALS, _MOST_STEPS, _MOST_ROWS = 1024, 1 << 16, 1 << 14
-_SMOOTHINGS = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # in steps
+# In device seconds. A longer filter would be a memory of the host's, and flatter the chip.
+_FILTERS = (0.0, 0.005, 0.01, 0.02, 0.04)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,8 @@ def with_filter(
     device: Pipeline, train: Sequences, outputs: Targets, seconds: float | None
 ) -> Pipeline:
     """With that low-pass filter on its spike trains, or else the best if single steps are read."""
-    read = device.representation
-    if not device.substrate().spike_interval or not isinstance(read, Binned | EveryStep):
+    read, network = device.representation, device.network
+    if not isinstance(network, SpikingNetwork) or not isinstance(read, Binned | EveryStep):
         return device
 
     def smoothed(steps: float) -> Pipeline:
@@ -75,9 +76,5 @@ def with_filter(
 
     if seconds is not None or not read.reads_steps:
         return smoothed((seconds or 0.0) / train.dt)
-    agreement, merits = Agreement.on_sample(device, train, outputs), []
-    for steps in _SMOOTHINGS:
-        merits.append(agreement.of(smoothed(steps)))
-        if np.argmax(merits) < len(merits) - 2:
-            break
-    return smoothed(_SMOOTHINGS[np.argmax(merits)])
+    candidates = (smoothed(tau / network.step_duration) for tau in _FILTERS)
+    return max(candidates, key=Agreement.on_sample(device, train, outputs).of)

@@ -74,18 +74,10 @@ def _fit_on_virtual_chips(
     `robust` learns the labels, and `inherited` the outputs that the teacher `taught`. A linear
     decoder of the teacher's features, followed by the teacher's linear readout, is that same ridge.
 
-    A virtual chip gets one trial, or one stretch of a stream, for each lane of the fast engine.
     Virtual chips are a design step, like the transfer, so they always run on that engine.
     """
-    stretch = pipeline.representation.stretches(split.train)
-    rng = np.random.default_rng(pipeline.seed)
-    members = np.split(np.arange(len(stretch)), np.flatnonzero(np.diff(stretch)) + 1)
-    passes = -(-_FEWEST_VIRTUAL_CHIPS * LANES // len(members))
-    order = np.concatenate([rng.permutation(len(members)) for _ in range(passes)])
-    shares = [
-        np.concatenate([members[k] for k in order[first : first + LANES]])
-        for first in range(0, len(order), LANES)
-    ]
+    shares, folds = _shares(pipeline, split)
+    taught = None if taught is None else replace(taught, folds=folds)
 
     def features_on(number: int) -> Features:
         device = pipeline.substrate(Chip(number, pipeline.seed, virtual=True))
@@ -104,11 +96,36 @@ def _fit_on_virtual_chips(
                 ridge_of([features], taught[trials], config.readout.class_weight_power, decoder)
             yield features
 
-    decoder, targets = Ridge(fine=True), split.targets[np.concatenate(shares)]
+    decoder, targets = Ridge(fine=True), replace(split.targets, folds=folds)[np.concatenate(shares)]
     robust = trainer.fit_chunks(chunks(), targets, pipeline.seed % 2**32)
     if taught is None:
         return {(None, "robust"): robust}
     return {(None, "robust"): robust, (None, "inherited"): decoder.solve()}
+
+
+def _shares(pipeline: Pipeline, split: TaskSplit) -> tuple[list[np.ndarray], NDArray[np.int64]]:
+    """Each virtual chip's trials, and each trial's fold. A lane gets a trial or a stream's stretch.
+
+    A chip keeps to one fold, or the penalty would be validated on chips that it was fitted to.
+    """
+    stretch, targets = pipeline.representation.stretches(split.train), split.targets
+    patients = len(set(targets.patients))
+    by_patient = 1 < patients == len(set(zip(targets.patients, targets.folds, strict=True)))
+    folds = targets.folds if by_patient else stretch % FOLDS
+    members = np.split(np.arange(len(stretch)), np.flatnonzero(np.diff(stretch)) + 1)
+    passes, rng = (
+        -(-_FEWEST_VIRTUAL_CHIPS * LANES // len(members)),
+        np.random.default_rng(pipeline.seed),
+    )
+    shares = []
+    for fold in np.unique(folds):
+        own = [trials for trials in members if folds[trials[0]] == fold]
+        order = np.concatenate([rng.permutation(len(own)) for _ in range(passes)])
+        shares += [
+            np.concatenate([own[k] for k in order[first : first + LANES]])
+            for first in range(0, len(order), LANES)
+        ]
+    return shares, folds
 
 
 def fit_calibrated(robust: Classifier, train: Simulation, lesson: Lesson) -> Classifier:

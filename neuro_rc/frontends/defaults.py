@@ -5,16 +5,17 @@ from neuro_rc.core.config import Config, config_of
 from neuro_rc.data.dataset import Dataset
 from neuro_rc.frontends.loading import front_end_of
 
-_PER_STEP: dict[str, object] = {}
-_BUILT_IN: dict[str, dict[str, object]] = {}
+# NARMA-10 needs a long and nearly linear memory.
+_NARMA: dict[str, object] = {"esn.leak": 1.0, "esn.input_scaling": 0.1}
 
 
 def data_defaults(train: Dataset) -> dict[str, object]:
     defaults = dict(front_end_of(train).defaults)
-    if train.per_step:
-        defaults |= _PER_STEP
-    if train.info.get("synthetic"):
-        defaults |= _BUILT_IN.get(str(train.info.get("source")), {})
+    if train.info.get("synthetic") and train.info.get("source") == "narma10":
+        defaults |= _NARMA
+    # A unit's own time constant is to be twice the silence.
+    if (steps := train.sequences.silence) and 0.5 / steps < config_of(defaults).esn.leak:
+        defaults["esn.leak"] = float(f"{0.5 / steps:.2g}")
     return defaults
 
 

@@ -117,6 +117,9 @@ class Ridge:
             check_feature_count(features.shape[1])
             # Sums about one typical row keep a large mean from swamping a small variance.
             self._origin = features[0].astype(np.float64)
+            self._rounding = (
+                2 * np.finfo(np.result_type(features, np.float32)).eps * self._origin
+            ) ** 2
         roots = np.sqrt(np.broadcast_to(weights, len(features)))[:, None]
         folds = np.broadcast_to(folds, len(features))
         blocks = []
@@ -165,7 +168,7 @@ class Ridge:
         return [self._sums[fold] for fold in sorted(self._sums) if fold != without]
 
     def _solved(self, sums: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
-        return _solved(sums, alpha, len(self._origin), self._standardize)
+        return _solved(sums, alpha, self._rounding, self._standardize)
 
     def _best_alpha(
         self, parts: list[NDArray[np.float64]], alphas: Sequence[float]
@@ -199,14 +202,18 @@ class Ridge:
 
 
 def _solved(
-    sums: NDArray[np.float64], alpha: float, size: int, standardize: bool
+    sums: NDArray[np.float64], alpha: float, rounding: NDArray[np.float64], standardize: bool
 ) -> NDArray[np.float64]:
-    """The intercept and then the weights, from the sums of products of (1, features, targets)."""
+    """The intercept and then the weights, from the sums of products of (1, features, targets).
+
+    A feature whose variance is no more than its `rounding` is constant, and gets no weight.
+    """
+    size = len(rounding)
     x, y = slice(1, size + 1), slice(size + 1, None)
     mean = sums[0] / sums[0, 0]
     covariance = sums[x] / sums[0, 0] - np.outer(mean[x], mean)
     variance = np.diag(covariance[:, x])
-    varies = variance > 1e-12 * (variance + mean[x] ** 2)
+    varies = variance > 1e-12 * (variance + mean[x] ** 2) + rounding
     inverse_scale = (varies / np.sqrt(np.where(varies & standardize, variance, 1)))[:, None]
     matrix = covariance[:, x] * inverse_scale * inverse_scale.T
     matrix[np.diag_indices(size)] += max(alpha, 1e-11)

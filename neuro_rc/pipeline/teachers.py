@@ -88,16 +88,16 @@ def _with_readout_in_order(arguments: dict[str, object]) -> dict[str, object]:
     """A readout may be saved as [output, from], and with its bias as a first row."""
     weights, units = (
         arguments.get("readout_weights"),
-        getattr(arguments.get("weights"), "shape", ())[:1],
+        len(np.atleast_1d(np.asarray(arguments.get("weights")))),
     )
-    if not isinstance(weights, np.ndarray) or weights.ndim != 2 or not any(units):
+    if not isinstance(weights, np.ndarray) or weights.ndim != 2 or not units:
         return arguments
     for matrix in (weights, weights.T):
-        if not len(matrix) % units[0]:
+        if not len(matrix) % units:
             return arguments | {"readout_weights": matrix}
     for matrix in (weights, weights.T):
-        if len(matrix) == units[0] + 1 and "readout_bias" not in arguments:
-            warn("the readout has one weight more than there are units; the first is its bias")
+        if len(matrix) % units == 1 and "readout_bias" not in arguments:
+            warn("the readout has one weight more than it has inputs; the first is its bias")
             return arguments | {"readout_weights": matrix[1:], "readout_bias": matrix[0]}
     return arguments
 

@@ -115,14 +115,35 @@ def test_the_controls_differ_in_recurrence_alone(network_for, teacher, waves):
     network = network_for("dynapse1")
     lines = len(network.encoder)
 
-    def merit(candidate):
-        return -abs(np.log(candidate.strengths[0] / network.strengths[0] / [4, 4, 0.5, 0.5])).sum()
-
-    random = random_control(network, merit)
-    np.testing.assert_allclose(random.strengths / network.strengths, [[4, 4, 0.5, 0.5]])
+    random = random_control(network, lambda candidate: 0.0)
+    np.testing.assert_allclose(random.strengths, network.strengths)
     np.testing.assert_array_equal(random.weights[:, :, :lines], network.weights[:, :, :lines])
     np.testing.assert_array_equal(np.sort(random.weights), np.sort(network.weights))
     assert (random.weights != network.weights).any()
     cut = transfer_reservoir(teacher, waves, "dynapse1", recurrent=False)
     assert cut.weights[:, :, :lines].any()
     assert not cut.weights[:, :, lines:].any()
+
+
+def summed_currents(network):
+    """Of all input weights, and of all recurrent ones."""
+    sizes = (np.abs(network.weights) * network.strengths[0, ::2, None]).sum(axis=(0, 1))
+    return np.array([part.sum() for part in np.split(sizes, [len(network.encoder)])])
+
+
+@pytest.mark.parametrize("name", ["dynapse1", "dynapse2", "xylo", "loihi", "brainscales2"])
+@pytest.mark.parametrize("gains", [(2, 1), (1, 2), (0.5, 1), (1, 0.5), (1, 0)])
+def test_the_two_gains_act_separately(name, gains, network_for):
+    network = network_for(name)
+    scaled = summed_currents(network.with_gains(*gains))
+    np.testing.assert_allclose(scaled / summed_currents(network), gains, rtol=0.05)
+
+
+def test_the_random_control_finds_the_gains_of_highest_merit(network_for):
+    network = network_for("loihi")
+
+    def merit(candidate):
+        return -abs(np.log(summed_currents(candidate) / summed_currents(network) / [2, 0.5])).sum()
+
+    found = summed_currents(random_control(network, merit)) / summed_currents(network)
+    np.testing.assert_allclose(found, [2, 0.5], rtol=0.05)

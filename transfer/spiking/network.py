@@ -245,18 +245,26 @@ class SpikingNetwork(Network):
         return replace(self, weights=weights, fit={})
 
     def with_gains(self, input_gain: float, recurrent_gain: float) -> Self:
-        # Input and recurrence may share a strength. It follows the larger gain, and the other's
-        # integer weights are thinned to match, so that no limit on the weights is passed.
-        counts = (len(self.encoder), self.n_neurons)
-        gains = np.repeat([input_gain, recurrent_gain], counts) * self.weights.any(axis=0)
-        factors = np.abs(gains).max(axis=1)
+        # Input and recurrence may share a strength, so their integer weights make up the rest.
+        # The strength stays high enough that no weight outgrows its entries.
+        counts, sizes = (len(self.encoder), self.n_neurons), np.abs(self.weights).max(axis=0)
+        gains = np.repeat([input_gain, recurrent_gain], counts) * (sizes > 0)
+        limits = self.profile.limits
+        room = (
+            np.maximum(sizes, 1)
+            if limits.parallel_entries or sizes.max() < 2
+            else limits.entry_weight
+        )
+        least = np.abs(gains).min(axis=1, where=gains != 0, initial=np.abs(gains).max())
+        factors = np.maximum(np.abs(gains * sizes / room).max(axis=1), least)
         if isinstance(self.profile, DigitalProfile):
             factors[:] = factors.max()
         wanted = self.strengths * np.where(factors > 0, factors, 1).repeat(2)
         strengths = realisable_strengths(self.profile, wanted, self.tau_slow)
         reached = np.divide(strengths, self.strengths, np.ones_like(wanted), where=wanted > 0)
-        shares = np.clip(gains / reached[0, ::2, None], -1, 1)
-        parts = np.split(self.weights * shares, counts[:1], axis=2)
+        scaled = self.weights * gains / reached[0, ::2, None]
+        most = np.abs(self.weights) if limits.parallel_entries else room
+        parts = np.split(np.clip(scaled, -most, most), counts[:1], axis=2)
         weights = np.concatenate([*map(_rounded, parts)], axis=2).astype(self.weights.dtype)
         return replace(self, weights=weights, strengths=strengths)
 
@@ -283,12 +291,12 @@ class SpikingNetwork(Network):
 
 
 def _rounded(weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each sign's rounding error is carried from source to source, so that the sums are kept."""
+    """Each sign's rounding error is carried from weight to weight, so that the sums are kept."""
     excitatory, inhibitory = (
-        np.diff(np.rint(np.maximum(sign * weights, 0).cumsum(axis=2)), axis=2, prepend=0)
+        np.diff(np.floor(np.maximum(sign * weights, 0).cumsum() + 0.5), prepend=0)
         for sign in (1, -1)
     )
-    return excitatory - inhibitory
+    return (excitatory - inhibitory).reshape(weights.shape)
 
 
 def check_neuron_count(profile: SpikingProfile, neurons: int) -> None:

@@ -27,7 +27,7 @@ def test_harsher_settings_cost_accuracy_and_fewer_entries_save_energy(small_stud
         explore(model, "dynapse1", k)
         for k in (Knobs.of(model.network("dynapse1").profile), Knobs(5, 20, 8, 1))
     )
-    assert harsh.accuracy["frozen"] < own.accuracy["frozen"] - 0.1
+    assert harsh.scores["frozen"] < own.scores["frozen"] - 0.1
     assert harsh.energy["synaptic_events"] < own.energy["synaptic_events"] / 2
 
 
@@ -54,8 +54,8 @@ def test_fewer_converter_bits_cost_the_delay_node_accuracy(small_study):
     own, coarse = (
         explore(small_study.model, "mackey-glass", Knobs(0, 1, 8, bits)) for bits in (12, 2)
     )
-    assert own.accuracy["refit"] == pytest.approx(own.accuracy["ESN"], abs=0.05)
-    assert coarse.accuracy["refit"] < own.accuracy["refit"] - 0.05
+    assert own.scores["refit"] == pytest.approx(own.scores["ESN"], abs=0.05)
+    assert coarse.scores["refit"] < own.scores["refit"] - 0.05
 
 
 def test_exploring_keeps_the_models_patients_and_transfer(cohort, small_config, tmp_path):

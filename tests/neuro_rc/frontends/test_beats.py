@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+import neuro_rc
 from neuro_rc import InputError
 from neuro_rc.frontends.ecg import beats
+from neuro_rc.frontends.ecg.dataset import RawBeats
 from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 
 
@@ -58,3 +60,49 @@ def test_unusable_recordings_are_explained(ecg):
     ):
         with pytest.raises(InputError, match=message):
             extracted(replace(ecg, **change))
+
+
+def test_a_raw_beat_is_one_causal_lead_in_any_unit(ecg):
+    raw = RawBeats().beats(ecg).sequences.values
+    assert raw.shape == (60, 290, 1)
+    changed = ecg.signal.copy()
+    changed[ecg.peaks[30] + round(0.32 * ecg.fs) :] = 5
+    later, scaled = (RawBeats().beats(replace(ecg, signal=x)) for x in (changed, 1000 * ecg.signal))
+    np.testing.assert_array_equal(later.sequences.values[:31], raw[:31])
+    np.testing.assert_allclose(scaled.sequences.values, raw, atol=1e-4)
+
+
+def test_raw_beats_are_delta_modulated_unless_asked_otherwise(beat_folder, tmp_path):
+    config = {"data.ecg": "raw", "esn.units": 16, "esn.leak": 0.2, "readout.trials_per_class": 50}
+    study = neuro_rc.run_study(beat_folder, [], config=config)
+    assert (study.model.esn.leak, study.model.transfer.encoding) == (0.2, "delta")
+    assert "esn.leak" not in study.report.suited
+    again = neuro_rc.run_study(beat_folder, [], config=neuro_rc.Config().replace(config))
+    assert again.results == study.results
+    study.save(tmp_path)
+    name, scores = next(iter(study.results[1].records.items()))
+    table = neuro_rc.predict_file(neuro_rc.load_model(tmp_path / "model.nrc"), beat_folder / name)
+    assert [sum(table["label"] == k) for k in "NSV"] == np.sum(scores.confusion, 0).tolist()
+
+
+def test_a_model_or_a_teacher_of_eight_channels_keeps_them(small_study, beat_folder):
+    _, test = neuro_rc.load_data(beat_folder)
+    name, model = test.groups[0], small_study.model
+    assert (test.sequences.n_channels, model.esn.n_channels) == (12, 8)
+    wanted = neuro_rc.predict_file(model, beat_folder / name)["score_V"]
+    found = model.scores(test[test.groups == name].sequences)[:, 2]
+    np.testing.assert_allclose(found, wanted, atol=1e-6)
+    assert neuro_rc.run_study(beat_folder, [], esn=model.esn).model.front_end.channels == 8
+
+
+def test_the_raw_lead_alone_finds_ectopic_beats(real_data):
+    esn = neuro_rc.run_study(real_data / "mitdb", [], config={"data.ecg": "raw"}).results[1]
+    assert esn.classes["V"].f1 > 0.85
+    assert esn.classes["S"].se > 0.05
+
+
+def test_the_teacher_travels_to_another_database(real_data):
+    train, _ = neuro_rc.load_data(real_data / "mitdb")
+    esn = neuro_rc.run_study(train, [], test=real_data / "svdb-dev").results[1]
+    assert esn.classes["V"].f1 > 0.9
+    assert esn.classes["S"].f1 > 0.55

@@ -40,7 +40,7 @@ def test_a_method_is_swept_saved_and_exported(method, data, needs, tmp_path_fact
     ours, swept = (
         [r.confusion for r in one.results if r.substrate == on] for one in (result, sweep)
     )
-    assert (len(ours), swept) == (6, ours)
+    assert (len(ours), swept) == (8, ours)
 
     result.save(out)
     model = neuro_rc.load_model(out / "model.nrc")
@@ -64,9 +64,11 @@ def ring(beat_folder):
 
 
 def test_a_method_gets_controls_the_page_and_exports_of_its_reservoir(ring, needs, tmp_path):
-    controls = [(row.substrate, row.figures.keys()) for row in ring.results if row.control]
+    controls = [(r.substrate, r.readout, r.figures.keys()) for r in ring.results if r.control]
     assert controls == [
-        (f"dynapse1/{kind}", ring.results[0].figures.keys()) for kind in ("random", "no_recurrence")
+        (f"dynapse1/{kind}", readout, ring.results[0].figures.keys())
+        for kind in ("random", "no_recurrence")
+        for readout in ("robust", "refit")
     ]
     assert "dynapse1/no_recurrence" in repr(ring)
     model, network = ring.model, ring.model.network("dynapse1")
@@ -78,7 +80,7 @@ def test_a_method_gets_controls_the_page_and_exports_of_its_reservoir(ring, need
         ridge.fit(states[~held], examples.classes[~held])
         hits += sum(ridge.predict(states[held]) == examples.classes[held])
     explored = explore(model, "dynapse1", Knobs.of(network.profile))
-    assert explored.accuracy["ESN"] == pytest.approx(hits / len(states))
+    assert explored.scores["ESN"] == pytest.approx(hits / len(states))
     model.export(tmp_path, "dynapse1", "dynapse")
     np.testing.assert_array_equal(neuro_rc.read_dynapse(tmp_path).weights, network.weights)
     host = json.loads((tmp_path / "readout.json").read_text())

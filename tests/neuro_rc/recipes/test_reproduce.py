@@ -77,7 +77,7 @@ def test_test_labels_reach_neither_the_model_nor_its_choice(beat_folder, write_r
     [
         ("ring-esn", "mackey-glass"),
         ("ngrc-cascade", "dynapse1"),
-        ("patient-specific", "mackey-glass-ideal"),
+        pytest.param("patient-specific", "mackey-glass-ideal", marks=pytest.mark.slow),
     ],
 )
 def test_a_device_gets_the_readouts_of_run(method, profile, beat_folder, tmp_path):
@@ -90,8 +90,8 @@ def test_a_device_gets_the_readouts_of_run(method, profile, beat_folder, tmp_pat
     result = neuro_rc.reproduce(method, beat_folder, profile, **options)
     rows = rows_of(result.report, substrate=profile)
     assert [(row["chip"], row["readout"]) for row in rows] == [
-        (None, "frozen"), (None, "robust"),
-        (0, "frozen"), (0, "robust"), (0, "calibrated"), (0, "refit"),
+        (None, "frozen"), (None, "robust"), (None, "inherited"),
+        (0, "frozen"), (0, "robust"), (0, "inherited"), (0, "calibrated"), (0, "refit"),
     ]  # fmt: skip
     if profile != "dynapse1":  # a delay node follows a ring closely
         assert rows[-1]["accuracy"] == pytest.approx(result.results[0]["accuracy"], abs=0.08)

@@ -8,6 +8,8 @@ import pytest
 import neuro_rc
 from hw_profiles import Chip
 from neuro_rc import Dataset, InputError, NeuroRCWarning, Split, run_study
+from neuro_rc.evaluation.scores import confusion_scores
+from neuro_rc.report.summary import answer, summarise
 
 
 def rows_of(study, **wanted):
@@ -26,11 +28,10 @@ def test_the_report_keeps_the_contract(small_study, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"report.json", "report.html", "model.nrc"}
     report = json.loads((tmp_path / "report.json").read_text())
     wanted = [("input", None, "refit"), ("esn", None, "refit")]
+    shared = ("frozen", "robust", "inherited")
     for name in ("dynapse1", "mackey-glass"):
-        wanted += [(name, None, "frozen"), (name, None, "robust")]
-        wanted += [
-            (name, k, kind) for k in (0, 1) for kind in ("frozen", "robust", "calibrated", "refit")
-        ]
+        wanted += [(name, None, kind) for kind in shared]
+        wanted += [(name, k, kind) for k in (0, 1) for kind in (*shared, "calibrated", "refit")]
     assert [(r["substrate"], r["chip"], r["readout"]) for r in report["results"]] == wanted
     assert (report["format"], report["data"]["synthetic"]) == (1, True)
     assert not set(report["data"]["train"]["records"]) & set(report["data"]["test"]["records"])
@@ -136,8 +137,32 @@ def test_controls_show_that_a_memory_task_needs_the_recurrence():
     }
     for name in ("dynapse1", "mackey-glass"):
         assert accuracy[name] > accuracy[f"{name}/no_recurrence"] + 0.05
-        assert f"{name}/random" in accuracy
-    assert "no_recurrence" in study.page()
+        for control in ("random", "no_recurrence"):
+            rows = rows_of(study, substrate=f"{name}/{control}")
+            assert [row.readout for row in rows] == ["robust", "refit"]
+        for row in rows_of(study, substrate=f"{name}/random"):
+            assert (len(set(row.draws)) > 1 or row.draws == [1] * 5, len(row.draws)) == (True, 5)
+            assert row.accuracy == np.median(row.draws)
+        facts = study.report.networks[name]
+        assert abs(facts["unrelated_unit_fidelity"]) < 0.05 < 0.15 < facts["unit_fidelity"]
+    assert "Random recurrence gives" in study.page()
+
+
+def test_the_headline_names_the_class_that_loses_most(small_study):
+    rows = [
+        row.updated(**confusion_scores(np.array([[90, 0, 0], [9, 1, 0], [0, 0, 10]]), "NSV"))
+        if (row.substrate, row.readout) == ("mackey-glass", "frozen")
+        else row
+        for row in small_study.results
+    ]
+    esn = rows[1]
+    first, _, delay = answer(small_study.report.updated(results=rows, summary=summarise(rows)))
+    assert first.startswith(f"The ESN reaches macro F1 {esn.macro_f1:.3f}")
+    assert f"most is S: its F1 goes from {esn.classes['S'].f1:.3f} to 0.182 with frozen" in delay
+
+
+def test_balanced_classes_are_headed_by_accuracy(tones):
+    assert "The ESN reaches accuracy" in repr(run_study(tones, [], config={"esn.units": 8}))
 
 
 def test_tuning_rescues_a_bad_configuration(cohort, small_config):

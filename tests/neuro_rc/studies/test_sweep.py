@@ -224,6 +224,7 @@ def test_a_killed_sweep_resumes_to_the_same_results(command, start, cli, tmp_pat
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     command, start, cli, tmp_path, needs
 ):
@@ -267,7 +268,7 @@ def test_chips_of_the_first_release_open_but_are_not_mixed_in(fixtures, tmp_path
         sweep.results == run_sweep(data, "mackey-glass", chips=1, config={"esn.units": 8}).results
     )
     both = neuro_rc.load_chips(tmp_path)
-    assert both.groupby("code").size().tolist() == [len(old)] * 2
+    assert both.groupby("code").size().tolist() == [len(old), len(sweep.results)]
     assert both.query("code == '0.1.0'").reset_index(drop=True).equals(old)
 
 

@@ -20,7 +20,7 @@
 {{ declaration }}
 {% endfor %}
 
-static double clip(double x, double low, double high) {
+static inline double clip(double x, double low, double high) {
   return x < low ? low : x > high ? high : x;
 }
 
