@@ -12,10 +12,11 @@ from neuro_rc.pipeline.pipeline import Pipeline, Simulation
 from neuro_rc.pipeline.readout import FOLDS
 from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Targets, ridge_of
-from transfer import Network, Sequences, SpikingNetwork
+from transfer import Network, Reduction, Sequences, SpikingNetwork
 from transfer.mapping import with_best_gains
 
 _MOST_TRIALS, _MOST_STEPS, _MOST_ROWS = 1024, 1 << 16, 1 << 14
+_HEALTH_TRIALS = 64
 # In device seconds. A longer filter would be a memory of the host's, and flatter the chip.
 _FILTERS = (0.0, 0.005, 0.01, 0.02, 0.04)
 
@@ -43,13 +44,25 @@ class Agreement:
         return self._validated(device)[1]
 
     def merit_for(self, device: Pipeline) -> Callable[[Network], float]:
-        """Of other networks in its place. They share its penalty, which saves a search for each."""
-        fixed = replace(self, alpha=self._validated(device)[0])
+        """Of other networks in its place. They share its penalty, which saves a search for each.
+
+        One that a user would be warned of, where this one isn't, has no merit.
+        """
+        fixed, known = replace(self, alpha=self._validated(device)[0]), self._concerns(device)
 
         def merit(network: Network) -> float:
-            return -math.log(max(1 - fixed.of(replace(device, network=network)), 1e-300))
+            candidate = replace(device, network=network)
+            if self._concerns(candidate) - known:
+                return -math.inf
+            return -math.log(max(1 - fixed.of(candidate), 1e-300))
 
         return merit
+
+    def _concerns(self, device: Pipeline) -> set[str]:
+        chip = device.substrate(Chip(0, device.seed, virtual=True))
+        driving = device.driving_input(self.trials[:: -(-len(self.trials) // _HEALTH_TRIALS)])
+        run = chip.run(driving, Reduction(1), warn=False)
+        return set(chip.concerns(run, int(driving.lengths.sum())))
 
     def _validated(self, device: Pipeline) -> tuple[float, float]:
         chip = device.substrate(Chip(0, device.seed, virtual=True))

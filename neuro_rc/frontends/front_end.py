@@ -38,7 +38,7 @@ class FrontEnd(Settings):
     @property
     def host_work(self) -> str:
         """What it computes, to complete "Before the reservoir, the host ..."."""
-        return "passes the channels on as they are"
+        return "does no more than scale the channels"
 
     def load(self, source: Source) -> Cohort:
         """The labelled trials of every readable record."""

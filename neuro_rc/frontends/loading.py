@@ -226,7 +226,7 @@ def _from_records(source: Source, front_end: FrontEnd, customary: bool) -> Loade
         tested = stated_split([record.side for record in source.records], source.path)
         if tested is not None:
             sources = [source.only(names[side].tolist()) for side in (~tested, tested)]
-            protocol = "split as it states"
+            protocol = "with its own split"
     return Loaded([_read(part, front_end) for part in sources], protocol, sources[-1])
 
 

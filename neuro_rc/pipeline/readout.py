@@ -96,12 +96,16 @@ class Ridge:
     """Weighted ridge regression on standardised features, from sums gathered chunk by chunk.
 
     It minimises the weighted mean squared error plus alpha times the squared weights. Sums are kept
-    for each fold, so alpha can be cross-validated without a second pass over the data. That search
-    ends at 1e-6, or at 1e-9 if it is `fine`, which a regression on noiseless states can use.
+    for each fold, so alpha can be cross-validated without a second pass over the data.
+
+    A `fine` ridge is for values, and not classes. Its search ends at 1e-9 instead of 1e-6, which
+    noiseless states can use. It scales no feature up past a hundred times the median one: a neuron
+    that was all but silent in training would get a weight that turns one spike into a huge error.
     """
 
     def __init__(self, standardize: bool = True, fine: bool = False) -> None:
-        self._standardize, self._alphas = standardize, _ALPHAS[: None if fine else -6]
+        self._standardize, self._fine = standardize, fine
+        self._alphas = _ALPHAS[: None if fine else -6]
         self._sums: dict[int, NDArray[np.float64]] = {}
         self._waiting: dict[int, NDArray[np.float64]] = {}
         self._origin: NDArray[np.float64] = np.zeros(0)
@@ -117,9 +121,9 @@ class Ridge:
             check_feature_count(features.shape[1])
             # Sums about one typical row keep a large mean from swamping a small variance.
             self._origin = features[0].astype(np.float64)
-            self._rounding = (
-                2 * np.finfo(np.result_type(features, np.float32)).eps * self._origin
-            ) ** 2
+            # A feature that varies by no more than this is constant, and gets no weight.
+            precision = np.finfo(np.result_type(features, np.float32)).eps
+            self._rounding = (2 * precision * self._origin) ** 2
         roots = np.sqrt(np.broadcast_to(weights, len(features)))[:, None]
         folds = np.broadcast_to(folds, len(features))
         blocks = []
@@ -168,7 +172,23 @@ class Ridge:
         return [self._sums[fold] for fold in sorted(self._sums) if fold != without]
 
     def _solved(self, sums: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
-        return _solved(sums, alpha, self._rounding, self._standardize)
+        """The intercept and the weights, from the sums of products of (1, features, targets)."""
+        size = len(self._origin)
+        x, y = slice(1, size + 1), slice(size + 1, None)
+        mean = sums[0] / sums[0, 0]
+        covariance = sums[x] / sums[0, 0] - np.outer(mean[x], mean)
+        variance = np.diag(covariance[:, x])
+        varies = variance > 1e-12 * (variance + mean[x] ** 2) + self._rounding
+        if self._fine and varies.any():
+            variance = np.maximum(variance, 1e-4 * np.median(variance[varies]))
+        inverse_scale = (varies / np.sqrt(np.where(varies & self._standardize, variance, 1)))[
+            :, None
+        ]
+        matrix = covariance[:, x] * inverse_scale * inverse_scale.T
+        matrix[np.diag_indices(size)] += max(alpha, 1e-11)
+        factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
+        return np.vstack([mean[y] - mean[x] @ weights, weights])
 
     def _best_alpha(
         self, parts: list[NDArray[np.float64]], alphas: Sequence[float]
@@ -199,27 +219,6 @@ class Ridge:
                 if fold in self._sums:
                     product += self._sums[fold]
                 self._sums[fold] = product
-
-
-def _solved(
-    sums: NDArray[np.float64], alpha: float, rounding: NDArray[np.float64], standardize: bool
-) -> NDArray[np.float64]:
-    """The intercept and then the weights, from the sums of products of (1, features, targets).
-
-    A feature whose variance is no more than its `rounding` is constant, and gets no weight.
-    """
-    size = len(rounding)
-    x, y = slice(1, size + 1), slice(size + 1, None)
-    mean = sums[0] / sums[0, 0]
-    covariance = sums[x] / sums[0, 0] - np.outer(mean[x], mean)
-    variance = np.diag(covariance[:, x])
-    varies = variance > 1e-12 * (variance + mean[x] ** 2) + rounding
-    inverse_scale = (varies / np.sqrt(np.where(varies & standardize, variance, 1)))[:, None]
-    matrix = covariance[:, x] * inverse_scale * inverse_scale.T
-    matrix[np.diag_indices(size)] += max(alpha, 1e-11)
-    factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-    weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
-    return np.vstack([mean[y] - mean[x] @ weights, weights])
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,8 @@ def spread_of(values: list[float | None]) -> Spread | None:
 def spread_text(spread: Spread | None) -> str:
     if spread is None:
         return "-"
-    span = f" ({spread.min:.3f}-{spread.max:.3f})" if spread.min < spread.max else ""
+    low, high = (f"{end:.3f}" for end in (spread.min, spread.max))
+    span = f" ({low}{' to ' if spread.min < 0 else '-'}{high})" if low != high else ""
     return f"{spread.median:.3f}{span}"
 
 
@@ -128,12 +129,10 @@ def _class_loss(esn: Row, entries: list[SummaryEntry]) -> str:
     fall, name, readout, before, after = max(falls)
     if fall < _NOTABLE_FALL:
         return f"No class loses as much as {_NOTABLE_FALL} of its F1."
-    refit = [
-        f"{f[-1]:.3f} with refit" for f in falls if f[1:3] == (name, "refit") != (name, readout)
-    ]
+    refit = "".join(f" ({f[-1]:.3f} with refit)" for f in falls if f[1:3] == (name, "refit"))
     return (
-        f"The class that loses most is {name}: its F1 goes from {before:.3f} to "
-        f"{', and to '.join([f'{after:.3f} with {readout} readouts', *refit])}."
+        f"The class that loses most is {name}: its F1 falls from {before:.3f} to {after:.3f} with "
+        f"{readout} readouts{refit * (readout != 'refit')}."
     )
 
 

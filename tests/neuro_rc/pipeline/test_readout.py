@@ -101,3 +101,16 @@ def test_intervals_come_from_resampling_patients():
     for given_groups, count in ((groups, 40), (None, 4000)):
         low, high = score(truth, outputs, "ab", given_groups)["accuracy_interval"]
         assert high - low == pytest.approx(2 * 1.96 * 0.5 / count**0.5, rel=0.12)
+
+
+def test_a_neuron_that_was_all_but_silent_cannot_wreck_a_regression():
+    rng, ridge = np.random.default_rng(0), Ridge(fine=True)
+    features = rng.normal(size=(500, 4)) * [1, 1, 1, 1e-7]
+    ridge.add(features, features[:, :1] + rng.normal(size=(500, 1)), folds=np.arange(500) % 5)
+    assert abs(ridge.solve().scores(np.array([[0.0, 0, 0, 1]]))) < 1
+
+
+def test_a_features_rounding_error_is_no_signal():
+    classes, ridge = np.arange(40) % 2, Ridge()
+    ridge.add(np.where(classes, np.float32(3), np.nextafter(np.float32(3), 4))[:, None], classes)
+    assert ridge.solve(0.01).weights == 0

@@ -158,7 +158,7 @@ def test_the_headline_names_the_class_that_loses_most(small_study):
     esn = rows[1]
     first, _, delay = answer(small_study.report.updated(results=rows, summary=summarise(rows)))
     assert first.startswith(f"The ESN reaches macro F1 {esn.macro_f1:.3f}")
-    assert f"most is S: its F1 goes from {esn.classes['S'].f1:.3f} to 0.182 with frozen" in delay
+    assert f"most is S: its F1 falls from {esn.classes['S'].f1:.3f} to 0.182 with frozen" in delay
 
 
 def test_balanced_classes_are_headed_by_accuracy(tones):
