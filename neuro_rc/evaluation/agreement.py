@@ -46,23 +46,23 @@ class Agreement:
     def merit_for(self, device: Pipeline) -> Callable[[Network], float]:
         """Of other networks in its place. They share its penalty, which saves a search for each.
 
-        One that a user would be warned of, where this one isn't, has no merit.
+        One that is silent, saturated or outside its model's domain has no merit.
         """
-        fixed, known = replace(self, alpha=self._validated(device)[0]), self._concerns(device)
+        fixed = replace(self, alpha=self._validated(device)[0])
 
         def merit(network: Network) -> float:
             candidate = replace(device, network=network)
-            if self._concerns(candidate) - known:
+            if self._is_unsound(candidate):
                 return -math.inf
             return -math.log(max(1 - fixed.of(candidate), 1e-300))
 
         return merit
 
-    def _concerns(self, device: Pipeline) -> set[str]:
+    def _is_unsound(self, device: Pipeline) -> bool:
         chip = device.substrate(Chip(0, device.seed, virtual=True))
         driving = device.driving_input(self.trials[:: -(-len(self.trials) // _HEALTH_TRIALS)])
         run = chip.run(driving, Reduction(1), warn=False)
-        return set(chip.concerns(run, int(driving.lengths.sum())))
+        return any(chip.concerns(run, int(driving.lengths.sum())))
 
     def _validated(self, device: Pipeline) -> tuple[float, float]:
         chip = device.substrate(Chip(0, device.seed, virtual=True))
