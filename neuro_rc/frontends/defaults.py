@@ -3,16 +3,18 @@
 from hw_profiles.settings import given_settings
 from neuro_rc.core.config import Config, config_of
 from neuro_rc.data.dataset import Dataset
-from neuro_rc.frontends.loading import front_end_of
+from neuro_rc.frontends.choice import front_end_of
 
-# NARMA-10 needs a long and nearly linear memory.
-_NARMA: dict[str, object] = {"esn.leak": 1.0, "esn.input_scaling": 0.1}
+_BUILT_IN: dict[object, dict[str, object]] = {
+    "narma10": {"esn.leak": 1.0, "esn.input_scaling": 0.1},
+    "mackey-glass": {"esn.leak": 0.7, "esn.input_scaling": 0.5},
+}
 
 
 def data_defaults(train: Dataset) -> dict[str, object]:
     defaults = dict(front_end_of(train).defaults)
-    if train.info.get("synthetic") and train.info.get("source") == "narma10":
-        defaults |= _NARMA
+    if train.info.get("synthetic"):
+        defaults |= _BUILT_IN.get(train.info.get("source"), {})
     # A unit's own time constant is to be twice the silence.
     if (steps := train.sequences.silence) and 0.5 / steps < config_of(defaults).esn.leak:
         defaults["esn.leak"] = float(f"{0.5 / steps:.2g}")

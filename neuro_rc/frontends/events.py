@@ -13,10 +13,12 @@ from hw_profiles import InputError
 from hw_profiles.notes import warn
 from neuro_rc.core.config import DataConfig, TaskKind
 from neuro_rc.data.formats.event_files import EventLists
-from neuro_rc.data.gathering import MAX_VALUES
-from neuro_rc.frontends.front_end import FrontEnd
+from neuro_rc.data.gathering import MAX_VALUES, as_trial
+from neuro_rc.data.leads import Lead
+from neuro_rc.data.signals import Signals
+from neuro_rc.frontends.front_end import RecordFrontEnd
 from transfer import Sequences
-from transfer.core.sequences import events_by_trial
+from transfer.core.sequences import events_by_trial, same_interval
 
 MAX_CHANNELS = 8192
 
@@ -25,7 +27,7 @@ _STEPS = [float(f"{digit}e{power}") for power in range(-3, 5) for digit in (1, 2
 _LONGEST_IN_MILLISECONDS = 20_000
 
 
-class Events(FrontEnd):
+class Events(RecordFrontEnd):
     """A trial lasts as long as the longest in training, or longer if it has a later event."""
 
     task: ClassVar[TaskKind] = "events"
@@ -84,9 +86,18 @@ class Events(FrontEnd):
     @property
     def host_work(self) -> str:
         return (
-            f"counts the events in bins of {1e3 * self.step:g} ms for the ESN and a delay node; a "
-            "spiking chip can take the events themselves"
+            f"takes the data as events. The ESN and a delay node get their counts in bins of "
+            f"{1e3 * self.step:g} ms, and a spiking chip by default the events themselves"
         )
+
+    def trial(self, signals: Signals, lead: Lead | None = None) -> NDArray[np.float64]:
+        """Of a file that holds one raster. Counts can't be resampled."""
+        if signals.fs and not same_interval(1 / signals.fs, self.step):
+            raise InputError(
+                f"{signals.path}: it has {signals.fs:g} bins a second, but the training data had "
+                f"{1 / self.step:g}"
+            )
+        return as_trial(signals, [""] * math.prod(self.sensor), None)
 
     def trials(self, events: EventLists) -> Sequences:
         times, channels = events.times, self._channel_numbers(events)
@@ -137,6 +148,8 @@ class Events(FrontEnd):
 
 def is_raster(sequences: Sequences) -> bool:
     """Counts that are mostly zero, and otherwise small."""
+    if np.any(sequences.values[:1] % 1):  # which saves looking at the rest of a signal
+        return False
     counts = sequences.values[sequences.values != 0]
     sparse = 0 < 3 * counts.size <= sequences.lengths.sum() * sequences.n_channels
     return bool(sparse and counts.min() > 0 and counts.mean() <= 3 and not np.any(counts % 1))

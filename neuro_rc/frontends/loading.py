@@ -1,7 +1,5 @@
 """From whatever a user points at, through the right front end, to a training and a test set."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -12,28 +10,25 @@ from numpy.typing import ArrayLike
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from neuro_rc.core.config import ConfigLike, DataConfig, TaskKind, config_of
+from neuro_rc.core.config import ConfigLike, DataConfig, config_of
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data import databases
 from neuro_rc.data.dataset import Dataset, Split, patients_of, scored, washed_out
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.gathering import MAX_VALUES
 from neuro_rc.data.labels import LabelTable, stated_split
-from neuro_rc.data.leads import is_ecg_lead
 from neuro_rc.data.series import built_in_series
 from neuro_rc.data.source import Source, located
 from neuro_rc.data.trial_sets import trial_sets
-from neuro_rc.frontends.ecg.beats import CHANNELS, FIRST_CHANNELS
-from neuro_rc.frontends.ecg.dataset import BeatChannels, RawBeats
-from neuro_rc.frontends.ecg.record_inputs import Rhythm
+from neuro_rc.frontends.choice import for_records, for_trials, front_end_of, narrowed, task_kind
+from neuro_rc.frontends.ecg.dataset import RawBeats
 from neuro_rc.frontends.event_sets import event_sets, events_in_file, events_in_folder, holds_events
-from neuro_rc.frontends.events import Events, is_raster
-from neuro_rc.frontends.front_end import Channels, FrontEnd
-from neuro_rc.frontends.sounds import FilterBank
-from transfer.core.sequences import DEFAULT_DT, Sequences, SequencesLike, whole_steps
+from neuro_rc.frontends.events import Events
+from neuro_rc.frontends.front_end import FrontEnd
+from transfer.core.sequences import DEFAULT_DT, SequencesLike, whole_steps
 
 Data: TypeAlias = AnyPath | Dataset | Split | tuple[SequencesLike, *tuple[ArrayLike, ...]]
-"""A path or the name `mitdb`, a data set, a split, or the arguments of `Dataset.of`."""
+"""A path or a name such as `mitdb`, a data set, a split, or the arguments of `Dataset.of`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +52,8 @@ def load_data(
     Parameters
     ----------
     data : str, path, Dataset, Split or tuple
-        A file or a folder, the name ``"mitdb"``, or ``(X, y)`` or ``(X, y, groups)``.
+        A file or a folder, ``(X, y)`` or ``(X, y, groups)``; or one of the names ``"mitdb"``,
+        ``"narma10"`` and ``"mackey-glass"``.
     test : str, path, Dataset or tuple, optional
         The test set. Without it `data` is split: as its database prescribes, or else by patient.
     config : Config or dict, optional
@@ -99,7 +95,9 @@ def load_data(
             raise InputError("the data holds a test set of its own, so no other can be given")
         if task_kind(train) != task_kind(tested.sets[0]):
             raise InputError("the training data and the test data are of different kinds")
-        loaded = replace(tested, sets=[train, *tested.sets])
+        both = train, tested.sets[0]
+        channels = min(part.sequences.n_channels for part in both)
+        loaded = replace(tested, sets=[narrowed(part, channels) for part in both])
     if len(loaded.sets) == 2:
         split = Split(loaded.sets[0], loaded.sets[1], loaded.protocol)
     else:
@@ -131,8 +129,8 @@ def load_sets(
     else:
         loaded = _from_files(located(data), config, front_end, customary)
     first = loaded.sets[0]
-    if first.front_end is None and task_kind(first) == "sequences":
-        front_end = front_end or _for_trials(first.sequences, config)
+    if task_kind(first) == "sequences":
+        front_end = front_end or for_trials(first.sequences, config)
         if isinstance(front_end, Events):
             loaded = replace(loaded, sets=[replace(s, front_end=front_end) for s in loaded.sets])
     if customary and len(loaded.sets) == len(first) == 1 and first.per_step:
@@ -156,43 +154,6 @@ def framed(data: Dataset, silence: int, washout: int) -> Dataset:
     return data
 
 
-def narrowed(data: Dataset, channels: int) -> Dataset:
-    """Beats for a teacher or a model that was made when they had fewer channels."""
-    if (
-        not isinstance(data.front_end, BeatChannels)
-        or not FIRST_CHANNELS <= channels < data.front_end.channels
-    ):
-        return data
-    sequences = replace(data.sequences, values=data.sequences.values[:, :, :channels])
-    return replace(data, sequences=sequences, front_end=data.front_end.taking(channels))
-
-
-def front_end_of(dataset: Dataset) -> FrontEnd:
-    """The one that makes new files into trials like these."""
-    if isinstance(dataset.front_end, FrontEnd):
-        return dataset.front_end
-    names = cast(list[str], dataset.info.get("channel_names", []))
-    usual = usual_front_end(task_kind(dataset), dataset.counts(), names, dataset.sequences.dt)
-    return usual.taking(dataset.sequences.n_channels)
-
-
-def task_kind(dataset: Dataset) -> TaskKind:
-    if isinstance(dataset.front_end, FrontEnd):
-        return dataset.front_end.task
-    return cast(TaskKind, dataset.info.get("task", "sequences"))
-
-
-def usual_front_end(
-    task: TaskKind, classes: Iterable[str], channels: list[str], dt: float
-) -> FrontEnd:
-    """For trials that came without one."""
-    if task == "beats":
-        return BeatChannels.keeping(classes)
-    if task == "rhythm":
-        return Rhythm()
-    return Channels(names=channels, fs=1 / dt if channels or dt != DEFAULT_DT else None)
-
-
 def _from_files(
     place: DataFile, config: DataConfig, front_end: FrontEnd | None, customary: bool
 ) -> Loaded:
@@ -209,7 +170,9 @@ def _from_files(
     else:
         source = replace(Source.of(place, config, read_labels), keep_open=config.snr is not None)
         if not (takes_events and holds_events(source)):
-            return _from_records(source, front_end or _suitable(source), customary)
+            return _from_records(source, front_end or for_records(source), customary)
+        if len(source.records) == 1:
+            return _from_files(source.records[0].file, config, front_end, customary)
         found = events_in_folder(source)
     return Loaded(event_sets(found, config, cast(Events | None, front_end), customary))
 
@@ -241,14 +204,6 @@ def _read(source: Source, front_end: FrontEnd) -> Dataset:
     return replace(data, labels=values.labels, targets=values.targets)
 
 
-def _for_trials(trials: Sequences, config: DataConfig) -> Events | None:
-    if config.task == "sounds":
-        raise InputError("data.task: sounds are read from a folder of WAV files, not from trials")
-    if config.task == "events" or (config.task is None and is_raster(trials)):
-        return Events.of_raster(trials)
-    return None
-
-
 def _warn_of_unused(config: DataConfig, train: Dataset) -> None:
     kind = task_kind(train)
     counts = {
@@ -262,30 +217,6 @@ def _warn_of_unused(config: DataConfig, train: Dataset) -> None:
             warn(f"setting data.{key} has no effect on {kind} with {train.form}")
     if kind == "beats" and config.ecg == "raw" and not isinstance(train.front_end, RawBeats):
         raise InputError("data.ecg: raw needs recordings, but these beats are ready-made features")
-
-
-def _suitable(source: Source) -> FrontEnd:
-    """Beats if most records have them annotated. Whole ECGs are classified by their rhythm."""
-    config, records = source.config, source.records
-    annotated = sum(r.annotated for r in records)
-    labelled = sum(r.label is not None for r in records)
-    if config.task == "beats" or (config.task is None and annotated > labelled):
-        if config.ecg == "raw":
-            return RawBeats.keeping(config.classes)
-        return BeatChannels.keeping(config.classes).taking(len(CHANNELS))
-    for record in records:
-        with suppress(InputError):
-            if config.task == "sounds" or (config.task is None and record.file.format == "sound"):
-                return FilterBank.suited_to(source)
-            signals = record.open(config.fs)
-            is_ecg = any(map(is_ecg_lead, signals.names)) or databases.is_chapman_table(record.path)
-            if config.task == "rhythm" or (config.task is None and is_ecg):
-                return Rhythm()
-            if record.label or databases.label_in_header(signals.comments):
-                return Channels(names=signals.names, fs=signals.fs)
-            if not labelled:
-                break
-    return Channels()  # whose loading will name the fault
 
 
 def _with_noisy_test(split: Split, loaded: Loaded, snr: float) -> Split:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from hw_profiles import InputError
 from neuro_rc.core.config import TaskKind
-from neuro_rc.frontends.loading import usual_front_end
+from neuro_rc.frontends.choice import usual_front_end
 from neuro_rc.model.parts import Tree, checked, to_tree
 from transfer.core.substrate import check_choice
 

@@ -22,10 +22,11 @@ from neuro_rc.data.gathering import MAX_VALUES
 from neuro_rc.data.leads import Lead
 from neuro_rc.data.targets import TargetForm, class_named
 from neuro_rc.evaluation.scores import Truth
+from neuro_rc.frontends.choice import narrowed, usual_front_end
 from neuro_rc.frontends.ecg.beats import CHANNELS as BEAT_CHANNELS
 from neuro_rc.frontends.ecg.dataset import BeatChannels
 from neuro_rc.frontends.front_end import FrontEnd
-from neuro_rc.frontends.loading import Data, framed, load_sets, narrowed, usual_front_end
+from neuro_rc.frontends.loading import Data, framed, load_sets
 from neuro_rc.model.export import Export, Manifest
 from neuro_rc.model.format1 import migrated
 from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree

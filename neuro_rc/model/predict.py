@@ -116,20 +116,15 @@ def predict_records(
     front_end, lead, fs, rates = model.front_end, source.config.lead, source.config.fs, {}
 
     def table_of(record: Record) -> pd.DataFrame:
+        if isinstance(front_end, Events) and (events := record.file.events(asked=True)):
+            scores, names = scorer(front_end.trials(events)), events.names
+            marks = {"trial": names} if any(names) else {}
+            return _table(model, marks | {"record": [record.name] * len(names)}, scores)
         if isinstance(front_end, RecordFrontEnd):
             trials = gapless([front_end.trial(record.open(fs), lead)], model.dt, record.path)
             with _naming(record.path):
                 scores = scorer(trials, record.group)
             return _table(model, {"record": [record.name]}, scores)
-        if isinstance(front_end, Events):
-            if events := record.file.events(asked=True):
-                trials, names = front_end.trials(events), events.names
-            else:
-                trials, names = gapless([record.open(fs).read()], model.dt, record.path), [""]
-            with _naming(record.path):
-                scores = scorer(trials)
-            marks = {"trial": names} if any(names) else {}
-            return _table(model, marks | {"record": [record.name] * len(names)}, scores)
         assert isinstance(front_end, BeatFrontEnd)
         detect = beats == "detect" or (beats is None and not record.annotated)
         recording = record.recording(lead, fs, detect_beats if detect else None)

@@ -11,7 +11,7 @@ from neuro_rc.core.config import Config
 from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, Split
 from neuro_rc.evaluation.task import Task
-from neuro_rc.frontends.loading import front_end_of, task_kind
+from neuro_rc.frontends.choice import front_end_of, task_kind
 from neuro_rc.report.schema import REPORT_FORMAT, DataFacts, SetFacts
 
 _LIBRARIES = ("numpy", "scipy", "numba", "brian2", "scikit-learn")

@@ -3,13 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from neuro_rc.evaluation.fidelity import Fit, Illustration
-from neuro_rc.evaluation.rows import Row, metric_of, metric_title
+from neuro_rc.evaluation.rows import Row, metric_of, metric_title, sign_of
 from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot
 
-_RASTER_NEURONS = 96
+_RASTER_SECONDS, _RASTER_NEURONS = 2.5, 96
 _TRACED_UNITS = 4
 
 
@@ -34,6 +35,11 @@ def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]
                 values[nominal], [height] * nominal.sum(), 40, "none", marker="D", edgecolors="k"
             )
         axes.set_xlabel(metric_title(metric))
+        if sign_of(metric) < 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.grid(axis="y", color="#eee")
         axes.set_axisbelow(True)
     panels[0].scatter([], [], 18, "#888", label="a chip")
@@ -67,7 +73,7 @@ def predictions(fits: dict[str, Fit]) -> Figure:
 
 
 def draw_raster(axes: Axes, spikes: NDArray[np.float64]) -> None:
-    shown = spikes[spikes[:, 1] < _RASTER_NEURONS]
+    shown = spikes[np.all(spikes < (_RASTER_SECONDS, _RASTER_NEURONS), axis=1)]
     axes.scatter(1e3 * shown[:, 0], shown[:, 1], 4, "#222", marker="|", linewidths=0.6)
     axes.set(xlabel="device time (ms)", ylabel="neuron", title="Spikes of the first neurons")
 

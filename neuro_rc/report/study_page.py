@@ -58,6 +58,8 @@ def study_page(
 
 def _metrics(report: RunReport) -> list[str]:
     """The headline's first. Heartbeats add their two abnormal classes."""
+    if not report.classes:
+        return [headline_metric(report)]
     beats = [f"{name}.f1" for name in "VS" if name in report.classes and "N" in report.classes]
     return list(dict.fromkeys([headline_metric(report), *(beats or metrics(report.classes, []))]))
 

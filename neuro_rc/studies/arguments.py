@@ -8,7 +8,8 @@ from neuro_rc.core.config import Config, warn_of_unused
 from neuro_rc.data.dataset import Split
 from neuro_rc.evaluation.designs import bare_input, representation_of
 from neuro_rc.evaluation.task import Task
-from neuro_rc.frontends.loading import Data, load_data, narrowed
+from neuro_rc.frontends.choice import narrowed
+from neuro_rc.frontends.loading import Data, load_data
 from neuro_rc.pipeline.teachers import AnyTeacher, TeacherLike, as_teacher
 from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.pipeline.variants import Design, Variant

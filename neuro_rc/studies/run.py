@@ -18,7 +18,8 @@ from neuro_rc.evaluation.inheritance import reading_of
 from neuro_rc.evaluation.scoring import score_chips, score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.tuning import tune as tune_config
-from neuro_rc.frontends.loading import Data, front_end_of
+from neuro_rc.frontends.choice import front_end_of
+from neuro_rc.frontends.loading import Data
 from neuro_rc.model.model import Model
 from neuro_rc.model.trials import SavedTrials, SplitRecord
 from neuro_rc.pipeline.pipeline import Pipeline

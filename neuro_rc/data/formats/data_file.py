@@ -94,7 +94,7 @@ class DataFile:
         return self._opened[fs]
 
     def events(self, asked: bool = False) -> EventLists | None:
-        """As lists of events, if it is that. A table with further columns is so only if `asked`."""
+        """As lists of events, if it is that. A table with further numbers is so only if `asked`."""
         if asked not in self._events:
             found = None
             if self.format in ("numpy", "hdf5"):

@@ -48,8 +48,10 @@ class EventLists:
     """That they came from, whose other columns may hold labels."""
 
     def __post_init__(self) -> None:
-        if not self.names or len(self.times) > MAX_EVENTS:
-            raise InputError(f"{self.path}: expected a trial, and at most {MAX_EVENTS} events")
+        if not self.names:
+            raise InputError(f"{self.path}: it holds no event")
+        if len(self.times) > MAX_EVENTS:
+            raise InputError(f"{self.path}: {len(self.times)} events; the limit is {MAX_EVENTS}")
         if not len(self.trials) == len(self.times) == len(self.addresses):
             raise InputError(f"{self.path}: every event needs a time, a channel and a trial")
         if not np.isfinite(self.times).all():
@@ -72,16 +74,19 @@ def may_list_events(opening: bytes) -> bool:
 
 
 def events_in_table(table: Table, asked: bool = False) -> EventLists | None:
-    """None if it is no list of events. One with further columns only is if that was `asked`."""
+    """None if it is no list of events. One with further numbers is so only if `asked`."""
     time, trial, channel = (table.find(*k) for k in (EVENT_TIME_KEYS, TRIAL_KEYS, CHANNEL_KEYS))
     pixel = [table.find("y"), table.find("x") if channel is None else channel]
     polarity = table.find(*_POLARITY_KEYS)
     if time is None or pixel[1] is None or (channel is None and polarity is None and not asked):
         return None
     known = {time, trial, polarity, *pixel[channel is not None :]}
-    others = [k for c, k in enumerate(table.keys) if c not in known and k and k not in _FACT_KEYS]
-    if others and not asked:
-        return None
+    others = (
+        c for c, key in enumerate(table.keys) if c not in known and key not in _FACT_KEYS and key
+    )
+    if not asked and any(map(table.is_numeric, others)):
+        return None  # they may be the values of a signal in long form
+    table = _without_units_row(table, time)
     addresses: np.ndarray
     if channel is not None and polarity is None and not table.is_numeric(channel):
         addresses = np.array(table.texts(channel))
@@ -92,11 +97,12 @@ def events_in_table(table: Table, asked: bool = False) -> EventLists | None:
             return None
         addresses = _addresses(table.path, y, x, p)
     named = [""] * len(table) if trial is None else whole_numbers_plain(table.texts(trial))
-    places = {name: place for place, name in enumerate(dict.fromkeys(named))}
+    names = [""] if trial is None else [*dict.fromkeys(named)]
+    places = {name: place for place, name in enumerate(names)}
     times = table.numbers(time, complete=True)
     unit = time_unit(table, time) or (1.0 if np.any(times % 1) else None)
     trials = np.array([places[name] for name in named], np.int64)
-    return EventLists(table.path, [*places], trials, times, unit, addresses, table=table)
+    return EventLists(table.path, names, trials, times, unit, addresses, table=table)
 
 
 def events_in_arrays(path: Path, arrays: Arrays) -> EventLists | None:
@@ -113,11 +119,11 @@ def events_in_arrays(path: Path, arrays: Arrays) -> EventLists | None:
 
     key = next((key for key in EVENT_TIME_KEYS if key in columns), None)
     channel, polarity = column(*CHANNEL_KEYS), column(*_POLARITY_KEYS)
-    if channel is None or (not fields and "x" in named):
-        channel = column("x") if fields or polarity is not None else None
-        rows = column("y")
-    else:
-        rows = None
+    rows = None
+    if channel is None and (fields or polarity is not None):
+        rows, channel = column("y"), column("x")
+    elif not fields and find_array(named, "x") is not None:
+        return None  # a signal, with its times and its channels' names
     if key is None or channel is None:
         return None
     times, trial = columns[key], column(*TRIAL_KEYS)
@@ -145,6 +151,15 @@ def events_in_arrays(path: Path, arrays: Arrays) -> EventLists | None:
         events = events.among(counted) if set(names) < set(counted) else events
     labels, groups = (_by_trial(events, facts) for facts in (labels, groups))
     return replace(events, labels=labels, groups=groups)
+
+
+def _without_units_row(table: Table, time: int) -> Table:
+    if not len(table):
+        return table
+    first = replace(table, cells=table.cells.iloc[:1])
+    cells = [first.texts(column)[0].strip("()[]") for column in range(len(table.names))]
+    stated = replace(table, units=cells, cells=table.cells.iloc[1:])
+    return stated if cells[time] and time_unit(stated, time) else table
 
 
 def _flattened(path: Path, columns: list) -> tuple[NDArray[np.int64], list]:

@@ -85,7 +85,8 @@ def test_raw_beats_are_delta_modulated_unless_asked_otherwise(beat_folder, tmp_p
     assert [sum(table["label"] == k) for k in "NSV"] == np.sum(scores.confusion, 0).tolist()
 
 
-def test_a_model_or_a_teacher_of_eight_channels_keeps_them(small_study, beat_folder):
+def test_a_model_or_a_teacher_of_eight_channels_keeps_them(small_study, beat_folder, cohort):
+    assert neuro_rc.load_data(cohort, beat_folder).test.sequences.n_channels == 8
     _, test = neuro_rc.load_data(beat_folder)
     name, model = test.groups[0], small_study.model
     assert (test.sequences.n_channels, model.esn.n_channels) == (12, 8)

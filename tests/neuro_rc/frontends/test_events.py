@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import neuro_rc
 from neuro_rc import InputError, NeuroRCWarning, Sequences, load_data, run_study
+from neuro_rc.data.formats.data_file import DataFile
 from transfer.spiking.encoders import Encoder
 
 TRIALS, CHANNELS = 36, 4
@@ -48,7 +49,12 @@ def tonic_sample(own):
 
 def written(layout, events, folder):
     trials, labels = [own for _, own in events.groupby("trial")], np.arange(TRIALS) % 2
-    path = folder / {"heidelberg": "e.h5", "csv": "e.csv", "german": "e.csv"}.get(layout, "e.npz")
+    path = folder / {
+        "heidelberg": "e.h5",
+        "csv": "e.csv",
+        "german": "e.csv",
+        "units row": "e.csv",
+    }.get(layout, "e.npz")
     if layout == "csv":
         events.sample(frac=1, random_state=0).to_csv(path, index=False)
     elif layout == "german":
@@ -58,6 +64,10 @@ def written(layout, events, folder):
         (folder / "labels.csv").write_text(
             "trial,label\n" + "".join(f"{k},{k % 2}\n" for k in range(TRIALS))
         )
+    elif layout == "units row":
+        table = events.assign(time=np.rint(events.time * 1e6), note="kept")
+        head, rest = table.to_csv(index=False).split("\n", 1)
+        path.write_text(f"{head}\n,(us),,,\n{rest}")
     elif layout == "flat":
         np.savez(path, times=events.time, units=events.channel, trial=events.trial, y=labels)
     elif layout == "padded":
@@ -76,10 +86,17 @@ def written(layout, events, folder):
         if layout == "tonic cache":
             with h5py.File(folder / f"{number}_0.hdf5", "w") as file:
                 file["data/0"], file["target/0"] = tonic_sample(own), number % 2
+        elif layout == "raster tables":
+            pd.DataFrame(raster_of(events)[number]).add_prefix("c").to_csv(
+                folder / f"r{number}.csv", index=False
+            )
+            (folder / "labels.csv").write_text(
+                "record,label\n" + "".join(f"r{k},{k % 2}\n" for k in range(TRIALS))
+            )
         elif layout == "tonic arrays":
             (folder / str(number % 2)).mkdir(exist_ok=True)
             np.save(folder / str(number % 2) / f"{number}.npy", tonic_sample(own))
-    return folder if layout.startswith("tonic") else path
+    return folder if layout.startswith(("tonic", "raster ")) else path
 
 
 @pytest.fixture(scope="module")
@@ -94,10 +111,22 @@ def study(table):
 
 @pytest.mark.parametrize(
     "layout",
-    ["csv", "german", "flat", "padded", "raster", "heidelberg", "tonic cache", "tonic arrays"],
+    [
+        "csv",
+        "german",
+        "units row",
+        "flat",
+        "padded",
+        "raster",
+        "raster tables",
+        "heidelberg",
+        "tonic cache",
+        "tonic arrays",
+    ],
 )
 def test_every_layout_gives_the_same_counts_and_predictions(layout, events, study, tmp_path):
     path = written(layout, events, tmp_path)
+    assert load_data(path).train.front_end.task == "events"
     found = sorted(
         (trial.tobytes(), label)
         for part in load_data(path, config=SMALL)
@@ -133,6 +162,7 @@ def test_a_chip_gets_each_event_at_its_own_time_and_nothing_else(events, study, 
     assert "PASS" in subprocess.check_output([tmp_path / "bench"], text=True)
 
 
+@pytest.mark.slow
 def test_brian2_gives_the_same_spikes_from_events(study, quick_brian2):
     network, trials = (
         study.model.network("dynapse1"),
@@ -217,8 +247,12 @@ def test_an_hdf5_file_never_reads_another_and_has_a_limit(tmp_path):
             load_data(tmp_path / f"{name}.h5")
 
 
-def test_signals_are_not_taken_for_events(events, tones):
+def test_signals_are_not_taken_for_events(events, tones, tmp_path):
     assert load_data(tones).train.front_end is None
+    np.savez(tmp_path / "signal.npz", signal=np.ones((9, 1)), time=np.arange(9), channels=["II"])
+    assert DataFile(tmp_path / "signal.npz").events() is None
+    events.assign(value=0.5).to_csv(tmp_path / "long.csv", index=False)
+    assert DataFile(tmp_path / "long.csv").events() is None
     raster = raster_of(events), np.arange(TRIALS) % 2
     assert load_data(raster, config={"task": "sequences"}).train.front_end is None
     with pytest.raises(InputError, match="events must be unscaled counts"):

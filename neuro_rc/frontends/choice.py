@@ -1,0 +1,89 @@
+"""Which front end suits some data, and which one a data set came through."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+from hw_profiles import InputError
+from neuro_rc.core.config import DataConfig, TaskKind
+from neuro_rc.data import databases
+from neuro_rc.data.dataset import Dataset
+from neuro_rc.data.leads import is_ecg_lead
+from neuro_rc.data.source import Source
+from neuro_rc.frontends.ecg.beats import CHANNELS, FIRST_CHANNELS
+from neuro_rc.frontends.ecg.dataset import BeatChannels, RawBeats
+from neuro_rc.frontends.ecg.record_inputs import Rhythm
+from neuro_rc.frontends.events import Events, is_raster
+from neuro_rc.frontends.front_end import Channels, FrontEnd
+from neuro_rc.frontends.sounds import FilterBank
+from transfer.core.sequences import DEFAULT_DT, Sequences
+
+
+def for_records(source: Source) -> FrontEnd:
+    """Beats if most records have them annotated. Whole ECGs are classified by their rhythm."""
+    config, records = source.config, source.records
+    annotated = sum(r.annotated for r in records)
+    labelled = sum(r.label is not None for r in records)
+    if config.task == "beats" or (config.task is None and annotated > labelled):
+        if config.ecg == "raw":
+            return RawBeats.keeping(config.classes)
+        return BeatChannels.keeping(config.classes).taking(len(CHANNELS))
+    for record in records:
+        with suppress(InputError):
+            if config.task == "sounds" or (config.task is None and record.file.format == "sound"):
+                return FilterBank.suited_to(source)
+            signals = record.open(config.fs)
+            is_ecg = any(map(is_ecg_lead, signals.names)) or databases.is_chapman_table(record.path)
+            if config.task == "rhythm" or (config.task is None and is_ecg):
+                return Rhythm()
+            if record.label or databases.label_in_header(signals.comments):
+                return Channels(names=signals.names, fs=signals.fs)
+            if not labelled:
+                break
+    return Channels()  # whose loading will name the fault
+
+
+def for_trials(trials: Sequences, config: DataConfig) -> Events | None:
+    if config.task == "sounds":
+        raise InputError("data.task: sounds are read from a folder of WAV files, not from trials")
+    if config.task == "events" or (config.task is None and is_raster(trials)):
+        return Events.of_raster(trials)
+    return None
+
+
+def usual_front_end(
+    task: TaskKind, classes: Iterable[str], channels: list[str], dt: float
+) -> FrontEnd:
+    """For trials that came without one."""
+    if task == "beats":
+        return BeatChannels.keeping(classes)
+    if task == "rhythm":
+        return Rhythm()
+    return Channels(names=channels, fs=1 / dt if channels or dt != DEFAULT_DT else None)
+
+
+def front_end_of(dataset: Dataset) -> FrontEnd:
+    """The one that makes new files into trials like these."""
+    if isinstance(dataset.front_end, FrontEnd):
+        return dataset.front_end
+    names = cast(list[str], dataset.info.get("channel_names", []))
+    usual = usual_front_end(task_kind(dataset), dataset.counts(), names, dataset.sequences.dt)
+    return usual.taking(dataset.sequences.n_channels)
+
+
+def task_kind(dataset: Dataset) -> TaskKind:
+    if isinstance(dataset.front_end, FrontEnd):
+        return dataset.front_end.task
+    return cast(TaskKind, dataset.info.get("task", "sequences"))
+
+
+def narrowed(data: Dataset, channels: int) -> Dataset:
+    """Beats for a teacher or a model that was made when they had fewer channels."""
+    if (
+        not isinstance(data.front_end, BeatChannels)
+        or not FIRST_CHANNELS <= channels < data.front_end.channels
+    ):
+        return data
+    sequences = replace(data.sequences, values=data.sequences.values[:, :, :channels])
+    return replace(data, sequences=sequences, front_end=data.front_end.taking(channels))
