@@ -46,8 +46,15 @@ nav:
       - index.md
       - tutorial.md
       - concepts.md
-  - Guide:
+  - Data:
       - data.md
+      - ecg.md
+      - sounds.md
+      - events.md
+      - regression.md
+      - tasks.md
+  - Guide:
+      - teachers.md
       - profiles.md
       - transfer.md
       - studies.md

@@ -41,9 +41,11 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--chips", type=int, default=3)
+    parser.add_argument("--task", action="append", choices=TASKS, help="by default, all")
     arguments = parser.parse_args()
     print(f"| Task | {' | '.join(COLUMNS)} |\n{'|---' * (len(COLUMNS) + 1)}|")
-    for title, (place, config) in TASKS.items():
+    for title in arguments.task or TASKS:
+        place, config = TASKS[title]
         study = neuro_rc.run_study(
             arguments.data / place, DEVICE, chips=arguments.chips, config=config, controls=True
         )

@@ -74,7 +74,7 @@ def _fit_on_virtual_chips(
     `robust` learns the labels, and `inherited` the outputs that the teacher `taught`. A linear
     decoder of the teacher's features, followed by the teacher's linear readout, is that same ridge.
 
-    Virtual chips are a design step, like the transfer, so they always run on that engine.
+    Virtual chips are a design step, like the transfer, so they always run on the fast engine.
     """
     shares, folds = _shares(pipeline, split)
     taught = None if taught is None else replace(taught, folds=folds)
@@ -113,11 +113,8 @@ def _shares(pipeline: Pipeline, split: TaskSplit) -> tuple[list[np.ndarray], NDA
     by_patient = 1 < patients == len(set(zip(targets.patients, targets.folds, strict=True)))
     folds = targets.folds if by_patient else stretch % FOLDS
     members = np.split(np.arange(len(stretch)), np.flatnonzero(np.diff(stretch)) + 1)
-    passes, rng = (
-        -(-_FEWEST_VIRTUAL_CHIPS * LANES // len(members)),
-        np.random.default_rng(pipeline.seed),
-    )
-    shares = []
+    passes = -(-_FEWEST_VIRTUAL_CHIPS * LANES // len(members))
+    rng, shares = np.random.default_rng(pipeline.seed), []
     for fold in np.unique(folds):
         own = [trials for trials in members if folds[trials[0]] == fold]
         order = np.concatenate([rng.permutation(len(own)) for _ in range(passes)])

@@ -29,8 +29,8 @@ CHANNELS = (
     "irregularity",
     "novelty",
     "width",
-    "pause",
-    "local_prematurity",
+    "rr_change",
+    "rr_against_slow",
     "local_novelty",
     "p_wave",
 )
@@ -46,7 +46,7 @@ _GAIN_SECONDS, _LARGEST_RAW = 30.0, 25.0
 _RR_RATIO_LIMIT = 0.7
 _ON_TIME = 0.95
 _RECENT_BEATS, _RHYTHM_BEATS, _REFERENCE_BEATS = 32, 128, 256
-_LOCAL_BEATS = 8
+_LOCAL_BEATS = 16
 _CHUNK_BEATS, _HISTORY_BEATS = 8192, 1536
 _SETTLING_SECONDS = 20.0
 _TINY = 1e-12
@@ -147,19 +147,19 @@ def _rhythm_channels(
 ) -> dict[str, NDArray[np.float64]]:
     usual = _running(before, _RHYTHM_BEATS)
     early = np.log(before / usual)
-    change = np.abs(np.diff(np.log(before), prepend=np.log(before[0])))
+    step = np.diff(np.log(before), prepend=np.log(before[0]))
+    change, slow = np.abs(step), _running(before, _REFERENCE_BEATS, 0.85)
     # The lower quartile ignores isolated ectopic beats, but rises in atrial fibrillation.
     jitter = _running(change, _RECENT_BEATS, 0.25) + 0.01
-    limit, local = _RR_RATIO_LIMIT, _running(before, _LOCAL_BEATS, 0.5)
+    limit = _RR_RATIO_LIMIT
     return {
         "rr_before": np.clip(early, -limit, limit),
         "rr_after": np.clip(np.log(after / usual), -limit, limit),
         "prematurity": np.arcsinh(early / (3 * jitter)),
         "irregularity": np.log(_running(change, _RECENT_BEATS, 0.5) + 0.02),
-        "pause": np.clip(np.log(after / before), -limit, limit),
-        "local_prematurity": np.arcsinh(
-            np.log(before / np.r_[local[0], local[:-1]]) / (3 * jitter)
-        ),
+        "rr_change": np.clip(step, -limit, limit),
+        # Runs of ectopic beats drag the mean down, but not the longer intervals.
+        "rr_against_slow": np.clip(np.log(before / slow), -limit, limit),
     }
 
 
@@ -189,7 +189,7 @@ def _shape_channels(
         "novelty": np.log(unlike / _running(unlike, _REFERENCE_BEATS, 0.75, typical)),
         "width": np.log(usual_steepness / steepness),
         # Against the last few beats, so that a noisy stretch raises the bar.
-        "local_novelty": np.log(unlike_aligned / _running(unlike_aligned, 2 * _LOCAL_BEATS, 0.25)),
+        "local_novelty": np.log(unlike_aligned / _running(unlike_aligned, _LOCAL_BEATS, 0.25)),
         # Without a steady P wave, as in atrial fibrillation, an early beat means little.
         "p_wave": _running(
             (p_wave * reference_p_wave).sum(axis=1), 2 * _RECENT_BEATS, 0.5, typical
