@@ -12,8 +12,8 @@ from neuro_rc.core.progress import in_rounds, track
 from neuro_rc.evaluation.designs import TrainedDesign
 from neuro_rc.evaluation.readouts import READOUT_KINDS, with_readouts
 from neuro_rc.evaluation.rows import Row
-from neuro_rc.evaluation.scores import Truth
 from neuro_rc.evaluation.task import Task
+from neuro_rc.evaluation.truth import Truth
 from neuro_rc.pipeline.pipeline import ReadoutKind
 from neuro_rc.pipeline.variants import ensemble_scores
 from transfer import Sequences, estimate_energy

@@ -13,7 +13,8 @@ from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, spread_sample
 from neuro_rc.data.targets import TargetForm
 from neuro_rc.evaluation.rows import metric_title
-from neuro_rc.evaluation.scores import Truth, score_values
+from neuro_rc.evaluation.scores import score_values
+from neuro_rc.evaluation.truth import Truth
 from neuro_rc.frontends.front_end import FrontEnd
 from neuro_rc.model.parts import to_tree
 from neuro_rc.pipeline.pipeline import Pipeline

@@ -21,7 +21,7 @@ from neuro_rc.data.dataset import Dataset, washed_out
 from neuro_rc.data.gathering import MAX_VALUES
 from neuro_rc.data.leads import Lead
 from neuro_rc.data.targets import TargetForm, class_named
-from neuro_rc.evaluation.scores import Truth
+from neuro_rc.evaluation.truth import Truth
 from neuro_rc.frontends.choice import narrowed, usual_front_end
 from neuro_rc.frontends.ecg.beats import CHANNELS as BEAT_CHANNELS
 from neuro_rc.frontends.ecg.dataset import BeatChannels

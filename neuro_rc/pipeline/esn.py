@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from hw_profiles.errors import InputError
-from hw_profiles.notes import warn
 from neuro_rc.core.config import MAX_UNITS, Topology
+from neuro_rc.pipeline.reservoirpy_models import reservoirpy_arguments
 from transfer.core.blas import serial_blas
 from transfer.core.lane_math import tanh
 from transfer.core.lanes import absolute, aligned, full, kernel, load, store, where
@@ -249,35 +249,7 @@ class ESN(Substrate):
             If the model has several reservoirs, feedback, leaks that differ among units, or an
             activation other than tanh or the identity.
         """
-        parts = getattr(model, "nodes", None) or [model]
-        nodes = [node for node in parts if hasattr(node, "Win")]
-        if len(nodes) != 1 or type(nodes[0]).__name__ != "Reservoir":
-            raise InputError("expected a reservoirpy model with exactly one plain Reservoir")
-        (node,) = nodes
-        if not node.initialized:
-            raise InputError("the reservoirpy model has no weights yet; fit or run it first")
-        feeding = [edge[0] for edge in getattr(model, "edges", ()) if edge[-1] is node]
-        if any(type(source).__name__ != "Input" for source in feeding):
-            raise InputError("the reservoir must be driven by the input alone, without feedback")
-        if np.ptp(np.asarray(node.lr)):
-            raise InputError("lr: every unit must have the same leak rate")
-        probe = np.linspace(-3, 3, 7)
-        curves: dict[Activation, np.ndarray] = {"tanh": np.tanh(probe), "linear": probe}
-        for activation, curve in curves.items():
-            if np.allclose(node.activation(probe), curve, atol=1e-6):
-                leak = float(np.mean(node.lr))
-                weights, bias, direct = _reservoirpy_readout(model, node) or (None, 0.0, None)
-                return cls(
-                    node.W,
-                    node.Win,
-                    node.bias,
-                    leak=leak,
-                    activation=activation,
-                    readout_weights=weights,
-                    readout_bias=bias,
-                    readout_input_weights=direct,
-                )
-        raise InputError("activation: the reservoir's must be tanh or the identity")
+        return cls(**reservoirpy_arguments(model))  # type: ignore[arg-type]  # it checks them
 
     def to_parts(self) -> dict[str, object]:
         """Take the network apart, for storage.
@@ -328,32 +300,6 @@ class ESN(Substrate):
             )
         elif not run.features.any():
             yield "the ESN is silent: every state is zero; check the input and the input weights"
-
-
-def _reservoirpy_readout(model: object, reservoir: object) -> OwnReadout | None:
-    """That of a model whose only other node is linear, and reads the reservoir and the input."""
-    passive = ("Input", "Output", "Identity")
-    nodes, edges = getattr(model, "nodes", ()), getattr(model, "edges", ())
-    others = [n for n in nodes if n is not reservoir and type(n).__name__ not in passive]
-    if not others or not all(node.initialized for node in others):
-        return None
-    node = others[0]
-    sources = [(source, delay) for source, delay, target in edges if target is node]
-    kinds = [type(source).__name__ for source, delay in sources if not delay]
-    if (
-        len(others) > 1
-        or getattr(node, "Wout", None) is None
-        or len(kinds) < len(sources)
-        or sorted(kinds) not in (["Reservoir"], ["Input", "Reservoir"])
-    ):
-        warn(
-            "the reservoirpy model's readout is left out: only a single Ridge, RLS or LMS node "
-            "that reads the reservoir, and perhaps the input, can be inherited"
-        )
-        return None
-    sizes = np.cumsum([source.output_dim for source, _ in sources])
-    parts = dict(zip(kinds, np.split(np.asarray(node.Wout), sizes[:-1]), strict=True))
-    return OwnReadout(parts["Reservoir"], np.asarray(node.bias), parts.get("Input"))
 
 
 def _check_units(units: int) -> None:

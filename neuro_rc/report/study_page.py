@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from neuro_rc.evaluation.fidelity import Illustration
+from neuro_rc.evaluation.illustration import Illustration
 from neuro_rc.evaluation.rows import Row, merit_of, metric_of, metric_title, metrics
 from neuro_rc.evaluation.tuning import Candidate
 from neuro_rc.report.page import render

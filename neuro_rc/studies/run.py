@@ -13,7 +13,7 @@ from neuro_rc.core.config import ConfigLike, config_of
 from neuro_rc.core.progress import track
 from neuro_rc.evaluation.controls import score_controls
 from neuro_rc.evaluation.designs import as_teaching, train_designs, transferred
-from neuro_rc.evaluation.fidelity import Illustration, illustrated, unrelated_fidelity
+from neuro_rc.evaluation.illustration import Illustration, illustrated, unrelated_fidelity
 from neuro_rc.evaluation.inheritance import reading_of
 from neuro_rc.evaluation.scoring import score_chips, score_designs
 from neuro_rc.evaluation.task import Task
