@@ -102,12 +102,11 @@ class RawBeats(BeatFrontEnd):
         "esn.connectivity": 0.03,
         "esn.spectral_radius": 1.15,
         "esn.leak": 0.08,
-        "esn.input_scaling": 1.0,
+        "esn.input_scaling": 0.5,
         "esn.bias_scaling": 1.2,
         "transfer.encoding": "delta",
         "readout.window": 1.28,
         "readout.bins": 3,
-        "readout.class_weight_power": 0.5,
     }
 
     before: int = Field(250, ge=0, le=2000, description="Steps before the R peak")
