@@ -2,33 +2,38 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neuro_rc.data.dataset import Dataset, washed_out
+from neuro_rc.data.folders import signal_files
 
 STEP = 0.1  # seconds for which a device holds each value
 HORIZON = 84  # steps ahead, as is usual for this series
 
+_NAMES = {"narma10": "narma10", "mackeyglass": "mackey-glass"}
 _TRAIN, _TEST = 96, 32
 _STEPS, _WASHOUT = 250, 50
 _DELAY, _SUBSTEPS, _TRANSIENT = 17, 10, 500
 
 
 def built_in_series(name: str) -> list[Dataset]:
-    """The training set and the test set, which are the same for every seed. Empty if unknown."""
+    """The training set and the test set, which are the same for every seed.
+
+    Empty if `name` is unknown, or is the path of data. An output folder of that name is no data.
+    """
+    source = _NAMES.get(re.sub(r"[-_ ]", "", name.lower()))
+    if source is None or Path(name).is_file() or signal_files(Path(name), None):
+        return []
     rng, trials = np.random.default_rng(10), _TRAIN + _TEST
-    match re.sub(r"[-_ ]", "", name.lower()):
-        case "narma10":
-            source, inputs = "narma10", rng.uniform(0, 0.5, (trials, _STEPS))
-            targets = narma10(inputs)
-        case "mackeyglass":
-            source, start = "mackey-glass", rng.uniform(0.5, 1.3, trials)
-            series = mackey_glass(start, _TRANSIENT + _STEPS + HORIZON)[:, _TRANSIENT:]
-            inputs, targets = series[:, :-HORIZON], series[:, HORIZON:]
-        case _:
-            return []
+    if source == "narma10":
+        inputs = rng.uniform(0, 0.5, (trials, _STEPS))
+        targets = narma10(inputs)
+    else:
+        series = mackey_glass(rng.uniform(0.5, 1.3, trials), _TRANSIENT + _STEPS + HORIZON)
+        inputs, targets = series[:, _TRANSIENT:-HORIZON], series[:, _TRANSIENT + HORIZON :]
     data = washed_out(Dataset.of(inputs, targets, dt=STEP), _WASHOUT)
     data = replace(data, info={"source": source, "synthetic": True})
     return [data[:_TRAIN], data[_TRAIN:]]

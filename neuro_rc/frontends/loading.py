@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -124,7 +123,7 @@ def load_sets(
     elif isinstance(data, tuple):
         dt = 1 / config.fs if config.fs else DEFAULT_DT
         loaded = Loaded([Dataset.of(*data, dt=dt, kind=config.targets)])
-    elif isinstance(data, str) and not Path(data).exists() and (sets := built_in_series(data)):
+    elif isinstance(data, str) and (sets := built_in_series(data)):
         loaded = Loaded(sets, "separate series for training and test")
     else:
         loaded = _from_files(located(data), config, front_end, customary)

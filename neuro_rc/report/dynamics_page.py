@@ -38,7 +38,7 @@ def _answer(report: DynamicsReport) -> str:
         f"{memory['random']:.2f}, and one without recurrence {memory['no_recurrence']:.2f}."
     ) + (
         f" Its unit fidelity is {fidelity['transferred']:.2f}, and that of an unrelated ESN's "
-        f"transfer {fidelity['unrelated']:.2f}."
+        f"transfer {fidelity['unrelated']:z.2f}."
         if (fidelity := report.unit_fidelity)
         else ""
     )

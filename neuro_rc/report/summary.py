@@ -150,4 +150,4 @@ def _controls(summary: list[SummaryEntry], name: str, metric: str) -> str:
 
 
 def _against(value: float, esn: float) -> str:
-    return f"{value:.3f} ({value - esn:+.3f})"
+    return f"{value:.3f} ({value - esn:+z.3f})"

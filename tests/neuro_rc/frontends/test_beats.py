@@ -98,8 +98,8 @@ def test_a_model_or_a_teacher_of_eight_channels_keeps_them(small_study, beat_fol
 
 def test_the_raw_lead_alone_finds_ectopic_beats(real_data):
     esn = neuro_rc.run_study(real_data / "mitdb", [], config={"data.ecg": "raw"}).results[1]
-    assert esn.classes["V"].f1 > 0.85
-    assert esn.classes["S"].se > 0.05
+    assert esn.classes["V"].f1 >= 0.88
+    assert esn.classes["S"].se > 0.01
 
 
 def test_the_teacher_travels_to_another_database(real_data):

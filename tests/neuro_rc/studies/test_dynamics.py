@@ -59,9 +59,11 @@ def test_narma_settles_on_its_fixed_point():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("profile", "share"), [("dynapse1", 0.6), ("mackey-glass-ideal", 0.9)])
-def test_the_transfer_keeps_the_teachers_memory(profile, share, cli, tmp_path):
-    assert cli("dynamics", "--profile", profile, "--out", tmp_path).status == 0
+@pytest.mark.parametrize(
+    ("profile", "chips", "share"), [("dynapse1", 4, 0.6), ("mackey-glass-ideal", 1, 0.9)]
+)
+def test_the_transfer_keeps_the_teachers_memory(profile, chips, share, cli, tmp_path):
+    assert cli("dynamics", "--profile", profile, "--chips", chips, "--out", tmp_path).status == 0
     report = json.loads((tmp_path / "dynamics.json").read_text())
     memory, fidelity = report["memory_capacity"], report["unit_fidelity"]
     assert abs(fidelity["unrelated"]) < 0.05 < 0.3 < fidelity["transferred"]

@@ -243,3 +243,9 @@ def test_a_ring_on_the_ideal_node_comes_close_to_its_own_error(name, most):
     _, esn, device, *_ = study.results
     assert study.report.data.synthetic
     assert device.nrmse < 1.2 * esn.nrmse < 1.2 * most
+
+
+def test_an_output_folder_doesnt_hide_the_built_in_task_of_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "narma10").mkdir()
+    assert len(load_data("narma10").train) == 96
