@@ -32,6 +32,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_anew_when_an_inlined_helper_changes(copy):
     code = (
         "from neuro_rc.pipeline import esn\n"

@@ -22,6 +22,7 @@ def test_every_public_name_exists():
     assert [name for name in neuro_rc.__all__ if getattr(neuro_rc, name).__name__ != name] == []
 
 
+@pytest.mark.slow
 def test_the_demo_is_neither_perfect_nor_broken(cli, tmp_path):
     finished = cli("demo", "--chips", 1, "--out", tmp_path)
     assert (finished.status, "Synthetic data" in finished.out) == (0, True)

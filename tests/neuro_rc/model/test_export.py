@@ -154,6 +154,7 @@ def test_graphml_holds_every_weight_and_parameter(on, model, tmp_path):
     ].tolist()
 
 
+@pytest.mark.slow
 def test_dynapse_tables_of_a_board_give_back_the_network(data, config, tmp_path):
     config = config.replace(
         {"transfer.neurons_per_unit": 34, "readout.bins": 1, "readout.alpha": 1.0}

@@ -32,6 +32,7 @@ def data(method, beat_folder, figshare_folder, write_record, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_method_is_swept_saved_and_exported(method, data, needs, tmp_path_factory, monkeypatch):
     monkeypatch.setattr("neuro_rc.evaluation.readouts._FEWEST_VIRTUAL_CHIPS", 2)
     out, on, variant = tmp_path_factory.mktemp("out"), "mackey-glass", METHODS[method].on_hardware

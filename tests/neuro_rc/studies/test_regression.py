@@ -238,6 +238,7 @@ def test_the_mackey_glass_series_solves_its_equation():
 
 
 @pytest.mark.parametrize(("name", "most"), [("mackey-glass", 0.1), ("narma10", 0.35)])
+@pytest.mark.slow
 def test_a_ring_on_the_ideal_node_comes_close_to_its_own_error(name, most):
     study = run_study(name, "mackey-glass-ideal", chips=0)
     _, esn, device, *_ = study.results

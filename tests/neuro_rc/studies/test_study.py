@@ -120,6 +120,7 @@ def test_drift_comes_after_training(cohort, small_config, small_study):
     assert after["macro_f1"] < before["macro_f1"] - 0.02
 
 
+@pytest.mark.slow
 def test_controls_show_that_a_memory_task_needs_the_recurrence():
     changes = {
         "esn": {
@@ -179,6 +180,7 @@ def test_tuning_rescues_a_bad_configuration(cohort, small_config):
 
 
 @pytest.mark.usefixtures("quick_brian2")
+@pytest.mark.slow
 def test_the_reference_engines_run_the_whole_job(small_config):
     config = small_config.replace({"esn.units": 12, "transfer.time_dilation": 0.1})
     fast, reference = (

@@ -117,6 +117,7 @@ def test_the_tolerance_stops_at_the_first_miss():
     assert (found["largest"], found["first_to_fail"], found["largest_assured"]) == (1, 2, 0)
 
 
+@pytest.mark.slow
 def test_the_loss_is_blamed_on_the_cause_that_was_planted(cohort, small_config):
     profile = neuro_rc.load_profile("ideal").replace(
         {"limits.fan_in": 64, "mismatch.dc": 1.5, "mismatch.tau_synapse": 0.01}
@@ -210,6 +211,7 @@ def test_stored_chips_are_reused_only_for_the_same_settings(
         assert simulated(**change) == [None, 0]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_results(command, start, cli, tmp_path):
     whole, killed = tmp_path / "whole", tmp_path / "killed"
     assert cli(*command, "--out", whole).status == 0
