@@ -77,9 +77,10 @@ def test_test_labels_reach_neither_the_model_nor_its_choice(beat_folder, write_r
     [
         ("ring-esn", "mackey-glass"),
         ("ngrc-cascade", "dynapse1"),
-        pytest.param("patient-specific", "mackey-glass-ideal", marks=pytest.mark.slow),
+        ("patient-specific", "mackey-glass-ideal"),
     ],
 )
+@pytest.mark.slow
 def test_a_device_gets_the_readouts_of_run(method, profile, beat_folder, tmp_path):
     variant = METHODS[method].on_hardware
     options = {"chips": 1, "variants": [variant]}
