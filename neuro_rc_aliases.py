@@ -55,7 +55,7 @@ _MOVED = {
     "neuro_rc.model_file": ["neuro_rc.model.storage"],
     "neuro_rc.notes": ["hw_profiles.notes"],
     "neuro_rc.predict": ["neuro_rc.model.predict"],
-    "neuro_rc.progress": ["neuro_rc.core.progress"],
+    "neuro_rc.progress": ["transfer.core.progress"],
     "neuro_rc.readout": ["neuro_rc.pipeline.readout"],
     "neuro_rc.report.result": ["neuro_rc.studies.result"],
     "neuro_rc.scaler": ["neuro_rc.pipeline.scaler"],

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from hw_profiles.profile import Drift, Mismatch, quantity, variation
-from hw_profiles.settings import Settings
+from hw_profiles.settings import Settings, suggestion
 from hw_profiles.spiking import SpikingProfile
 
 
@@ -18,6 +18,30 @@ class SpikingMismatch(Mismatch):
     fast_inhibitory: float = variation("the fast inhibitory strength")
     slow_excitatory: float = variation("the slow excitatory strength")
     slow_inhibitory: float = variation("the slow inhibitory strength")
+    chip: dict[str, list[float]] = quantity(
+        "factor", "One fabricated chip: its neurons' values over the nominal ones; 0 if unknown", {}
+    )
+    chip_error: float = quantity("CV", "How far those may be off", 0.02, ge=0, le=2)
+
+    @model_validator(mode="after")
+    def _check_chip(self) -> Self:
+        places, known = self.chip.get("neuron", []), ["neuron", *self.parameters()]
+        for name, values in self.chip.items():
+            if name not in known:
+                raise ValueError(f"chip: unknown column {name!r}; {suggestion(name, known)}")
+            if len(values) != len(places) or min(values, default=-1) < 0:
+                raise ValueError(f"chip: column {name!r} needs a value, 0 or more, for each neuron")
+        if any(place % 1 for place in places) or len(set(places)) < len(places):
+            raise ValueError("chip: neurons are whole numbers, and each has one row")
+        return self
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        return [name for name in super().parameters() if not name.startswith("chip")]
+
+    def switching_off(self, parameter: str) -> dict[str, object]:
+        unknown = {f"mismatch.chip.{parameter}": [0.0] * len(self.chip.get(parameter, ()))}
+        return super().switching_off(parameter) | (unknown if parameter in self.chip else {})
 
 
 class SpikingNoise(Settings):

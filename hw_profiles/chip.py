@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hw_profiles.analog import SpikingMismatch
 from hw_profiles.errors import InputError
 from hw_profiles.profile import Drift, Mismatch
 
@@ -78,6 +79,22 @@ def mismatch_factors(
         rows = (chip.generator("measured").random(count) * len(factors)).astype(int)
         return factors[rows] / factors.mean()
     return _log_normal(chip.generator(f"{parameter}{part}"), mismatch.of(parameter), count)
+
+
+def with_measurements(
+    factors: NDArray[np.float64],
+    chip: Chip | None,
+    mismatch: SpikingMismatch,
+    parameter: str,
+    places: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    """Where `mismatch.chip` knows the neuron at one of the `places`, its value is taken instead."""
+    if chip is None or parameter not in mismatch.chip:
+        return factors
+    by_place = dict(zip(mismatch.chip["neuron"], mismatch.chip[parameter], strict=True))
+    measured = np.array([by_place.get(place, 0.0) for place in places.tolist()])
+    errors = _log_normal(chip.generator(f"error {parameter}"), mismatch.chip_error, len(places))
+    return np.where(measured > 0, measured * errors, factors)
 
 
 def drift_factors(

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from hw_profiles.analog import AdExProfile, DPIProfile, LIFProfile
 from hw_profiles.delay import DelayProfile
 from hw_profiles.digital import LoihiProfile, XyloProfile
 from hw_profiles.errors import InputError
 from hw_profiles.profile import Profile
-from hw_profiles.readers.tables import read_table
+from hw_profiles.readers.tables import read_table, with_header
 from hw_profiles.readers.toml import read_toml
 from hw_profiles.settings import merged, suggestion
 
 ProfileLike = Profile | str | PathLike[str]
 
+_PLAUSIBLE = 4  # a larger ratio to the nominal value is a quantity with a unit
 _PRESETS = Path(__file__).with_name("presets")
 _KINDS: dict[str, type[Profile]] = {
     "lif": LIFProfile,
@@ -73,6 +76,8 @@ def load_profile(profile: ProfileLike) -> Profile:
     mismatch = table.get("mismatch")
     if isinstance(mismatch, dict) and isinstance(mismatch.get("measured"), str):
         mismatch["measured"] = _measurements(path.parent / mismatch["measured"])
+    if isinstance(mismatch, dict) and isinstance(mismatch.get("chip"), str):
+        mismatch["chip"] = _chip_factors(path.parent / mismatch["chip"])
     if "extends" not in table:
         return parse_profile(table, str(path))
     base = table.pop("extends")
@@ -102,3 +107,26 @@ def _measurements(path: Path) -> dict[str, list[float]]:
         if key not in ("neuron", "index", "id", "core", "chip", "")
         and (table.is_numeric(index) or not any(table.texts(index)))
     }
+
+
+def _chip_factors(path: Path) -> dict[str, list[float]]:
+    """One row a neuron. An empty cell, which becomes 0, is a value that wasn't measured."""
+    table = with_header(read_table(path, text=True), {"neuron"})
+    if (numbers := table.find("neuron")) is None:
+        raise InputError(f"{path}: the column neuron is missing; it numbers the chip's neurons")
+    if "core" in table.keys:
+        raise InputError(f"{path}: in place of the column core, count neurons on through the cores")
+    columns = {"neuron": table.numbers(numbers, complete=True).tolist()}
+    for index, key in enumerate(table.keys):
+        if key in ("neuron", "index", "id", "chip", "") or not table.is_numeric(index):
+            continue
+        factors = table.numbers(index)
+        if np.any(wrong := (factors <= 0) | np.isinf(factors)):
+            raise table.error(int(wrong.argmax()), index, "a factor must be above 0")
+        if not 1 / _PLAUSIBLE < (typical := np.nanmedian(factors)) < _PLAUSIBLE:
+            raise InputError(
+                f"{path}: column {key!r}: its median is {typical:g}, but it should hold each "
+                "neuron's value divided by the nominal one, which is near 1"
+            )
+        columns[key] = np.nan_to_num(factors).tolist()
+    return columns

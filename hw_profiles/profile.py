@@ -67,6 +67,13 @@ class Mismatch(Settings):
     def parameters(cls) -> list[str]:
         return [name for name in cls.model_fields if name not in Mismatch.model_fields]
 
+    def switching_off(self, parameter: str) -> dict[str, object]:
+        """The changes to a profile that leave `parameter` the same in every circuit."""
+        changes: dict[str, object] = {f"mismatch.{parameter}": 0.0}
+        if parameter in self.measured:
+            changes[f"mismatch.measured.{parameter}"] = [1.0, 1.0]
+        return changes
+
     def of(self, parameter: str) -> float:
         if values := self.measured.get(parameter):
             return self.scale * pstdev(values) / fmean(values)
@@ -171,6 +178,7 @@ class Profile(Settings):
         sources = dict(self.sources)
         if isinstance(mismatch := getattr(self, "mismatch", None), Mismatch):
             values["mismatch.measured"] = ", ".join(mismatch.measured) or "none"
+            values["mismatch.chip"] = ", ".join(getattr(mismatch, "chip", ())) or "none"
             for name, column in mismatch.measured.items():
                 values[f"mismatch.{name}"] = pstdev(column) / fmean(column)
                 sources[f"mismatch.{name}"] = f"a table of {len(column)} measured values"

@@ -17,7 +17,7 @@ _MODULES = {
         "load_profile",
     ],
     "neuro_rc.core.config": ["Config"],
-    "neuro_rc.core.progress": ["show_progress"],
+    "transfer.core.progress": ["show_progress"],
     "neuro_rc.data.dataset": ["Dataset", "Split"],
     "neuro_rc.evaluation.rows": ["Row"],
     "neuro_rc.frontends.ecg.synthetic": ["synthetic_cohort"],
@@ -29,6 +29,7 @@ _MODULES = {
     "neuro_rc.pipeline.estimators": ["DeviceFeatures", "ESNFeatures", "ReadoutClassifier"],
     "neuro_rc.pipeline.teachers": ["load_teacher", "transfer_reservoir"],
     "neuro_rc.studies.dynamics": ["Dynamics", "measure_dynamics"],
+    "neuro_rc.studies.one_chip": ["IdentifiedChip", "chip_stimulus", "identify_chip"],
     "neuro_rc.studies.recorded": ["RecordedStudy", "score_spikes"],
     "neuro_rc.studies.reports": ["load_report"],
     "neuro_rc.studies.reproduce": ["Reproduction", "reproduce"],
@@ -50,7 +51,6 @@ if TYPE_CHECKING:
     from hw_profiles import NeuroRCWarning as NeuroRCWarning
     from hw_profiles import load_profile as load_profile
     from neuro_rc.core.config import Config as Config
-    from neuro_rc.core.progress import show_progress as show_progress
     from neuro_rc.data.dataset import Dataset as Dataset
     from neuro_rc.data.dataset import Split as Split
     from neuro_rc.evaluation.rows import Row as Row
@@ -68,6 +68,9 @@ if TYPE_CHECKING:
     from neuro_rc.pipeline.teachers import transfer_reservoir as transfer_reservoir
     from neuro_rc.studies.dynamics import Dynamics as Dynamics
     from neuro_rc.studies.dynamics import measure_dynamics as measure_dynamics
+    from neuro_rc.studies.one_chip import IdentifiedChip as IdentifiedChip
+    from neuro_rc.studies.one_chip import chip_stimulus as chip_stimulus
+    from neuro_rc.studies.one_chip import identify_chip as identify_chip
     from neuro_rc.studies.recorded import RecordedStudy as RecordedStudy
     from neuro_rc.studies.recorded import score_spikes as score_spikes
     from neuro_rc.studies.reports import load_report as load_report
@@ -82,6 +85,7 @@ if TYPE_CHECKING:
     from transfer import Sequences as Sequences
     from transfer import TransferOptions as TransferOptions
     from transfer import estimate_energy as estimate_energy
+    from transfer.core.progress import show_progress as show_progress
     from transfer.export.dynapse import read_dynapse as read_dynapse
 else:
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,8 @@ from transfer.core.sequences import Sequences, SequencesLike
 from transfer.core.teacher import Teacher
 from transfer.delay.mapping import transfer_to_delay_node
 from transfer.delay.network import DelayNetwork
+from transfer.refine.objective import Objective
+from transfer.refine.refinement import refine, require_refinement
 from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.mapping import transfer_to_spiking
 from transfer.spiking.network import SpikingNetwork
@@ -53,7 +56,8 @@ def transfer_reservoir(
     profile : str, path or Profile
         A preset's name, a TOML file, or a loaded profile.
     options : TransferOptions or dict, optional
-        The input encoding, the neurons for each unit, and the like.
+        The input encoding, the neurons for each unit, and the like. There is no readout here, so
+        refinement learns from the teacher's states.
     seed : int
         Of the virtual chips that the fit is made on.
     recurrent : bool
@@ -76,20 +80,29 @@ def transfer_reservoir(
             f"teacher: expected an ESN, not a {type(teacher).__name__}; "
             "neuro_rc.transfer_reservoir also takes reservoirpy models and files"
         )
-    profile, sample = load_profile(profile), design_sample(Sequences.of(sample), seed)
+    trials = Sequences.of(sample)
+    profile, sample = load_profile(profile), design_sample(trials, seed)
     options = settings_from(TransferOptions, options, "options")
     if sample.n_channels != teacher.input_weights.shape[1]:
         raise InputError(
             f"the sample has {sample.n_channels} channels, "
             f"but the teacher takes {teacher.input_weights.shape[1]}"
         )
+    if options.refines:
+        require_refinement()
+    network: Network
     with serial_blas():
         if isinstance(profile, SpikingProfile):
-            return transfer_to_spiking(teacher, sample, profile, options, seed, recurrent)
-        assert isinstance(profile, DelayProfile)
-        if isinstance(teacher, ImportedNetwork):
+            network = transfer_to_spiking(teacher, sample, profile, options, seed, recurrent)
+        elif isinstance(teacher, ImportedNetwork):
             raise InputError(f"a spiking network can't be put on {profile.name}, a delay node")
-        return transfer_to_delay_node(teacher, sample, profile, seed, recurrent)
+        else:
+            assert isinstance(profile, DelayProfile)
+            network = transfer_to_delay_node(teacher, sample, profile, seed, recurrent)
+    if not options.refines:
+        return network
+    objective = Objective.of_states(teacher, trials)
+    return refine(network, objective, options, seed, recurrent=recurrent).network
 
 
 def design_sample(sequences: Sequences, seed: int) -> Sequences:
@@ -116,17 +129,34 @@ def random_control(network: Network, merit: Callable[[Network], float], seed: in
     Network
         The rewired one, at the input gain and the recurrent gain of highest merit.
     """
-    return with_best_gains(network.shuffled(np.random.default_rng(seed)), merit)
+    rewired = network.shuffled(np.random.default_rng(seed))
+
+    def scaled(gains: NDArray[np.float64]) -> Network:
+        return rewired.with_gains(*gains)
+
+    return scaled(climb(_within_limits(merit, scaled), (1.0, 1.0)))
 
 
-def with_best_gains(network: Network, merit: Callable[[Network], float]) -> Network:
-    def merit_of(gains: NDArray[np.float64]) -> float:
+def tuned(network: Network, merit: Callable[[Network], float]) -> Network:
+    """With the `adjustable` settings of highest merit. Its `fit` gets their factors."""
+    names = network.adjustable
+    factors = climb(
+        _within_limits(merit, network.adjusted), [1.0] * len(names), hasty=True
+    ).tolist()
+    facts = {f"tuned_{name}": factor for name, factor in zip(names, factors, strict=True)}
+    return replace(network.adjusted(factors), fit={**network.fit, **facts})
+
+
+def _within_limits(
+    merit: Callable[[Network], float], network_at: Callable[..., Network]
+) -> Callable[[NDArray[np.float64]], float]:
+    def merit_of(factors: NDArray[np.float64]) -> float:
         try:
-            return merit(network.with_gains(*gains))
+            return merit(network_at(factors))
         except DeviceLimitError:
             return -math.inf
 
-    return network.with_gains(*climb(merit_of, (1.0, 1.0)))
+    return merit_of
 
 
 def network_from_parts(profile: Profile, parts: dict[str, object]) -> Network:

@@ -92,7 +92,7 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
     if isinstance(saved.representation, Binned | EveryStep):
         software = replace(software, representation=replace(saved.representation, smoothing=0.0))
     pipeline = saved.transferred(
-        knobs.applied(model.network(on).profile), data.sequences, model.transfer
+        knobs.applied(model.network(on).profile), data.sequences, model.transfer.unrefined()
     )
     teacher, device = (
         TrainedDesign(on, trainer, [[one]] * len(task.splits)) for one in (software, pipeline)

@@ -26,6 +26,7 @@ for _command in (
     studies.sweep,
     models.export,
     studies.spikes,
+    models.identify,
     methods.reproduce,
     models.profiles,
     page.app,

@@ -28,6 +28,7 @@ def reproduce(
     labels: o.Labels = None,
     strict: o.Strict = None,
     controls: o.Controls = False,
+    refine: o.Refine = False,
     engine: o.Engine = o.EngineName.fast,
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
@@ -39,7 +40,9 @@ def reproduce(
     import neuro_rc
     from neuro_rc.core.files import output_folder
 
-    settings = o.configured(config, assignments, lead=lead, fs=fs, labels=labels, strict=strict)
+    settings = o.configured(
+        config, assignments, refine, lead=lead, fs=fs, labels=labels, strict=strict
+    )
     output_folder(out)
     with neuro_rc.show_progress():
         result = neuro_rc.reproduce(

@@ -110,6 +110,40 @@ def export(
     show([table, *notes, f"{out}: {', '.join(manifest.files)}"])
 
 
+def identify(
+    model: o.ModelFile,
+    on: Annotated[str, Option(metavar="PROFILE", help="Whose network the chip is loaded with.")],
+    out: o.Out,
+    spikes: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The chip's responses: columns trial, time and neuron."),
+    ] = None,
+) -> None:
+    """Make a profile of one fabricated chip, from its responses.
+
+    Without --spikes, write the stimulus to play to it.
+    """
+    import neuro_rc
+    from neuro_rc.core.files import output_folder, write_csv
+    from neuro_rc.report.terminal import show
+
+    loaded, folder = neuro_rc.load_model(model), output_folder(out)
+    if spikes is None:
+        write_csv(file := folder / "stimulus.csv", neuro_rc.chip_stimulus(loaded, on))
+        show([f"Play {file} to the chip, each trial from rest, and give its spikes as --spikes."])
+        return
+    with neuro_rc.show_progress():
+        found = neuro_rc.identify_chip(loaded, on, spikes)
+    file = found.save(folder)
+    show(
+        [
+            f"With the fitted values the emulation misses {found.error:.0%} of the variance of the "
+            f"chip's spike counts, and with nominal ones {found.nominal_error:.0%}.",
+            f"To refine for this chip alone: neuro-rc run DATA --profile {file} --refine --out DIR",
+        ]
+    )
+
+
 def profiles(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="A preset or a TOML file.")] = None,
 ) -> None:

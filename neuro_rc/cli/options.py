@@ -52,6 +52,9 @@ Assignments = Annotated[
 Controls = Annotated[
     bool, Option("--controls", help="Add networks with random recurrence and with none.")
 ]
+Refine = Annotated[
+    bool, Option("--refine", help="Train the network by gradient descent over virtual chips.")
+]
 OneProfile = Annotated[
     str, Option("--profile", metavar="NAME|FILE", help="A preset or a TOML file.")
 ]
@@ -79,9 +82,9 @@ Strict = Annotated[
 
 
 def configured(
-    file: Path | None, assignments: list[str] | None, **data: object
+    file: Path | None, assignments: list[str] | None, refine: bool = False, **data: object
 ) -> dict[str, object]:
-    """The settings in `file`, with those of --set and then the data flags laid over them."""
+    """The settings in `file`, with those of --set and then the flags laid over them."""
     from hw_profiles import InputError
     from hw_profiles.readers.toml import read_toml, typed_value
     from hw_profiles.settings import merged
@@ -96,6 +99,7 @@ def configured(
         listed = isinstance(default, list) and not word.startswith("[")
         changes[key] = [part.strip() for part in word.split(",")] if listed else typed_value(word)
     flags = {"data": {key: value for key, value in data.items() if value is not None}}
+    flags |= {"transfer": {"refine": True}} if refine else {}
     settings: dict[str, object] = {}
     for origin, layer in (
         (str(file), read_toml(file) if file else {}),

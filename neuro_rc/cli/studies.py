@@ -35,6 +35,7 @@ def run(
     labels: o.Labels = None,
     strict: o.Strict = None,
     controls: o.Controls = False,
+    refine: o.Refine = False,
     tune: Annotated[
         bool, Option("--tune", help="Search the ESN's settings on the training patients.")
     ] = False,
@@ -54,7 +55,9 @@ def run(
     from neuro_rc.studies.run import DEFAULT_PROFILES
     from transfer.spiking.imported import ImportedNetwork
 
-    settings = o.configured(config, assignments, lead=lead, fs=fs, labels=labels, strict=strict)
+    settings = o.configured(
+        config, assignments, refine, lead=lead, fs=fs, labels=labels, strict=strict
+    )
     fs = config_of(settings).data.fs
     esn = teacher and neuro_rc.load_teacher(teacher, 1 / fs if fs else None)
     spiking_only = target not in (None, "graphml", "c") or isinstance(esn, ImportedNetwork)
@@ -77,13 +80,17 @@ def dynamics(
     seed: o.Seed = 0,
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
+    refine: o.Refine = False,
 ) -> None:
     """Measure how much of a teacher's memory a transfer keeps."""
     import neuro_rc
     from neuro_rc.core.config import config_of, warn_of_unused
     from neuro_rc.core.files import output_folder
 
-    device, settings = neuro_rc.load_profile(profile), config_of(o.configured(config, assignments))
+    device, settings = (
+        neuro_rc.load_profile(profile),
+        config_of(o.configured(config, assignments, refine)),
+    )
     warn_of_unused(settings, ("transfer.",), "on dynamics, which has its own teacher and input")
     output_folder(out)
     with neuro_rc.show_progress():
@@ -131,6 +138,7 @@ def sweep(
     labels: o.Labels = None,
     strict: o.Strict = None,
     teacher: o.Teacher = None,
+    refine: o.Refine = False,
     method: Annotated[
         o.MethodName | None,
         Option(help="Sweep a published method's reservoir, under its protocol."),
@@ -147,7 +155,7 @@ def sweep(
     for key, values in map(parse_variation, vary or ()):
         varied.setdefault(key, []).extend(values)
     settings = o.configured(
-        config, assignments, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise
+        config, assignments, refine, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise
     )
     with neuro_rc.show_progress():
         result = neuro_rc.run_sweep(

@@ -10,7 +10,6 @@ from hw_profiles import InputError
 from hw_profiles.notes import warn
 from neuro_rc.core.config import DataConfig, TaskKind
 from neuro_rc.core.files import AnyPath
-from neuro_rc.core.progress import track
 from neuro_rc.data import databases
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.wfdb_records import is_wfdb
@@ -19,6 +18,7 @@ from neuro_rc.data.labels import LabelTable
 from neuro_rc.data.mitdb import fetch_mitdb
 from neuro_rc.data.recording import Recording
 from neuro_rc.data.records import Record, find_records
+from transfer.core.progress import track
 
 Reading = TypeVar("Reading")
 

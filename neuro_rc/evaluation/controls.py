@@ -1,34 +1,49 @@
 """Networks with random recurrence and with none, to set beside a transferred one."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
-from neuro_rc.core.progress import track
-from neuro_rc.evaluation.agreement import Agreement, with_filter
-from neuro_rc.evaluation.designs import TrainedDesign, transfer_sample, transferred
+from numpy.random import default_rng
+
+from neuro_rc.evaluation.agreement import Agreement
+from neuro_rc.evaluation.designs import TrainedDesign, refined, transfer_sample, transferred
 from neuro_rc.evaluation.readouts import with_readouts
 from neuro_rc.evaluation.rows import Row, main_metric, merit_of, metric_of
 from neuro_rc.evaluation.scoring import score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind
-from transfer import random_control
+from transfer.core.progress import track
 from transfer.core.substrate import Engine
 
 DRAWS = 5
 
 
 def score_controls(device: TrainedDesign, task: Task, chips: int, engine: Engine) -> list[Row]:
-    """Each chip's `robust` and `refit` rows. With no chips, the nominal device's."""
+    """Each chip's `robust` and `refit` rows. With no chips, the nominal device's.
+
+    `device` is as it was transferred. The controls get the tuning and any refinement that it gets.
+    """
     draws = defaultdict(list)
-    for draw in track(range(DRAWS), f"{device.name}/random"):
-        pipelines = (_rewired(device, task, split, draw) for split in range(len(task.splits)))
-        for row in _rows(device.with_pipelines(pipelines), "random", task, chips, engine):
+    for control in _random_networks(device, task):
+        for row in _rows(control, "random", task, chips, engine):
             draws[row.chip, row.readout].append(row)
     rows = [*map(_median, draws.values())]
     for profile in track([device.network.profile], f"{device.name}/no_recurrence"):
-        control = transferred(device, task, profile, recurrent=False)
+        control = refined(transferred(device, task, profile, False), task, recurrent=False)
         rows += _rows(control, "no_recurrence", task, chips, engine)
     return rows
+
+
+def _random_networks(device: TrainedDesign, task: Task) -> Iterator[TrainedDesign]:
+    """Refinement is slow, and evens out the draws, so then there is one."""
+    options = task.config.transfer
+    for draw in track(range(1 if options.refines else DRAWS), f"{device.name}/random"):
+        if options.refines and options.labels:
+            yield refined(device, task, taught=False)
+        else:
+            pipelines = (_rewired(device, task, split, draw) for split in range(len(task.splits)))
+            yield refined(device.with_pipelines(pipelines), task)
 
 
 def draw_seed(seed: int, draw: int) -> int:
@@ -54,11 +69,10 @@ def _median(draws: list[Row]) -> Row:
 
 
 def _rewired(device: TrainedDesign, task: Task, number: int, draw: int) -> Pipeline:
-    """Its gains are tuned, on a virtual chip, to give the teacher's outputs."""
     pipeline, split = device.pipelines[number], task.splits[number]
     assert pipeline.network is not None
-    outputs = device.lessons[number].outputs
-    merit = Agreement.on_sample(pipeline, split.train, outputs).merit_for(pipeline)
-    network = random_control(pipeline.network, merit, draw_seed(pipeline.seed, draw))
+    outputs, rng = device.lessons[number].outputs, default_rng(draw_seed(pipeline.seed, draw))
+    agreement = Agreement.on_sample(pipeline, split.train, outputs, task.form.regression)
+    network = agreement.tuned(replace(pipeline, network=pipeline.network.shuffled(rng)))
     control = pipeline.with_network(network, transfer_sample(pipeline, split))
-    return with_filter(control, split.train, outputs, task.config.readout.filter)
+    return agreement.filtered(control, task.config.readout.filter)

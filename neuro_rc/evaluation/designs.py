@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Profile
-from neuro_rc.core.progress import track
-from neuro_rc.evaluation.agreement import with_filter, with_tuned_gains
+from neuro_rc.evaluation.agreement import Agreement
 from neuro_rc.evaluation.inheritance import with_own_readout
+from neuro_rc.evaluation.refining import refined_pipeline
 from neuro_rc.evaluation.task import Task, TaskSplit
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import PatientReadouts
@@ -18,7 +18,9 @@ from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Linear, Targets, Trainer
 from neuro_rc.pipeline.variants import Design, Variant, ensemble_scores, train_variants
 from transfer import Network, Reduction, Sequences
+from transfer.core.progress import track
 from transfer.core.sequences import whole_steps
+from transfer.refine.history import History
 
 _SAMPLE_TRIALS, _HEALTH_TRIALS = 1024, 64
 
@@ -33,6 +35,8 @@ class Lesson:
     """Of the readout that the teacher brought along, or else the same."""
     calibration: NDArray[np.int64]
     """The trials for calibrating a chip, chosen by the teacher's predictions alone."""
+    teacher: Pipeline
+    """With the one readout that gives `inherited`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class TrainedDesign:
     lessons: list[Lesson] = field(default_factory=list)
     finished: bool = False
     """True of a design in software, whose one readout was trained with it."""
+    refinements: list[History] = field(default_factory=list)
 
     @property
     def pipelines(self) -> list[Pipeline]:
@@ -121,7 +126,8 @@ def as_teaching(design: TrainedDesign, task: Task) -> TrainedDesign:
         owners = patients if apart else np.zeros(len(patients))
         pools = (np.flatnonzero(owners == owner) for owner in np.unique(owners))
         chosen = np.concatenate([p[outputs[p].spread_sample(most, task.seed)] for p in pools])
-        lessons.append(Lesson(outputs, taught.get("inherited", outputs), chosen))
+        kind = "inherited" if "inherited" in taught else "refit"
+        lessons.append(Lesson(outputs, taught[kind], chosen, pipeline.with_readout(None, kind)))
         ensembles.append([pipeline, *others])
     return replace(design, ensembles=ensembles, lessons=lessons)
 
@@ -129,19 +135,37 @@ def as_teaching(design: TrainedDesign, task: Task) -> TrainedDesign:
 def transferred(
     teacher: TrainedDesign, task: Task, profile: Profile, recurrent: bool = True
 ) -> TrainedDesign:
-    """The network for `profile`, with no readout yet."""
-    pipelines = []
+    """The network for `profile`, tuned to give the teacher's outputs, with no readout yet."""
+    pipelines, options = [], task.config.transfer.unrefined()
     for pipeline, split, lesson in zip(
         teacher.pipelines, task.splits, teacher.lessons, strict=True
     ):
-        sample = transfer_sample(pipeline, split)
-        device = pipeline.transferred(profile, sample, task.config.transfer, recurrent)
-        device = with_filter(device, split.train, lesson.outputs, task.config.readout.filter)
-        if task.form.regression:
-            # A small misfit of the activation barely moves a class, but it shows in a value.
-            device = with_tuned_gains(device, split.train, lesson.outputs)
+        device = pipeline.transferred(profile, transfer_sample(pipeline, split), options, recurrent)
+        agreement = Agreement.on_sample(device, split.train, lesson.outputs, task.form.regression)
+        device = agreement.filtered(device, task.config.readout.filter)
+        # The other representations are slow to run, or would have to be learnt for each candidate.
+        if isinstance(device.representation, Binned | EveryStep):
+            device = replace(device, network=agreement.tuned(device))
         pipelines.append(device)
-    return teacher.with_pipelines(pipelines, profile.name)
+    return replace(teacher.with_pipelines(pipelines, profile.name), refinements=[])
+
+
+def refined(
+    device: TrainedDesign, task: Task, recurrent: bool = True, taught: bool = True
+) -> TrainedDesign:
+    """If the settings ask for that. Unless it is `taught`, it starts from random wiring."""
+    if not task.config.transfer.refines:
+        return device
+    outcomes = [
+        refined_pipeline(
+            pipeline, lesson.teacher if taught else None, device.trainer, split, task, recurrent
+        )
+        for pipeline, split, lesson in zip(
+            device.pipelines, task.splits, device.lessons, strict=True
+        )
+    ]
+    pipelines, histories = zip(*outcomes, strict=True)
+    return replace(device.with_pipelines(pipelines), refinements=[*histories])
 
 
 def transfer_sample(pipeline: Pipeline, split: TaskSplit, count: int = _SAMPLE_TRIALS) -> Sequences:

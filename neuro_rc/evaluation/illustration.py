@@ -65,8 +65,9 @@ def unrelated_fidelity(pipeline: Pipeline, task: Task, chip: int | None, engine:
     """The control: how well the transfer of another ESN of the same kind follows this teacher."""
     assert pipeline.teacher is not None
     assert pipeline.network is not None
+    options = task.config.transfer.unrefined()
     other = replace(pipeline, teacher=unrelated(pipeline.teacher, task.seed)).transferred(
-        pipeline.network.profile, transfer_sample(pipeline, task.splits[-1]), task.config.transfer
+        pipeline.network.profile, transfer_sample(pipeline, task.splits[-1]), options
     )
     return illustrated(replace(other, teacher=pipeline.teacher), task, chip, engine)[0]
 

@@ -10,12 +10,15 @@ from neuro_rc.data.series import STEP, narma10
 from neuro_rc.pipeline.readout import FOLDS, Examples, Ridge, train_readout
 from transfer import Reduction, Sequences, Substrate
 from transfer.core.record import TypedRecord
+from transfer.refine.objective import Objective
 
 _SCORED_STEPS = 90
 _TRIALS_AT_ONCE = 64
 _CUE_LEVELS = np.array([-1.0, 1.0])
 _CUE_STEPS, _STEPS_BEFORE_CUE, _STEPS_AFTER_CUE = 1, 8, 6
 _CUE_TRIALS = 2048
+_TAUGHT_TRIALS, _TAUGHT_STEPS = 5000, 12
+_TEACHER_PENALTY = 1e-6
 
 
 class ProbeScores(TypedRecord):
@@ -55,6 +58,35 @@ class Probe:
         if narma:
             scores["narma10_nrmse"] = float(np.sqrt(errors["narma"] / variances["narma"]).item())
         return scores
+
+    def objective(self, teacher: Substrate, rng: np.random.Generator, labels: float) -> Objective:
+        """For refinement: the teacher's recall and NARMA-10 outputs, on new and shorter trials.
+
+        That share of the trials has the true values mixed in. Older inputs are out of reach.
+        """
+        lags = self.lags // 2
+        trials = Sequences.of(rng.uniform(-1, 1, (_TAUGHT_TRIALS, lags + _TAUGHT_STEPS)), STEP)
+
+        def wanted(batch: Sequences) -> NDArray[np.float64]:
+            inputs = batch.values[:, :, 0]
+            past = [np.pad(inputs, ((0, 0), (lag, 0)))[:, : inputs.shape[1]] for lag in range(lags)]
+            return np.stack([*past, narma10((inputs + 1) / 4)], axis=2)
+
+        ridge, known = Ridge(), self._scored(wanted(self.train))
+        ridge.add(self._scored(teacher.trace(self.train)), known)
+        readout = ridge.solve(_TEACHER_PENALTY)
+        outputs = np.vstack(
+            [
+                teacher.trace(trials[k : k + 500]) @ readout.weights
+                for k in range(0, len(trials), 500)
+            ]
+        )
+        outputs += readout.intercept
+        labelled = slice(round(labels * len(trials)))
+        outputs[labelled] = (outputs[labelled] + wanted(trials)[labelled]) / 2
+        settled = trials.valid & (np.arange(trials.values.shape[1]) >= lags // 2)
+        scaled = (outputs - known.mean(axis=0)) / known.std(axis=0)
+        return Objective(trials, Reduction(0, last=True), scaled, 1.0 * settled, classifies=False)
 
     def _scored(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
         return values[:, self.lags :].reshape(-1, values.shape[2])

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from hw_profiles import Chip, InputError
 from neuro_rc.core.config import Config
-from neuro_rc.core.progress import track
 from neuro_rc.evaluation.designs import Lesson, TrainedDesign, check_health
 from neuro_rc.evaluation.task import Task, TaskSplit
 from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKey, ReadoutKind, Simulation
@@ -17,6 +16,7 @@ from neuro_rc.pipeline.readout import FOLDS, Classifier, Features, PatientReadou
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, ridge_of, spanned
 from neuro_rc.pipeline.variants import labelled_readouts
 from transfer.core.lanes import LANES
+from transfer.core.progress import track
 from transfer.core.substrate import Engine
 from transfer.core.threads import map_in_threads, thread_count
 
@@ -54,14 +54,16 @@ def with_readouts(
                 taught = (
                     device.lessons[number].inherited if (None, "inherited") in missing else None
                 )
-                readouts |= _fit_on_virtual_chips(pipeline, trainer, split, taught, task.config)
+                fitted = _fit_on_virtual_chips(pipeline, trainer, split, taught, task.config)
+                readouts = fitted | readouts  # a refinement's robust readout stays
             elif kind == "calibrated":
                 robust, lesson = readouts[None, "robust"], device.lessons[number]
                 readouts[owner, kind] = fit_calibrated(robust, runs[owner], lesson)
             elif kind in ("frozen", "refit"):
                 labelled = labelled_readouts(runs[owner], [trainer], split.targets)
                 readouts[owner, kind] = labelled[trainer]
-        return replace(pipeline, readouts=readouts)
+        in_order = sorted(readouts, key=lambda key: READOUT_KINDS.index(key[1]))
+        return replace(pipeline, readouts={key: readouts[key] for key in in_order})
 
     return device.with_pipelines(map(completed, range(len(task.splits))))
 

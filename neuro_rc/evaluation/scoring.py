@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuro_rc.core.progress import in_rounds, track
+from hw_profiles.notes import warn
 from neuro_rc.evaluation.designs import TrainedDesign
 from neuro_rc.evaluation.readouts import READOUT_KINDS, with_readouts
 from neuro_rc.evaluation.rows import Row
@@ -17,6 +17,7 @@ from neuro_rc.evaluation.truth import Truth
 from neuro_rc.pipeline.pipeline import ReadoutKind
 from neuro_rc.pipeline.variants import ensemble_scores
 from transfer import Sequences, estimate_energy
+from transfer.core.progress import in_rounds, track
 from transfer.core.substrate import Engine
 from transfer.energy import Energy
 
@@ -91,6 +92,15 @@ def score_chips(
             held.update(pipeline.readouts)
     pairs = zip(device.pipelines, readouts, strict=True)
     return rows, device.with_pipelines(replace(p, readouts=held) for p, held in pairs)
+
+
+def check_budget(name: str, rows: list[Row], budget: float | None) -> None:
+    """A budget is met on training trials, and test trials may cost more."""
+    spent = [row.energy.joules for row in rows if row.energy and row.energy.joules]
+    if budget and spent and np.median(spent) > budget:
+        warn(
+            f"a test trial takes {np.median(spent):.3g} J on {name}, but the budget is {budget:.3g}"
+        )
 
 
 def _energy(device: TrainedDesign, tests: Sequences, chip: int | None) -> Energy:

@@ -6,7 +6,6 @@ import numpy as np
 
 from hw_profiles.settings import numbers_of
 from neuro_rc.core.config import Config
-from neuro_rc.core.progress import track
 from neuro_rc.evaluation.designs import representation_of
 from neuro_rc.evaluation.rows import Scores, merit_of
 from neuro_rc.evaluation.scores import confusion_scores, score_values
@@ -15,6 +14,7 @@ from neuro_rc.pipeline.pipeline import Simulation
 from neuro_rc.pipeline.readout import Ridge
 from neuro_rc.pipeline.trainers import Linear, spanned
 from neuro_rc.pipeline.variants import Design
+from transfer.core.progress import track
 
 # Lowest and highest values, searched on a logarithmic scale.
 _RANGES = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
-from hw_profiles.readers.tables import read_table, whole_numbers_plain, with_header
+from hw_profiles.readers.tables import Table, read_table, whole_numbers_plain, with_header
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data.dataset import Dataset
 from neuro_rc.data.formats.signal_tables import TIME_KEYS, seconds
@@ -24,15 +24,22 @@ class SpikeRates(NamedTuple):
     duration: float
 
 
-def read_spike_rates(
-    path: Path, labels: AnyPath | None, duration: float | None, bins: int
-) -> SpikeRates:
+def read_spike_table(path: Path) -> tuple[Table, tuple[int, int, int]]:
+    """With the columns of the trials, the times and the neurons."""
     table = with_header(read_table(path, text=True), {"trial", "neuron"})
-    columns = table.find("trial"), table.find(*TIME_KEYS), table.find("neuron", "neuron_id", "unit")
-    if columns[0] is None or columns[1] is None or columns[2] is None or not len(table):
+    trial, time = table.find("trial"), table.find(*TIME_KEYS)
+    neuron = table.find("neuron", "neuron_id", "unit")
+    if trial is None or time is None or neuron is None or not len(table):
         raise InputError(
             f"{path}: expected rows of spikes under the columns trial, time and neuron"
         )
+    return table, (trial, time, neuron)
+
+
+def read_spike_rates(
+    path: Path, labels: AnyPath | None, duration: float | None, bins: int
+) -> SpikeRates:
+    table, columns = read_spike_table(path)
     times = seconds(table, columns[1])
     duration = float(times.max() or 1.0) if duration is None else duration
     if times.min() < 0 or not 0 < duration < np.inf:

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from hw_profiles import Chip, InputError, Profile
 from hw_profiles.notes import warn
 from neuro_rc.core.config import Config
-from neuro_rc.core.progress import track
 from neuro_rc.pipeline.readout import Classifier, Features
 from neuro_rc.pipeline.representations import BareInput, EveryStep, Representation
 from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher
 from transfer import Network, Sequences, Substrate, TransferOptions, transfer_reservoir
+from transfer.core.progress import track
 from transfer.core.sequences import DEFAULT_DT, same_interval
 from transfer.core.substrate import Engine, check_choice
 

@@ -155,7 +155,8 @@ def transfer_reservoir(
     profile : str, path or Profile
         A preset's name, a TOML file, or a loaded profile.
     options : TransferOptions or dict, optional
-        The input encoding, the neurons for each unit, and the like.
+        The input encoding, the neurons for each unit, and the like. There is no readout here, so
+        refinement learns from the teacher's states.
     seed : int
         Of the virtual chips that the fit is made on.
     recurrent : bool

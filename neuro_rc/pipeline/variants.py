@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from hw_profiles import Profile
 from neuro_rc.core.config import Config
-from neuro_rc.core.progress import in_rounds
 from neuro_rc.pipeline.esn import ESN
 from neuro_rc.pipeline.pipeline import BATCH_SIZE, Pipeline, Simulation
 from neuro_rc.pipeline.readout import Classifier, check_feature_count, class_scores
@@ -24,6 +23,7 @@ from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher, taking_unscaled
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
 from transfer import Sequences
+from transfer.core.progress import in_rounds
 from transfer.core.substrate import Engine
 
 Name = TypeVar("Name")

@@ -32,16 +32,19 @@ def dynamics_page(report: DynamicsReport, figures: dict[str, Figure]) -> str:
 def _answer(report: DynamicsReport) -> str:
     (name,), memory = report.profiles, report.memory_capacity
     share = memory["transferred"] / (memory["teacher"] or 1)
-    return (
+    text = (
         f"On {name} the transferred network has a memory capacity of {memory['transferred']:.2f}, "
         f"which is {share:.0%} of the teacher's {memory['teacher']:.2f}. A tuned random one has "
         f"{memory['random']:.2f}, and one without recurrence {memory['no_recurrence']:.2f}."
-    ) + (
-        f" Its unit fidelity is {fidelity['transferred']:.2f}, and that of an unrelated ESN's "
-        f"transfer {fidelity['unrelated']:z.2f}."
-        if (fidelity := report.unit_fidelity)
-        else ""
     )
+    if "unrefined" in memory:
+        text += f" Those two were not refined; before refinement it had {memory['unrefined']:.2f}."
+    if fidelity := report.unit_fidelity:
+        text += (
+            f" Its unit fidelity is {fidelity['transferred']:.2f}, and that of an unrelated ESN's "
+            f"transfer {fidelity['unrelated']:z.2f}."
+        )
+    return text
 
 
 def _table(report: DynamicsReport) -> Table:

@@ -5,6 +5,7 @@ from neuro_rc.evaluation.rows import Row
 from neuro_rc.evaluation.tuning import Candidate
 from neuro_rc.frontends.ecg.multifractal.surrogates import SurrogateTest
 from transfer.core.record import TypedRecord
+from transfer.refine.history import History
 
 REPORT_FORMAT = 1
 
@@ -74,6 +75,7 @@ class RunReport(TaskReport):
     inherited_from: str | None = None
     """What the teacher's own readout takes, if it brought one."""
     networks: dict[str, dict[str, float]]
+    refinements: dict[str, History] | None = None
     tuning: list[Candidate] | None = None
     summary: list[SummaryEntry]
 

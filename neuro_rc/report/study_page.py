@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from neuro_rc.evaluation.illustration import Illustration
 from neuro_rc.evaluation.rows import Row, merit_of, metric_of, metric_title, metrics
 from neuro_rc.evaluation.tuning import Candidate
+from neuro_rc.report.costs import cost_sentences, cost_table, refinement_figure, refinement_sentence
 from neuro_rc.report.page import render
 from neuro_rc.report.schema import RunReport
 from neuro_rc.report.study_figures import chip_scores, device_activity, predictions
@@ -22,7 +23,7 @@ from neuro_rc.report.terminal import Display
 
 
 def study_display(report: RunReport) -> Display:
-    return [data_sentence(report), *host_sentences(report), summary_table(report), *answer(report)]
+    return [data_sentence(report), *host_sentences(report), summary_table(report), *_answer(report)]
 
 
 def study_figures(report: RunReport, illustrations: dict[str, Illustration]) -> dict[str, Figure]:
@@ -31,6 +32,8 @@ def study_figures(report: RunReport, illustrations: dict[str, Illustration]) -> 
         figures["chips"] = chip_scores(devices, software_rows(report.results), _metrics(report))
     if shown := {name: one.fit for name, one in illustrations.items() if one.fit}:
         figures["predictions"] = predictions(shown)
+    for name, history in (report.refinements or {}).items():
+        figures[f"refining {name}"] = refinement_figure(history, bool(report.classes))
     return figures | {f"inside {name}": device_activity(one) for name, one in illustrations.items()}
 
 
@@ -43,7 +46,8 @@ def study_page(
         figures,
         report=report,
         data=" ".join([data_sentence(report), *host_sentences(report)]),
-        answer=answer(report),
+        answer=_answer(report),
+        costs=cost_table(report) if report.networks else None,
         summary=summary_table(report),
         typical=typical,
         by_class=(class_table if report.classes else output_table)(typical),
@@ -54,6 +58,11 @@ def study_page(
         },
         tuning=_tuning_table(report.tuning) if report.tuning else None,
     )
+
+
+def _answer(report: RunReport) -> list[str]:
+    refined = [refinement_sentence(*one) for one in (report.refinements or {}).items()]
+    return [*answer(report), *refined, *cost_sentences(report)]
 
 
 def _metrics(report: RunReport) -> list[str]:

@@ -9,6 +9,7 @@ from neuro_rc.report.schema import RunReport, Spread, SummaryEntry, TaskReport
 
 _SHOWN_CLASSES = 2
 _NOTABLE_FALL = 0.005
+_WIDE_GAP = 0.03
 
 
 def shown_metrics(classes: list[str]) -> list[str]:
@@ -87,6 +88,7 @@ def answer(report: RunReport) -> list[str]:
                 software["ESN"], [e for e in entries if bool(e.chips) == bool(report.chips)]
             ),
             _controls(report.summary, name, metric),
+            "" if name in (report.refinements or ()) else _advice(spreads, sign_of(metric)),
         ]
         sentences.append(" ".join(filter(None, parts)))
     return sentences
@@ -114,6 +116,13 @@ def device_sentence(
         f"with a readout of its own. One robust readout for all chips gives {shared('robust')}, "
         f"{inherited}and the nominal device's gives {shared('frozen')}."
     )
+
+
+def _advice(spreads: dict[tuple[bool, str], Spread], sign: int) -> str:
+    shared, own = (spreads.get((True, kind)) for kind in ("robust", "refit"))
+    if not shared or not own or sign * (own.median - shared.median) < _WIDE_GAP:
+        return ""
+    return "To bring the robust readout closer to a chip's own, run again with --refine."
 
 
 def _class_loss(esn: Row, entries: list[SummaryEntry]) -> str:

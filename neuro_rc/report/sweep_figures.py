@@ -145,5 +145,8 @@ def score_against_energy(report: SweepReport) -> Figure:
         axes.xaxis.set_major_formatter(EngFormatter("J"))
         axes.tick_params(axis="x", labelrotation=30)
         axes.margins(0.12)
-        axes.set(xlabel="estimated energy of a trial", ylabel=metric_title(metric))
+        axes.set(
+            xlabel="estimated energy of a trial",
+            ylabel=f"{metric_title(metric)}, {entries[0].readout}",
+        )
     return figure

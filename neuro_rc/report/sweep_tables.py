@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from neuro_rc.evaluation.rows import metric_title, metrics
+from neuro_rc.report.costs import static_power_remark
 from neuro_rc.report.page import READOUT_COLOURS
 from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepReport, Tolerance, YieldEntry
 from neuro_rc.report.tables import Table, data_sentence, engineering, number
@@ -52,8 +53,10 @@ def answer(report: SweepReport) -> list[str]:
         span = " to ".join(
             dict.fromkeys(engineering(value, "J") for value in (min(joules), max(joules)))
         )
+        lacking = all(entry.get("static_watts") == 0 for entry in report.energy)
         sentences.append(
             f"A {'classification' if report.classes else 'trial'} takes an estimated {span}."
+            + static_power_remark([name] * lacking)
         )
     return sentences
 
@@ -122,7 +125,9 @@ def energy_table(report: SweepReport) -> Table:
     keys, entries = report.keys_, report.energy
     score = metrics(report.classes)[0]
     counted = [
-        name for name in ("spikes", "synaptic_events", "samples") if entries and name in entries[0]
+        name
+        for name in ("spikes", "synaptic_events", "samples", "synaptic_operations")
+        if entries and name in entries[0]
     ]
     return Table(
         [
@@ -130,7 +135,7 @@ def energy_table(report: SweepReport) -> Table:
             "energy",
             "power",
             *(name.replace("_", " ") for name in counted),
-            metric_title(score),
+            ", ".join([metric_title(score), *(entry.readout for entry in entries[:1])]),
         ],
         [
             [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hw_profiles import InputError, Profile, load_profile
 from hw_profiles.loading import ProfileLike
+from hw_profiles.notes import warn
 from neuro_rc.core.config import Config, warn_of_unused
 from neuro_rc.data.dataset import Split
 from neuro_rc.evaluation.designs import bare_input, representation_of
@@ -14,6 +15,8 @@ from neuro_rc.pipeline.teachers import AnyTeacher, TeacherLike, as_teacher
 from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.pipeline.variants import Design, Variant
 from neuro_rc.recipes.recipe import Sampling
+from transfer import TransferOptions
+from transfer.refine.refinement import require_refinement
 
 MAX_CHIPS = 100_000
 
@@ -23,6 +26,14 @@ def check_counts(chips: int, seed: int) -> None:
         raise InputError(f"chips: must lie between 0 and {MAX_CHIPS}, not {chips}")
     if seed < 0:
         raise InputError(f"seed: must be 0 or more, not {seed}")
+
+
+def check_refinement(options: TransferOptions) -> None:
+    """Before any work is done, so that a missing extra costs no time."""
+    if options.refines:
+        require_refinement()
+    elif options.labels != 1 or options.updates:
+        warn("transfer.labels and transfer.updates have no effect without --refine")
 
 
 def given_teacher(esn: TeacherLike | None, config: Config) -> AnyTeacher | None:

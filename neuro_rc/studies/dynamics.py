@@ -9,7 +9,6 @@ from hw_profiles import Chip, InputError, SpikingProfile, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import settings_from
-from neuro_rc.core.progress import track
 from neuro_rc.evaluation.controls import DRAWS, draw_seed
 from neuro_rc.evaluation.fidelity import UnitTraces
 from neuro_rc.evaluation.probes import Probe, delayed_cue_accuracy
@@ -19,9 +18,11 @@ from neuro_rc.report.content import report_header
 from neuro_rc.report.dynamics_page import dynamics_display, dynamics_figures, dynamics_page
 from neuro_rc.report.schema import DynamicsReport, DynamicsRow
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts
+from neuro_rc.studies.arguments import check_counts, check_refinement
 from neuro_rc.studies.result import Result
 from transfer import Network, TransferOptions, random_control, transfer_reservoir
+from transfer.core.progress import track
+from transfer.refine.refinement import refine
 
 MEASURES = (
     "memory_capacity",
@@ -90,7 +91,8 @@ def measure_dynamics(
         A teacher with a single input. By default a leaky random one for a spiking chip, and a ring
         for a delay node.
     options : TransferOptions or dict, optional
-        The input encoding, the neurons for each unit, and the like.
+        The input encoding, the neurons for each unit, and the like. With `refine`, the transferred
+        network is trained to recall its input, and the controls are not.
 
     Returns
     -------
@@ -150,22 +152,28 @@ def measure_dynamics(
             return [random_control(network, memory, draw_seed(seed, k)) for k in range(DRAWS)]
         source = unrelated(teacher, seed) if name == "unrelated" else teacher
         recurrent = name != "no_recurrence"
-        return [
-            transfer_reservoir(source, sample, profile, options, seed=seed, recurrent=recurrent)
-        ]
+        return [transfer_reservoir(source, sample, profile, plain, seed=seed, recurrent=recurrent)]
 
     with noting_warnings() as notes:
-        names, sample = (
-            ("transferred", "random", "no_recurrence", "unrelated"),
-            Probe.draw(rng, lags, 256, 0).train,
-        )
+        names = ("transferred", "random", "no_recurrence", "unrelated")
+        sample, plain = Probe.draw(rng, lags, 256, 0).train, options.unrefined()
+        check_refinement(options)
         networks: dict[str, list[Network]] = {}
         for name in track(names, "Designing the networks"):
             networks[name] = designs(name)
+        if options.refines:
+            (start,), objective = (
+                networks["transferred"],
+                design.objective(teacher, rng, options.labels),
+            )
+            networks |= {
+                "transferred": [refine(start, objective, options, seed).network],
+                "unrefined": [start],
+            }
         networks["transferred"][0].on().run(sample[:32])  # warns if it is silent or saturated
         numbers: list[int | None] = [*range(chips)] or [None]
         jobs = track(
-            [(name, number) for name in names for number in numbers], "Measuring each chip"
+            [(name, number) for name in networks for number in numbers], "Measuring each chip"
         )
         rows = [measure("teacher", None, None), *(median_draw(*job) for job in jobs)]
 
@@ -174,7 +182,7 @@ def measure_dynamics(
             name: np.median(
                 [getattr(row, key) for row in rows if row.network == name], axis=0
             ).tolist()
-            for name in ("teacher", *names)
+            for name in ("teacher", *networks)
         }
 
     return Dynamics(

@@ -15,10 +15,15 @@ from hw_profiles.notes import noting_warnings, warn
 from hw_profiles.settings import flattened, merged, suggestion
 from neuro_rc.core.config import Config, ConfigLike
 from neuro_rc.core.files import AnyPath
-from neuro_rc.core.progress import track
 from neuro_rc.data.dataset import Cohort, Dataset, Split
 from neuro_rc.evaluation.controls import score_controls
-from neuro_rc.evaluation.designs import TrainedDesign, as_teaching, train_designs, transferred
+from neuro_rc.evaluation.designs import (
+    TrainedDesign,
+    as_teaching,
+    refined,
+    train_designs,
+    transferred,
+)
 from neuro_rc.evaluation.readouts import with_readouts
 from neuro_rc.evaluation.rows import Row
 from neuro_rc.evaluation.scoring import score_chips, score_designs
@@ -40,8 +45,9 @@ from neuro_rc.report.method_tables import method_display
 from neuro_rc.report.schema import MethodFacts, MethodReport, SavedVariant
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, load_profiles
+from neuro_rc.studies.arguments import check_counts, check_refinement, load_profiles
 from neuro_rc.studies.result import Result
+from transfer.core.progress import track
 from transfer.core.substrate import Engine, check_choice
 
 _VALIDATION_TRIALS, _VALIDATION_FOLDS = 12_000, 3
@@ -155,6 +161,9 @@ def reproduce(
         raise InputError("controls are networks on a device; name one with --profile")
     with noting_warnings() as notes:
         settings = method_config(recipe, config)
+        check_refinement(settings.transfer)
+        if settings.transfer.refines and not wanted:
+            raise InputError("refinement is of a network on a device; name one with --profile")
         source = method_source(data, settings.data)
         first, *others = _selected(
             recipe, recipe.experiments(source, sampling), variants, baselines, wanted
@@ -234,7 +243,9 @@ class _Run:
         rows, trained = score_designs(train_designs(variants, task, title), task)
         designs = {design.name: design for design in trained}
         for device in self._devices(designs, task) if on_devices else ():
-            more, designs[device.name] = score_chips(device, task, self.chips, self.engine)
+            more, designs[device.name] = score_chips(
+                refined(device, task), task, self.chips, self.engine
+            )
             rows += more + (
                 score_controls(device, task, self.chips, self.engine) if controls else []
             )
@@ -258,7 +269,8 @@ class _Run:
             task = Task.of([Split(train, train[:1])], self.config, task.seed, published=True)
             needed = [v for v in experiment.variants if v.name in (best, method.on_hardware)]
             designs = {design.name: design for design in train_designs(needed, task)}
-            for device in self._devices(designs, task):
+            for start in self._devices(designs, task):
+                device = refined(start, task)
                 for chip in (None, *range(self.chips)):
                     device = designs[device.name] = with_readouts(device, task, chip, self.engine)
         (split,), (members,) = task.splits, designs[best].ensembles

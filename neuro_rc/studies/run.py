@@ -10,12 +10,11 @@ from hw_profiles import InputError
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from neuro_rc.core.config import ConfigLike, config_of
-from neuro_rc.core.progress import track
 from neuro_rc.evaluation.controls import score_controls
-from neuro_rc.evaluation.designs import as_teaching, train_designs, transferred
+from neuro_rc.evaluation.designs import as_teaching, refined, train_designs, transferred
 from neuro_rc.evaluation.illustration import Illustration, illustrated, unrelated_fidelity
 from neuro_rc.evaluation.inheritance import reading_of
-from neuro_rc.evaluation.scoring import score_chips, score_designs
+from neuro_rc.evaluation.scoring import check_budget, score_chips, score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.tuning import tune as tune_config
 from neuro_rc.frontends.choice import front_end_of
@@ -32,12 +31,14 @@ from neuro_rc.report.summary import summarise
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import (
     check_counts,
+    check_refinement,
     given_teacher,
     load_profiles,
     studied_split,
     studied_variants,
 )
 from neuro_rc.studies.result import Result
+from transfer.core.progress import track
 from transfer.core.substrate import Engine, check_choice
 from transfer.export.restrictions import Format, restricted_profile
 
@@ -122,7 +123,8 @@ def run_study(
         classes.
     controls : bool
         Also score, on each device, a network with random recurrence (the median of five draws) and
-        one with none, and measure the unit fidelity of an unrelated ESN's transfer.
+        one with none, and measure the unit fidelity of an unrelated ESN's transfer. With
+        ``transfer.refine`` both are refined too, the first from random wiring and with no teacher.
     tune : bool
         First search the ESN's settings, by cross-validation on the training set.
     target : str, optional
@@ -161,6 +163,7 @@ def run_study(
     if target is not None:
         wanted = [restricted_profile(profile, target)[0] for profile in wanted]
     with noting_warnings() as notes:
+        check_refinement(settings.transfer)
         given = given_teacher(esn, settings)
         split = studied_split(data, test, settings, Sampling(seed, limit), given)
         task, tuning = Task.of([split], settings, seed).announced(), None
@@ -172,18 +175,21 @@ def run_study(
         # Every transfer goes first, so that a network that doesn't fit is refused early.
         devices = [transferred(teacher, task, p) for p in track(wanted, "Transferring it")]
         rows = score_designs([bare, teacher], task).rows
-        pipelines, summaries, illustrations = {"esn": teacher.pipelines}, {}, {}
-        for device in devices:
-            more, scored = score_chips(device, task, chips, engine)
-            rows += more + (score_controls(device, task, chips, engine) if controls else [])
-            name, pipelines[device.name] = device.name, scored.pipelines
+        pipelines, summaries, illustrations, refinements = {"esn": teacher.pipelines}, {}, {}, {}
+        for start in devices:
+            more, device = score_chips(refined(start, task), task, chips, engine)
+            rows += more + (score_controls(start, task, chips, engine) if controls else [])
+            if device.refinements:
+                refinements[device.name] = device.refinements[0]
+                check_budget(device.name, more, task.config.transfer.energy)
+            name, pipelines[device.name] = device.name, device.pipelines
             fidelity, illustrations[name] = illustrated(
-                scored.pipelines[0], task, 0 if chips else None, engine
+                device.pipelines[0], task, 0 if chips else None, engine
             )
             summaries[name] = _network_facts(device.pipelines[0], fidelity)
             if controls:
                 summaries[name]["unrelated_unit_fidelity"] = unrelated_fidelity(
-                    device.pipelines[0], task, 0 if chips else None, engine
+                    start.pipelines[0], task, 0 if chips else None, engine
                 )
 
     report = RunReport(
@@ -201,6 +207,7 @@ def run_study(
         classes=task.classes,
         networks=summaries,
         tuning=tuning,
+        refinements=refinements or None,
         summary=summarise(rows),
         results=rows,
     )

@@ -1,7 +1,7 @@
 """A network that was transferred onto a device, and the substrate that runs it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
 from functools import singledispatch
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -36,10 +36,16 @@ class Network(ABC):
     ----------
     profile : Profile
         The device.
+    fit : dict
+        What the transfer measured.
+    adjustable : tuple of str
+        The settings that `adjusted` scales.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
     profile: Profile
+    fit: dict[str, float]
+    adjustable: ClassVar[tuple[str, ...]] = ("input_gain", "recurrent_gain")
 
     def on(
         self,
@@ -126,7 +132,9 @@ class Network(ABC):
         """
         import networkx as nx
 
-        values = self.profile.model_dump(exclude={"sources": True, "mismatch": {"measured"}})
+        values = self.profile.model_dump(
+            exclude={"sources": True, "mismatch": {"measured", "chip"}}
+        )
         graph = nx.MultiDiGraph(
             **{f"profile.{k}": xml_safe(v) for k, v in flattened(values).items()}
         )
@@ -167,6 +175,26 @@ class Network(ABC):
         DeviceLimitError
             If the device can't reach such gains.
         """
+
+    def adjusted(self, factors: Sequence[float]) -> Self:
+        """Scale the few settings that the default transfer tunes.
+
+        Parameters
+        ----------
+        factors : sequence of float
+            One for each of the `adjustable` settings.
+
+        Returns
+        -------
+        Network
+            A copy.
+
+        Raises
+        ------
+        DeviceLimitError
+            If the device can't reach such settings.
+        """
+        return self.with_gains(*factors)
 
     def to_parts(self) -> dict[str, object]:
         """Take the network apart, for storage.

@@ -1,6 +1,6 @@
 """Choices that a user can make about a transfer."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -10,7 +10,9 @@ Encoding = Literal["rate", "delta", "events"]
 
 
 class TransferOptions(Choices):
-    """Choices about a transfer onto a spiking chip. They are the settings ``transfer.*``.
+    """Choices about a transfer. They are the settings ``transfer.*``.
+
+    The first five concern spiking chips alone.
 
     Parameters
     ----------
@@ -27,6 +29,15 @@ class TransferOptions(Choices):
     time_dilation : float, optional
         Device seconds for each second of input. By default 1, unless trials are too short or steps
         too long for spikes.
+    refine : bool
+        Then train the network by gradient descent over virtual chips. Needs the ``refine`` extra.
+    energy : float, optional
+        A budget for refinement, in joules a trial. Giving one turns refinement on.
+    labels : float
+        The share of the training labels that a study's refinement may use. With 0 it learns from
+        the teacher's outputs alone.
+    updates : int, optional
+        The most gradient steps of a refinement. By default as many as take a few minutes.
     """
 
     encoding: Encoding = Field(
@@ -46,3 +57,38 @@ class TransferOptions(Choices):
         description="Device seconds for each second of input. By default 1, unless trials are "
         "too short or steps too long for spikes",
     )
+    refine: bool = Field(
+        False, description="Then train the network by gradient descent over virtual chips"
+    )
+    energy: float | None = Field(
+        None, gt=0, description="A budget in joules a trial. Giving one turns refinement on"
+    )
+    labels: float = Field(
+        1.0,
+        ge=0,
+        le=1,
+        description="The share of the training labels that refinement may use. With 0 it learns "
+        "from the teacher's outputs alone",
+    )
+    updates: int | None = Field(
+        None,
+        ge=1,
+        le=1_000_000,
+        description="The most gradient steps of a refinement. By default as many as take a few "
+        "minutes",
+    )
+
+    @property
+    def refines(self) -> bool:
+        """Whether the network is refined: because that was asked for, or to meet a budget."""
+        return self.refine or self.energy is not None
+
+    def unrefined(self) -> Self:
+        """Make a copy for the transfer alone.
+
+        Returns
+        -------
+        TransferOptions
+            Without refinement and its budget.
+        """
+        return self.replace({"refine": False, "energy": None})

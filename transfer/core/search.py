@@ -10,9 +10,13 @@ _MOST_MOVES = 24
 
 
 def climb(
-    merit: Callable[[NDArray[np.float64]], float], start: Sequence[float]
+    merit: Callable[[NDArray[np.float64]], float], start: Sequence[float], hasty: bool = False
 ) -> NDArray[np.float64]:
-    """Scale one setting at a time, by 2 and then by its root, for as long as `merit` rises."""
+    """Scale one setting at a time, by 2 and then by its root, for as long as `merit` rises.
+
+    Each move is the best of all, unless the search is `hasty`. Then it is the first that gains a
+    hundredth, and the last move is tried first, which takes about half as many evaluations.
+    """
 
     def settings(half_octaves: tuple[int, ...]) -> NDArray[np.float64]:
         return np.array(start) * 2 ** (np.array(half_octaves) / 2)
@@ -21,12 +25,18 @@ def climb(
     def merit_at(half_octaves: tuple[int, ...]) -> float:
         return merit(settings(half_octaves))
 
+    def gains(there: tuple[int, ...]) -> bool:
+        margin = (0.01 if hasty else 1e-4) * abs(merit_at(there))
+        return merit_at(there) > merit_at(place) + margin
+
     axes = np.eye(len(start), dtype=int)
-    place = (0,) * len(start)
+    place, moves = (0,) * len(start), [*axes, *-axes]
     for stride in (2, 1):
         for _ in range(_MOST_MOVES):
-            best = max((tuple(place + stride * step) for step in (*axes, *-axes)), key=merit_at)
-            if not merit_at(best) > merit_at(place) + 1e-4 * abs(merit_at(best)):
+            around = [tuple(place + stride * move) for move in moves]
+            best = next(filter(gains, around), place) if hasty else max(around, key=merit_at)
+            if not gains(best):
                 break
-            place = best
+            place, first = best, around.index(best) * hasty
+            moves = moves[first:] + moves[:first]
     return settings(place)

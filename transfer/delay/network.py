@@ -74,8 +74,8 @@ class DelayNetwork(Network):
             raise InputError(f"tap_gains: expected taps x nodes, not {self.tap_gains.shape}")
         if np.any((self.delays < 1) | (self.delays > 2 * nodes)):
             raise InputError(f"delays: each must lie between 1 and {2 * nodes} virtual nodes")
-        if self.order is not None and not np.array_equal(np.sort(self.order), np.arange(nodes)):
-            raise InputError(f"order: expected each of the {nodes} units once")
+        if self.order is not None and not len(self.order) == len({*self.order.tolist()}) == nodes:
+            raise InputError(f"order: expected {nodes} units, each of them once")
         if self.swing == 0 or self.output_low >= self.output_high:
             raise InputError("swing must not be 0, and output_low must lie below output_high")
         for resource, amounts, limit, owner in self.resources():

@@ -66,10 +66,8 @@ def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[
         changes["neuron.refractory"] = 0
         losses.append("the refractory period")
     parameter, words = _SHARED_BY_ALL[target]
-    if lif.mismatch.of(parameter):
-        changes[f"mismatch.{parameter}"] = 0
-        if parameter in lif.mismatch.measured:
-            changes[f"mismatch.measured.{parameter}"] = [1.0, 1.0]
+    if lif.mismatch.of(parameter) or parameter in lif.mismatch.chip:
+        changes |= lif.mismatch.switching_off(parameter)
         losses.append(f"a chip's spread of {words}")
     return lif.replace(changes), losses
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.analog import AdExProfile, AnalogProfile, DPINeuron, DPIProfile, LIFProfile
-from hw_profiles.chip import Chip, drift_factors, mismatch_factors
+from hw_profiles.chip import Chip, drift_factors, mismatch_factors, with_measurements
 from hw_profiles.digital import DigitalProfile
 from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.spiking.network import TYPE_SIGNS, SpikingNetwork
@@ -45,6 +45,8 @@ def _analog(
     def spread(parameter: str, drifts: int, part: str = "") -> NDArray[np.float64]:
         """A growing bias current raises currents (`drifts` 1) and shortens times (-1)."""
         factors = mismatch_factors(chip, profile.mismatch, parameter, len(cores), part)
+        if profile.mismatch.chip:
+            factors = with_measurements(factors, chip, profile.mismatch, parameter, network.places)
         if drifted and profile.drift.temperature:
             factors *= drift_factors(chip, profile.drift, parameter + part, len(cores)) ** drifts
         return factors

@@ -66,12 +66,16 @@ class FastChip(SpikingDevice):
         first_step: int,
         raster: bool,
         injected: NDArray[np.floating] | None = None,
+        ticks: int | None = None,
     ) -> Block:
-        """Advance on encoded input. `injected` (steps, neurons, lanes) is an extra current."""
-        network, circuits = self.network, self.circuits
-        shape = (len(lines) // network.substeps, self.n_units, LANES)
+        """Advance on encoded input. `injected` (steps, neurons, lanes) is an extra current.
+
+        A step, in which spikes are counted, lasts `ticks` device steps: by default an input step.
+        """
+        network, circuits, ticks = self.network, self.circuits, ticks or self.network.substeps
+        shape = (len(lines) // ticks, self.n_units, LANES)
         counts = aligned(shape, np.promote_types(self._spike_type, np.int16))
-        spikes = np.empty((shape[0] * raster, network.substeps, *shape[1:]), self._spike_type)
+        spikes = np.empty((shape[0] * raster, ticks, *shape[1:]), self._spike_type)
         extra = (
             np.zeros((0, *shape[1:])) if injected is None else injected * circuits["current_unit"]
         )
@@ -84,8 +88,8 @@ class FastChip(SpikingDevice):
             self._parameters,
             network.wiring,
             FaultTable(circuits["loss"], circuits["stuck_period"]),
-            Stimulus(lines, extra, keys, first_step * network.substeps),
+            Stimulus(lines, extra, keys, first_step * ticks),
             Spikes(state["in_flight"], counts, spikes),
         )
-        rates = np.multiply(counts, 1 / network.step_duration, dtype=self.dtype)
+        rates = np.multiply(counts, 1 / (ticks * network.profile.dt), dtype=self.dtype)
         return Block(rates, raster=spikes if raster else None)

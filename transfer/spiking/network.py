@@ -1,5 +1,6 @@
 """A spiking network as it is loaded onto a chip."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, cast
@@ -54,6 +55,8 @@ class SpikingNetwork(Network):
         Each neuron's constant current, in thresholds. On most devices a core shares one.
     fit : dict
         What the transfer measured.
+    origins : ndarray of int, optional
+        If some neurons were dropped: the number that each of the others had in the transfer.
 
     Raises
     ------
@@ -73,6 +76,9 @@ class SpikingNetwork(Network):
     tau_slow: NDArray[np.float64]
     dc: NDArray[np.float64]
     fit: dict[str, float] = field(default_factory=dict)
+    origins: NDArray[np.int64] | None = None
+
+    adjustable = (*Network.adjustable, "time_constant", "firing_level")
 
     def __post_init__(self) -> None:
         self._check_shapes()
@@ -99,6 +105,7 @@ class SpikingNetwork(Network):
             "tau_slow": (self.n_cores,),
             "cores": (neurons,),
             "dc": (neurons,),
+            **({} if self.origins is None else {"origins": (neurons,)}),
         }
         for name, shape in shapes.items():
             if getattr(self, name).shape != shape:
@@ -144,6 +151,11 @@ class SpikingNetwork(Network):
     def routing(self) -> Routing:
         """Which cores and chips each source reaches."""
         return Routing(self.profile.limits, self.cores, np.asarray(self.weights.any(axis=1)))
+
+    @cached_property
+    def places(self) -> NDArray[np.int64]:
+        """Each neuron's number on the board, counted through its cores."""
+        return self.cores * self.profile.limits.neurons_per_core + self.routing.slots
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -231,6 +243,9 @@ class SpikingNetwork(Network):
             *self.routing.resources(),
         ]
 
+    def teacher_units(self, units: int) -> NDArray[np.int64]:
+        return (np.arange(self.n_neurons) if self.origins is None else self.origins) % units
+
     def shuffled(self, rng: np.random.Generator) -> Self:
         # Sources change places only where routing can't tell: among those that reach a core. Under
         # a limit on fan-out, every neuron's sources are relabelled alike.
@@ -267,6 +282,14 @@ class SpikingNetwork(Network):
         parts = np.split(np.clip(scaled, -most, most), counts[:1], axis=2)
         weights = np.concatenate([*map(_rounded, parts)], axis=2).astype(self.weights.dtype)
         return replace(self, weights=weights, strengths=strengths)
+
+    def adjusted(self, factors: Sequence[float]) -> Self:
+        input_gain, recurrent_gain, time_constant, firing_level = factors
+        scaled, synapses = self.with_gains(input_gain, recurrent_gain), self.profile.synapses
+        taus = np.clip(self.tau_slow * time_constant, synapses.tau_slow_min, synapses.tau_slow_max)
+        strengths = realisable_strengths(self.profile, scaled.strengths, taus)
+        dc = self.dc + (firing_level - 1) * np.median(self.dc)
+        return replace(scaled, tau_slow=taus, strengths=strengths, dc=dc)
 
     def summary(self) -> dict[str, float]:
         return {

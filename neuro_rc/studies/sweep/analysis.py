@@ -154,11 +154,11 @@ def cause_table(scores: list[ScoreEntry], metric: str) -> list[CauseEntry]:
     return table
 
 
-def energy_table(rows: list[Row], keys: list[str], metric: str) -> list[EnergyEntry]:
-    """Medians over chips of the estimate for one classification, with the refit score."""
+def energy_table(rows: list[Row], keys: list[str], metric: str, readout: str) -> list[EnergyEntry]:
+    """Medians over chips of the estimate for one classification, with that readout's score."""
     table = []
     for mark, members in over_chips(rows, keys):
-        if mark["readout"] == "refit":
+        if mark["readout"] == readout:
             energies = [row.energy for row in members if row.energy]
             columns = {name: [getattr(e, name) for e in energies] for name in energies[0]}
             columns |= {

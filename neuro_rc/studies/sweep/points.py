@@ -103,8 +103,7 @@ def _switches(profile: Profile) -> dict[str, dict[str, object]]:
             switches["converter bits"] = {"converters.input_bits": 0, "converters.output_bits": 0}
     if isinstance(mismatch := getattr(profile, "mismatch", None), Mismatch):
         for name in filter(mismatch.of, mismatch.parameters()):
-            key, measured = f"mismatch.{name}", name in mismatch.measured
-            switches[key] = {f"mismatch.measured.{name}": [1.0, 1.0]} if measured else {key: 0.0}
+            switches[f"mismatch.{name}"] = mismatch.switching_off(name)
     for key, value in values.items():
         if value and (key.startswith("noise.") or key in _OTHER_CAUSES):
             switches[key] = {key: 0}

@@ -24,7 +24,7 @@ from neuro_rc.report.sweep_page import sweep_figures, sweep_page
 from neuro_rc.report.sweep_tables import sweep_display
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, given_teacher
+from neuro_rc.studies.arguments import check_counts, check_refinement, given_teacher
 from neuro_rc.studies.folders import SWEEP_TABLES
 from neuro_rc.studies.result import Result
 from neuro_rc.studies.sweep import analysis
@@ -199,8 +199,12 @@ def run_sweep(
         subject = Subject(data, test, given_teacher(esn, settings), recipe, Sampling(seed, limit))
         subject.check(points[0].changes)
         work, loaded_with = Work(stored, chips, engine, subject.teacher, method), None
+        groups = work.group(points, profile, settings)
+        for changed, _ in groups:
+            check_refinement(changed.transfer)
+        refines = any(changed.transfer.refines for changed, _ in groups)
         with executor(scheduler) as pool:
-            for changed, members in work.group(points, profile, settings):
+            for changed, members in groups:
                 try:
                     if changed.data != loaded_with:
                         task, facts, variant = subject.prepared(changed)
@@ -241,7 +245,7 @@ def run_sweep(
         yield_=yields,
         tolerance=analysis.tolerances(yields, keys, wanted_yield),
         causes=analysis.cause_table(scores, wanted.metric) if causes else [],
-        energy=analysis.energy_table(rows, keys, wanted.metric),
+        energy=analysis.energy_table(rows, keys, wanted.metric, "robust" if refines else "refit"),
         results=rows,
     )
     return Sweep(report)

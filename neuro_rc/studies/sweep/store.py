@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,8 @@ def task_fingerprint(task: Task, teacher: AnyTeacher | None, method: str | None)
         digest.update(f"{array.dtype}{array.shape}".encode())
         digest.update(array.data)
     config = task.config.model_dump(exclude={"batch_size"})
+    if task.config.transfer.refines:
+        digest.update(" ".join(map(version, ("jax", "optax"))).encode())
     return fingerprint(
         digest.hexdigest(), config, task.classes, task.seed, method, code_fingerprint()
     )

@@ -8,8 +8,13 @@ from typing import cast
 from hw_profiles import InputError, NeuroRCError, Profile
 from hw_profiles.notes import warn
 from neuro_rc.core.config import Config
-from neuro_rc.core.progress import track
-from neuro_rc.evaluation.designs import TrainedDesign, as_teaching, train_designs, transferred
+from neuro_rc.evaluation.designs import (
+    TrainedDesign,
+    as_teaching,
+    refined,
+    train_designs,
+    transferred,
+)
 from neuro_rc.evaluation.readouts import with_readouts
 from neuro_rc.evaluation.rows import Row
 from neuro_rc.evaluation.scoring import score_designs
@@ -25,6 +30,7 @@ from neuro_rc.studies.sweep.store import (
     fingerprint,
     task_fingerprint,
 )
+from transfer.core.progress import track
 from transfer.core.substrate import Engine
 
 
@@ -128,7 +134,7 @@ def _device(
     task: Task, trained: list[TrainedDesign], profile: Profile, engine: Engine, code: str
 ) -> TrainedDesign:
     _check_code(code)
-    return with_readouts(transferred(trained[-1], task, profile), task, None, engine)
+    return with_readouts(refined(transferred(trained[-1], task, profile), task), task, None, engine)
 
 
 def _scored(

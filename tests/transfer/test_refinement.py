@@ -1,0 +1,274 @@
+"""Refinement below the level of a study: its gradients, its limits and its guarantees."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hw_profiles import Chip, NeuroRCWarning, load_profile
+from hw_profiles.spiking import SpikingLimits
+from transfer import Reduction, Sequences, TransferOptions, estimate_energy, transfer_reservoir
+from transfer.refine.batches import Grid, Sampler
+from transfer.refine.objective import Objective
+from transfer.refine.refinement import refine
+from transfer.refine.schedules import Pace
+from transfer.spiking.pruning import with_neurons, without_idle_lines
+from transfer.spiking.rate_curve import rate_curve
+
+
+@pytest.fixture(scope="module")
+def jax(needs):
+    needs("jax", "optax")
+    import jax
+
+    return jax
+
+
+@pytest.fixture(scope="module")
+def pitches():
+    """Synthetic: is a noisy tone's pitch low, middling or high? Its phase is random."""
+    rng, classes = np.random.default_rng(0), np.arange(600) % 3
+    phases = (
+        rng.uniform(0, 7, (600, 1, 2))
+        + (0.25 + 0.25 * classes)[:, None, None] * np.arange(20)[:, None]
+    )
+    trials = Sequences.of(1.5 * np.sin(phases) + rng.normal(0, 0.2, phases.shape), 0.025)
+    return Objective(trials, Reduction(1), np.eye(3)[classes], np.ones(600), classifies=True)
+
+
+def accuracy_on_new_chips(network, readout, objective):
+    weights, intercept = readout.affine()
+    found = [
+        network.on(Chip(chip)).run(objective.trials, objective.reduction, warn=False).features
+        for chip in range(3)
+    ]
+    return np.mean((np.array(found) @ weights + intercept).argmax(2) == objective.wanted.argmax(1))
+
+
+def test_the_rate_curve_is_that_of_the_closed_form(network_for):
+    network = network_for("ideal")
+    fine = replace(network, profile=network.profile.replace({"dt": 1e-4}))
+    currents = np.array([-1.0, 0.5, 1.5, 3.0, 10.0])
+    expected = np.r_[0, 0, 1 / (0.005 - 0.02 * np.log1p(-1 / currents[2:]))]
+    np.testing.assert_allclose(rate_curve(fine, currents), expected, atol=1.5)
+
+
+@given(st.integers(0, 99), st.integers(1, 12), st.sampled_from([1, 3, 127]), st.booleans())
+def test_rounded_weights_keep_to_the_entries_and_lose_no_more(jax, seed, fan_in, entry, parallel):
+    from transfer.refine.rounding import rounded_within
+
+    limits = SpikingLimits(
+        cores=1, neurons_per_core=4, fan_in=fan_in, entry_weight=entry, parallel_entries=parallel,
+        input_rate=1.0,
+    )  # fmt: skip
+    real = np.random.default_rng(seed).normal(0, entry, (4, 16)).astype(np.float32)
+    rounded = np.asarray(rounded_within(real, limits))
+    entries = np.ceil(np.abs(rounded) / entry).sum(axis=1)
+    plain = np.minimum(np.abs(np.rint(real)), limits.largest_weight)
+    assert np.abs(rounded).max() <= limits.largest_weight
+    assert np.all(rounded * real >= 0)
+    # All the entries are used that plain rounding asks for, up to the limit and but for a tie.
+    wanted = np.minimum(np.ceil(plain / entry).sum(axis=1), fan_in)
+    assert np.all((wanted - 1 <= entries) & (entries <= fan_in))
+
+
+@pytest.mark.parametrize(
+    ("reduction", "per_step"),
+    [
+        (Reduction(3), False),
+        (Reduction(1, True, 6, 2.5), False),
+        (Reduction(0, True, 0, 2.0), True),
+    ],
+)
+def test_a_batch_reads_as_a_run_does_and_passes_slopes_back(reduction, per_step, teacher, waves):
+    weights = 1.0 * waves.valid if per_step else np.ones(len(waves))
+    objective = Objective(waves, reduction, weights[..., None], weights, classifies=False)
+    rng = np.random.default_rng(0)
+    (batch,) = Sampler(objective, np.arange(len(waves)), 1).draw(rng, 1)
+    states = np.ascontiguousarray(teacher.trace(batch.trials).transpose(1, 2, 0), np.float32)
+    run, features = teacher.run(batch.trials, reduction, traces=True), batch.features(states)
+    if per_step:
+        kept = batch.weights > 0
+        np.testing.assert_allclose(
+            features[0, kept], np.vstack(run.traces.swapaxes(0, 1))[kept], atol=1e-5
+        )
+    else:
+        np.testing.assert_allclose(np.hstack(features), run.features, atol=1e-5)
+    slopes = rng.normal(size=features.shape).astype(np.float32)
+    back = batch.state_slopes(slopes, Grid())
+    assert np.vdot(back, states.swapaxes(1, 2)) == pytest.approx(
+        np.vdot(slopes, features), rel=1e-3
+    )
+
+
+def test_drawing_rare_classes_more_often_leaves_the_means_as_they_are(waves):
+    classes = 1 * (np.arange(40) < 4)
+    objective = Objective(waves, Reduction(1), np.eye(2)[classes], 1.0 + classes, classifies=True)
+    sampler, rng = Sampler(objective, np.arange(40), 3), np.random.default_rng(0)
+    batches = [batch for _ in range(1500) for batch in sampler.draw(rng, 1)]
+    assert np.mean([b.wanted[:, 1] for b in batches]) > 0.25
+    assert np.mean([b.weights @ b.wanted[:, 1] for b in batches]) == pytest.approx(8 / 44, rel=0.1)
+    assert np.mean([b.shares @ b.wanted[:, 1] for b in batches]) == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("preset", "steps"),
+    [
+        ("dynapse1", {"dc": 0.2, "strengths": 0.1, "line_scales": 0.1}),
+        ("brainscales2", {"dc": 0.2, "strengths": 0.1, "weights": 2.0}),
+        ("mackey-glass-ideal", {"mask": 1e-3, "levels": 1e-3, "taps": 1e-3}),
+    ],
+)
+def test_the_gradient_foretells_what_the_engine_does(preset, steps, jax, network_for, pitches):
+    """Along the gradient, the engine's own finite difference is about the gradient's length."""
+    from transfer.refine.refinement import student_of
+
+    student, rng = student_of(network_for(preset), pitches, True), np.random.default_rng(0)
+    parameters = jax.tree.map(jax.numpy.float32, student.parameters(rng, False))
+    (batch,), chip = Sampler(pitches, np.arange(600), student.grid.merged).draw(rng, 1), Chip(0)
+
+    def seen(values):
+        return student.observe(student.network(values), chip, batch)
+
+    features = batch.features(seen(parameters).states)
+    slopes = features - features.mean(axis=1, keepdims=True) + features.std()
+    by_state = batch.state_slopes(slopes, student.grid)
+    record = jax.tree.map(jax.numpy.asarray, seen(parameters).record)
+    gradient = student.gradient(parameters, record, by_state, np.float32(0))
+    for name, step in steps.items():
+        move = (
+            step
+            * np.sign(gradient[name])
+            * (np.abs(gradient[name]) > 0.5 * np.abs(gradient[name]).max())
+        )
+        up, down = (
+            np.vdot(
+                slopes,
+                batch.features(seen({**parameters, name: parameters[name] + sign * move}).states),
+            )
+            for sign in (1, -1)
+        )
+        tolerance = 0.2 if preset.startswith("mackey") else 0.4
+        assert (up - down) / 2 == pytest.approx(np.vdot(gradient[name], move), rel=tolerance), name
+
+
+TIGHT = {
+    "limits.fan_in": 12,
+    "limits.neurons_per_core": 8,
+    "limits.axons_per_core": 16,
+    "biases.bits": 4,
+}
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [
+        ("dynapse1", TIGHT),
+        ("dynapse1-dpi", {}),
+        ("dynapse2", {"faults.dead": 0.05}),
+        ("brainscales2", {}),
+        ("xylo", {"limits.fan_out": 4}),
+        ("loihi", {}),
+        ("mackey-glass", {}),
+    ],
+)
+def test_every_device_learns_within_its_limits(
+    preset, changes, jax, teacher, pitches, quick_brian2
+):
+    start = transfer_reservoir(teacher, pitches.trials, load_profile(preset).replace(changes))
+    network, readout, history = refine(start, pitches, TransferOptions(updates=300), seed=0)
+    assert history.kept.loss < 0.8 * history.start.loss
+    assert accuracy_on_new_chips(network, readout, pitches) > history.start.score
+    assert network.profile == start.profile
+    for resource in network.resources():
+        assert np.max(resource.amounts) <= resource.limit
+    if preset in ("dynapse1", "xylo"):
+        fast, reference = (
+            network.on(Chip(0), engine, "float64").run(pitches.trials[:2], warn=False).features
+            for engine in ("fast", "reference")
+        )
+        np.testing.assert_allclose(fast, reference, rtol=1e-12)
+
+
+def test_one_seed_gives_one_result_on_any_number_of_threads(jax, network_for, pitches, monkeypatch):
+    def weights(seed):
+        options = TransferOptions(updates=30)
+        return refine(
+            network_for("dynapse1"), pitches, options, seed, from_scratch=True
+        ).network.weights
+
+    first = weights(0)
+    monkeypatch.setattr("transfer.core.threads.thread_count", lambda: 1)
+    np.testing.assert_array_equal(weights(0), first)
+    assert not np.array_equal(weights(1), first)
+
+
+def test_the_start_comes_back_if_training_spoils_it(jax, network_for, pitches, monkeypatch):
+    monkeypatch.setattr("transfer.refine.spiking._SETTING_RATE", 3.0)
+    start, signs = network_for("dynapse1"), 1 * (pitches.trials.values[:, :5, 0].mean(axis=1) > 0)
+    pitches = replace(pitches, wanted=np.eye(2)[signs], reduction=Reduction(4))  # the start can
+    network, readout, history = refine(start, pitches, TransferOptions(updates=30), seed=0)
+    assert history.checkpoints[-1].loss > history.start.loss
+    assert (network, readout, history.kept) == (start, None, history.start)
+
+
+def test_training_cools_early_once_validation_gets_worse():
+    improving, worsening = Pace(3000, may_stop=True), Pace(3000, may_stop=True)
+    for update in range(100, 700, 100):
+        improving.validated(update, 1 / update)
+        worsening.validated(update, abs(update - 200) + 1)
+    assert (improving.end, worsening.end) == (3000, 1000)
+    assert [worsening.at(update) for update in (500, 750, 1000)] == [1, 0.5, 0]
+
+
+@pytest.mark.parametrize(("preset", "share"), [("dynapse1", 0.1), ("mackey-glass", 0.5)])
+def test_a_budget_is_met_on_new_chips(preset, share, jax, network_for, pitches):
+    start = network_for(preset)
+    budget = share * estimate_energy(start, pitches.trials).joules
+    network, readout, history = refine(
+        start, pitches, TransferOptions(energy=budget, updates=600), 0
+    )
+    assert history.budget_met
+    assert (
+        np.median([estimate_energy(network, pitches.trials, Chip(k)).joules for k in range(5)])
+        <= budget
+    )
+    assert len(set(network.teacher_units(24))) == network.on().n_units < 24
+    assert accuracy_on_new_chips(network, readout, pitches) > 0.6
+
+
+@pytest.mark.parametrize(
+    ("preset", "warning", "met"),
+    [
+        ("xylo", "no network on it takes less than 0.00011", False),
+        ("ideal", "gives no costs", None),
+    ],
+)
+def test_a_budget_that_cant_be_met_is_said_to_be(preset, warning, met, jax, network_for, pitches):
+    with pytest.warns(NeuroRCWarning, match=warning):
+        refined = refine(network_for(preset), pitches, TransferOptions(energy=1e-6, updates=5), 0)
+    assert refined.history.budget_met is met
+
+
+def test_without_a_readout_the_teachers_states_are_learnt(jax, teacher, pitches):
+    trials, states = pitches.trials, teacher.trace(pitches.trials).reshape(-1, 24)
+
+    def unexplained(options):
+        network = transfer_reservoir(teacher, trials, "dynapse1", options)
+        rates = np.c_[network.on(Chip(0)).trace(trials).reshape(-1, 24), np.ones(len(states))]
+        whitened = np.linalg.svd(states - states.mean(axis=0), full_matrices=False)[0][:, :8]
+        return np.linalg.lstsq(rates, whitened)[1].sum()
+
+    assert unexplained({"refine": True, "updates": 300}) < 0.9 * unexplained(None)
+
+
+def test_pruning_leaves_the_other_neurons_as_they_were(network_for, waves):
+    whole, kept = network_for("ideal"), np.array([1, 4, 5, 20])
+    weights, lines = whole.weights.copy(), len(whole.encoder)
+    weights[:, :, [0, 3, *(lines + np.setdiff1d(np.arange(24), kept))]] = 0
+    whole = replace(whole, weights=weights)
+    small = without_idle_lines(with_neurons(whole, kept))
+    assert len(small.encoder) <= lines - 2
+    np.testing.assert_array_equal(small.on().trace(waves), whole.on().trace(waves)[:, :, kept])

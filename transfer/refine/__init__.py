@@ -1,0 +1,1 @@
+"""Training a transferred network by gradient descent over virtual chips."""

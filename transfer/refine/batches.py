@@ -1,0 +1,139 @@
+"""Drawing batches of trials, one for each virtual chip, and reading their states."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from transfer.core.lanes import LANES
+from transfer.core.reduction import add_to_windows, low_passed
+from transfer.core.sequences import Sequences
+from transfer.refine.objective import Objective
+
+_LENGTH_QUANTILES = (0.5, 0.88, 0.98, 1.0)  # each length costs a compilation
+_RARITY_POWER, _LEAST_DOUBT = 0.35, 0.02
+
+
+class Grid(NamedTuple):
+    """The gradient's time bins: `merged` input steps make one, or a step is `split` into some."""
+
+    merged: int = 1
+    split: int = 1
+
+    def summed(self, by_step: np.ndarray) -> np.ndarray:
+        """What belongs to each bin, of amounts along the first axis."""
+        if self.split > 1:
+            return by_step.repeat(self.split, axis=0) / self.split
+        return block_sums(by_step, self.merged)
+
+
+def block_sums(values: np.ndarray, size: int, dtype: DTypeLike = np.float32) -> np.ndarray:
+    """Of every `size` entries along the first axis."""
+    return values if size == 1 else values.reshape(-1, size, *values.shape[1:]).sum(1, dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One trial a lane. A row is a trial, or else a step of one, with time varying slowest."""
+
+    objective: Objective
+    trials: Sequences
+    """Padded to one of a few lengths."""
+    wanted: NDArray[np.float32]
+    weights: NDArray[np.float32]
+    """Of the rows. They sum to 1 on average."""
+    shares: NDArray[np.float32]
+    """Of the trials in the data as it comes, for its energy. They too sum to 1 on average."""
+
+    def features(self, states: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Windows x rows x units, of `states` (steps, units, lanes)."""
+        states = self._smoothed(states)
+        if self.objective.per_step:
+            return states.transpose(0, 2, 1).reshape(1, -1, states.shape[1])
+        starts, stops = self._windows
+        sums = np.zeros((len(starts), *states.shape[1:]))
+        add_to_windows(sums, states, 0, starts, stops)
+        return (sums / (stops - starts)[:, None]).transpose(0, 2, 1).astype(np.float32, order="C")
+
+    def state_slopes(self, slopes: NDArray[np.float32], grid: Grid) -> NDArray[np.float32]:
+        """From the loss's `slopes` against the features to those against bins x lanes x units."""
+        if self.objective.per_step:
+            by_step = slopes.reshape(-1, LANES, slopes.shape[2])
+            return grid.summed(self._smoothed(by_step[::-1])[::-1])
+        starts, stops = self._windows
+        steps = np.arange(self.trials.values.shape[1])[:, None, None]
+        inside = (((starts <= steps) & (steps < stops)) / (stops - starts)).astype(np.float32)
+        shares = grid.summed(self._smoothed(inside[::-1])[::-1])
+        by_lane = np.ascontiguousarray(shares.transpose(2, 0, 1)) @ slopes.transpose(1, 0, 2)
+        return by_lane.transpose(1, 0, 2)
+
+    @cached_property
+    def _windows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        return self.objective.reduction.windows(self.trials.lengths)
+
+    def _smoothed(self, values: np.ndarray) -> np.ndarray:
+        decay = self.objective.reduction.decay
+        return low_passed(values, np.zeros_like(values[0]), decay) if decay else values
+
+
+class Sampler:
+    """Draws trials of like length together, and rare classes and doubtful trials more often.
+
+    The batches' weights make up for that, so it only lowers the gradient's noise.
+    """
+
+    def __init__(self, objective: Objective, among: NDArray[np.int64], multiple: int) -> None:
+        """Batches come in lengths that are a `multiple` of so many steps."""
+        self._objective, self._among = objective, among
+        totals = objective.weights.reshape(len(objective.weights), -1).sum(axis=1)[among]
+        chances = np.ones(len(among))
+        if objective.classifies and not objective.per_step:
+            classes = objective.wanted[among].argmax(axis=1)
+            doubts = np.sqrt(1 + _LEAST_DOUBT - objective.wanted[among].max(axis=1))
+            chances = totals * np.bincount(classes)[classes] ** -_RARITY_POWER * doubts
+        self._chances, self._total = chances / chances.sum(), totals.sum() or 1.0
+        lengths = objective.trials.lengths
+        edges = np.quantile(lengths, _LENGTH_QUANTILES, method="higher")
+        self._lengths = np.unique(-(-edges // multiple) * multiple).astype(np.int64)
+        groups = np.searchsorted(self._lengths, lengths[among])
+        self._group_chances = np.bincount(groups, self._chances, len(self._lengths))
+        self._members = [np.flatnonzero(groups == k) for k in range(len(self._lengths))]
+        self._cumulated = [np.cumsum(self._chances[members]) for members in self._members]
+
+    @property
+    def mean_length(self) -> float:
+        return float(self._lengths @ self._group_chances)
+
+    def draw(self, rng: np.random.Generator, count: int) -> list[Batch]:
+        """Of one length, so that they take equally long on their cores."""
+        group = rng.choice(len(self._lengths), p=self._group_chances)
+        return [self._batch(rng, group) for _ in range(count)]
+
+    def _batch(self, rng: np.random.Generator, group: int) -> Batch:
+        objective, cumulated, steps = self._objective, self._cumulated[group], self._lengths[group]
+        places = self._members[group][np.searchsorted(cumulated, rng.random(LANES) * cumulated[-1])]
+        chosen, stand_for = self._among[places], 1 / (LANES * self._chances[places])
+        trials = objective.trials[chosen]
+        # New ids give a trial new noise each time that it is drawn.
+        trials = replace(
+            trials, values=_to_length(trials.values, steps), ids=rng.integers(1 << 56, size=LANES)
+        )
+        wanted, weights = objective.wanted[chosen], objective.weights[chosen]
+        if objective.per_step:
+            wanted, weights = (_to_length(a, steps).swapaxes(0, 1) for a in (wanted, weights))
+        return Batch(
+            objective,
+            trials,
+            wanted.reshape(-1, wanted.shape[-1]).astype(np.float32),
+            (weights * stand_for / self._total).ravel().astype(np.float32),
+            (stand_for / len(self._among)).astype(np.float32),
+        )
+
+
+def _to_length(values: np.ndarray, steps: int) -> np.ndarray:
+    """Cut or padded along the second axis."""
+    fitted = np.zeros((len(values), steps, *values.shape[2:]), np.float32)
+    fitted[:, : values.shape[1]] = values[:, :steps]
+    return fitted

@@ -1,0 +1,27 @@
+"""What a refinement went through, as reports keep it."""
+
+from transfer.core.record import TypedRecord
+
+
+class Checkpoint(TypedRecord):
+    """A network with its shared readout, on held-out training trials and virtual chips."""
+
+    updates: int
+    loss: float
+    score: float
+    """The weighted share of the classes that it gets right, or the R^2 of values."""
+    joules: float | None
+
+
+class History(TypedRecord):
+    start: Checkpoint
+    """The transfer, with a ridge readout."""
+    checkpoints: list[Checkpoint]
+    kept: Checkpoint
+    updates: int
+    """Those of `kept`, and any last ones on all trials."""
+    joules: float | None
+    """Of a validation trial on the final network."""
+    budget: float | None
+    """In joules a trial."""
+    budget_met: bool | None

@@ -1,0 +1,79 @@
+"""What a refinement aims at: the outputs that one linear readout is to give on every chip."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from transfer.core.reduction import Reduction
+from transfer.core.sequences import Sequences
+from transfer.core.teacher import Teacher
+from transfer.spiking.imported import ImportedNetwork
+
+_MOST_STATE_STEPS = 1 << 17
+_MOST_DIRECTIONS = 64
+_FAINTEST_DIRECTION = 1e-5  # of the largest variance
+_SHARPNESSES = np.geomspace(0.25, 32, 22)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    trials: Sequences
+    """Scaled as the network takes them."""
+    reduction: Reduction
+    """What the readout sees. If there is a target at every step, only its smoothing counts."""
+    wanted: NDArray[np.floating]
+    """Trials (x time) x outputs: probabilities of classes, or values of about unit variance."""
+    weights: NDArray[np.floating]
+    """Trials (x time): how much each target counts; 0 where there is none."""
+    classifies: bool
+    origins: NDArray[np.int64] | None = None
+    """If the last trials are variations of real ones: for each of them, which."""
+
+    @classmethod
+    def of_states(cls, teacher: Teacher | ImportedNetwork, trials: Sequences) -> Self:
+        """Where no outputs are known: the principal components of the teacher's states.
+
+        They are whitened, since an ESN keeps older inputs in directions of small variance.
+        """
+        trials = trials[: max(_MOST_STATE_STEPS // trials.values.shape[1], 2)]
+        states, valid = teacher.trace(trials).astype(np.float32), trials.valid
+        states -= states[valid].mean(axis=0)
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(states[valid].T)))
+        floor = _FAINTEST_DIRECTION * variances[-1] or 1.0
+        kept = np.flatnonzero(variances >= min(floor, variances[-1]))[-_MOST_DIRECTIONS:]
+        whitening = directions[:, kept] / np.sqrt(variances[kept] + floor)
+        return cls(trials, Reduction(0, last=True), states @ whitening, 1.0 * valid, False)
+
+    @property
+    def per_step(self) -> bool:
+        return self.weights.ndim == 2
+
+    @property
+    def n_real(self) -> int:
+        return len(self.trials) - (0 if self.origins is None else len(self.origins))
+
+    def slopes(self, outputs: np.ndarray, wanted: np.ndarray) -> NDArray[np.floating]:
+        """Against the outputs: of each row's cross-entropy, or of its mean squared error."""
+        if self.classifies:
+            return softmax(outputs, axis=-1) - wanted
+        return 2 * (outputs - wanted) / outputs.shape[-1]
+
+    def judged(
+        self, outputs: np.ndarray, wanted: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, float]:
+        """The validation loss, and the share of the classes that are right or else R^2.
+
+        For classes the loss is the Brier score, at the best temperature. Unlike the cross-entropy,
+        it doesn't hang on one bold mistake among few trials, and it is fair to a ridge.
+        """
+        shares = weights / (weights.sum() or 1.0)
+        outputs = np.nan_to_num(outputs.astype(np.float64), posinf=0, neginf=0)
+        if self.classifies:
+            guesses = (softmax(outputs * sharpness, axis=1) for sharpness in _SHARPNESSES)
+            loss = min(shares @ ((guess - wanted) ** 2).sum(axis=1) for guess in guesses)
+            return float(loss), float(shares @ (outputs.argmax(axis=1) == wanted.argmax(axis=1)))
+        loss, variance = ((shares @ (x - wanted) ** 2).mean() for x in (outputs, shares @ wanted))
+        return float(loss), float(1 - loss / (variance or 1.0))

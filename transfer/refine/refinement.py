@@ -1,0 +1,182 @@
+"""Refining a network for an objective, within an energy budget."""
+
+import math
+from dataclasses import replace
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import InputError
+from hw_profiles.extras import require
+from hw_profiles.notes import warn
+from transfer.core.blas import serial_blas
+from transfer.core.device import Network
+from transfer.core.options import TransferOptions
+from transfer.delay.network import DelayNetwork
+from transfer.refine.history import History
+from transfer.refine.objective import Objective
+from transfer.refine.readout import SharedReadout
+from transfer.spiking.network import SpikingNetwork
+
+if TYPE_CHECKING:
+    from transfer.refine.student import Student
+    from transfer.refine.training import Candidate
+
+# By name, since they import JAX.
+STUDENTS: dict[type[Network], str] = {
+    SpikingNetwork: "transfer.refine.spiking:SpikingStudent",
+    DelayNetwork: "transfer.refine.delay:DelayStudent",
+}
+
+_HARSHER = 1.25  # training chips spread this much more than real ones, which lifts the worst chip
+_MARGIN = 0.9  # of a budget's room: new chips and patients may cost more than those in training
+_MANY_TRIALS = 5000
+_LAST_UPDATES = 0.2  # their share
+
+
+class Refined(NamedTuple):
+    network: Network
+    readout: SharedReadout | None
+    """None if training found nothing better than the start."""
+    history: History
+
+
+def require_refinement() -> None:
+    for module in ("jax", "optax"):
+        require(module, "refine")
+
+
+def student_of(network: Network, objective: Objective, recurrent: bool) -> "Student":
+    module, _, name = STUDENTS[type(network)].partition(":")
+    return getattr(import_module(module), name)(network, objective, recurrent)
+
+
+def refine(
+    start: Network,
+    objective: Objective,
+    options: TransferOptions,
+    seed: int,
+    *,
+    recurrent: bool = True,
+    from_scratch: bool = False,
+) -> Refined:
+    """The network with the least validation loss, among those that keep to the budget.
+
+    Unless trials are plenty, the last updates then go on from it with the held-out ones too.
+    `from_scratch` keeps only the start's size and scales, and draws its wiring at random.
+    """
+    require_refinement()
+    from transfer.refine.training import Training
+
+    held_out = _held_out(objective, seed)
+
+    def training_of(network: Network) -> Training:
+        student = student_of(_harsher(network), objective, recurrent)
+        return Training(student, start.profile, held_out, seed)
+
+    with serial_blas():
+        training = training_of(start)
+        first, rows = training.untrained(start)
+        budget = _Budget(options.energy, training.student.least_joules(), first.checkpoint.joules)
+        if budget.share < 1:
+            # A unit is worth what it moves the outputs by.
+            worth = (rows.features.var(axis=1) * (first.readout.weights**2).sum(axis=2)).sum(axis=0)
+            small = training.student.shrunk(budget.share, worth)
+            training = training_of(replace(small, profile=start.profile))
+        updates = options.updates or training.usual_updates
+        last = int(_LAST_UPDATES * updates) * (len(held_out) < _MANY_TRIALS)
+        found = training.candidates(updates - last, budget.aim, from_scratch)
+        # Validation is too noisy to rank networks on the way, so the cooled one comes first.
+        best = found[-1] if budget.allows(found[-1]) else budget.best(found)
+        best = final = best if from_scratch else budget.best([first, best])
+        if last and best is not first:
+            final = budget.best([best, training.on_all_trials(best, last)])
+    history = History(
+        start=first.checkpoint,
+        checkpoints=[candidate.checkpoint for candidate in found],
+        kept=best.checkpoint,
+        updates=final.checkpoint.updates,
+        joules=final.checkpoint.joules,
+        budget=options.energy,
+        budget_met=budget.verdict(final.checkpoint.joules, start.profile.name),
+    )
+    if best is first:
+        return Refined(start, None, history)
+    # What the transfer measured no longer describes this network.
+    facts = {key: value for key, value in start.fit.items() if key == "time_dilation"}
+    facts["refined_updates"] = history.updates
+    return Refined(
+        replace(training.student.tidied(final.network), fit=facts), final.readout, history
+    )
+
+
+class _Budget(NamedTuple):
+    """In joules a trial."""
+
+    joules: float | None
+    least: float
+    """That any network on the device takes."""
+    start: float | None
+
+    @property
+    def aim(self) -> float | None:
+        """None if there is nothing to meet, or no hope of it."""
+        if not self.joules or not self.start or self.joules < self.least:
+            return None
+        return self.least + _MARGIN * (self.joules - self.least)
+
+    @property
+    def most(self) -> float:
+        """That a validation trial may take."""
+        return (self.aim + self.joules) / 2 if self.aim and self.joules else math.inf
+
+    @property
+    def share(self) -> float:
+        """Of the start's energy above the least, that may stay."""
+        if not self.aim or not self.start or self.start <= self.aim:
+            return 1.0
+        return (self.aim - self.least) / (self.start - self.least)
+
+    def allows(self, candidate: "Candidate") -> bool:
+        return (candidate.checkpoint.joules or 0) <= self.most
+
+    def best(self, candidates: "list[Candidate]") -> "Candidate":
+        """The one of least loss among those that keep to it, or else the cheapest."""
+        return min(
+            candidates, key=lambda c: (max(c.checkpoint.joules or 0, self.most), c.checkpoint.loss)
+        )
+
+    def verdict(self, spent: float | None, device: str) -> bool | None:
+        """Whether it is met, with a warning if not."""
+        if self.joules is None:
+            return None
+        if spent is None:
+            warn(f"transfer.energy has no effect on {device}, whose profile gives no costs")
+            return None
+        if spent > self.joules:
+            cause = f"no network on it takes less than {self.least:.3g} J"
+            warn(
+                f"transfer.energy: {device} can't meet {self.joules:.3g} J a trial. It takes "
+                f"{spent:.3g} J, and {'refinement got no lower' if self.aim else cause}"
+            )
+        return spent <= self.joules
+
+
+def _harsher(network: Network) -> Network:
+    if (mismatch := getattr(network.profile, "mismatch", None)) is None:
+        return network
+    wider = mismatch.model_copy(update={"scale": _HARSHER * mismatch.scale})
+    return replace(network, profile=network.profile.model_copy(update={"mismatch": wider}))
+
+
+def _held_out(objective: Objective, seed: int) -> NDArray[np.bool_]:
+    """One trial in ten, or in five of a small set, spread evenly over the classes."""
+    count, rng = objective.n_real, np.random.default_rng([seed, 1])
+    if count < 2:
+        raise InputError("refinement needs two training trials or more: one is for validation")
+    order, every = rng.permutation(count), 10 if count > 1000 else 5
+    if objective.classifies and not objective.per_step:
+        order = order[np.argsort(objective.wanted[order].argmax(axis=1), kind="stable")]
+    return np.isin(np.arange(count), order[min(every, count) // 2 :: every])

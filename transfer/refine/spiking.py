@@ -1,0 +1,291 @@
+"""A spiking network as a student: its weights, its input lines, and the settings of its cores."""
+
+import math
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Chip
+from hw_profiles.digital import DigitalProfile
+from transfer.core.lanes import LANES
+from transfer.core.noise import trial_keys
+from transfer.energy import joules_per_spike, static_joules_per_step
+from transfer.refine.batches import Batch, Grid, block_sums
+from transfer.refine.objective import Objective
+from transfer.refine.rounding import rounded_within
+from transfer.refine.student import Arrays, Observation, Pair, Student, looked_up, straight_through
+from transfer.spiking.circuits import circuits_of
+from transfer.spiking.fast import FastChip
+from transfer.spiking.network import SpikingNetwork
+from transfer.spiking.parameters import Circuits
+from transfer.spiking.pruning import with_neurons, without_idle_lines
+from transfer.spiking.rate_curve import rate_curve
+from transfer.spiking.registers import realisable_strengths
+
+_BIN, _FINE_BIN, _FEW_NEURONS = 0.03, 0.016, 128  # s; a small network affords the finer one
+_CURRENTS = np.linspace(-8, 24, 257)  # in thresholds
+# The slope's blur in thresholds, and the part of it that reaches silent neurons, for a whole bin.
+_KNEE, _TAIL = 0.5, 0.1
+_WEIGHT_RATE, _SETTING_RATE = 0.06, 0.01  # for 256 neurons or more; fewer each matter more
+_FEWEST_NEURONS = 16
+_SIZE_POWER = 0.5
+_LAST_ENTRIES = 3.0  # a source with about so few is pushed to drop them, and so its broadcast
+
+
+class SpikingStudent(Student[SpikingNetwork]):
+    """The weights are one matrix: the lines' fast ones, and then all sources' slow ones.
+
+    All cores get the same settings. Fast recurrence, and cores with time constants of their own,
+    were no better.
+    """
+
+    matrices = ("weights",)
+
+    def __init__(self, start: SpikingNetwork, objective: Objective, recurrent: bool) -> None:
+        super().__init__(start, objective, recurrent)
+        profile, self._lines = start.profile, len(start.encoder)
+        self._digital = isinstance(profile, DigitalProfile)
+        self.grid = _grid(start, objective.per_step)
+        self._bin = start.step_duration * self.grid.merged / self.grid.split
+        allowed = np.repeat(start.routing.routable(np.random.default_rng(0))[:, None], 2, axis=1)
+        allowed[:, 0] &= bool(profile.synapses.tau_fast)
+        allowed[:, 1, self._lines :] &= recurrent
+        self._allowed = self._matrix(allowed)
+        self._rounded = jax.jit(lambda w: rounded_within(w * self._allowed, profile.limits))
+        self._slopes = jnp.asarray(_blurred_slopes(start, min(self._bin / _BIN, 1)), jnp.float32)
+        self._units = self._matrix(np.broadcast_to(_weight_units(start)[:, None], allowed.shape))[0]
+        # A pair of delta lines has one gain.
+        self._leaders = np.arange(self._lines)
+        self._leaders[np.flatnonzero(start.encoder.tracking)[1::2]] -= 1
+        rates: dict[str, float | np.ndarray] = {
+            "weights": _WEIGHT_RATE * self._units,
+            "strengths": _SETTING_RATE,
+            # A digital decay has few settings, and changing it would upset the strengths.
+            "tau_slow": 0.0 if self._digital else _SETTING_RATE,
+            "dc": 2 * _SETTING_RATE,
+            "line_scales": _SETTING_RATE,
+            "line_shifts": 0.3 * _SETTING_RATE,
+        }
+        care = min(start.n_neurons / 256, 1) ** 0.5
+        self.rates = {name: care * rate for name, rate in rates.items()}
+
+    def parameters(self, rng: np.random.Generator, from_scratch: bool) -> dict[str, np.ndarray]:
+        start, weights = self.start, self._matrix(self.start.weights).astype(np.float64)
+        dc = start.dc if start.profile.limits.own_bias else start.dc[:1]
+        if from_scratch:
+            for part in np.split(weights, [self._lines, 2 * self._lines], axis=1):
+                part[:] = rng.permuted(part) * rng.choice([-1, 1], part.shape)
+            dc = np.full_like(dc, np.median(dc))
+        # Without the dither, all weights would cross to their next step at once.
+        return {
+            "weights": (weights + rng.uniform(-0.4, 0.4, weights.shape)) * self._allowed,
+            "strengths": np.zeros(1 if self._digital else 4),
+            "tau_slow": np.log(start.tau_slow[:1]),
+            "dc": dc,
+            "line_scales": np.zeros(self._lines),
+            "line_shifts": np.zeros(self._lines),
+        }
+
+    def bounded(self, parameters: Arrays) -> Arrays:
+        synapses = self.start.profile.synapses
+        ends = math.log(synapses.tau_slow_min), math.log(synapses.tau_slow_max)
+        return {**parameters, "tau_slow": jnp.clip(parameters["tau_slow"], *ends)}
+
+    def network(self, parameters: Arrays) -> SpikingNetwork:
+        start, lines, profile = self.start, self._lines, self.start.profile
+        matrix = np.asarray(self._rounded(parameters["weights"]))
+        weights = np.zeros(start.weights.shape, np.int16)
+        weights[:, 0, :lines], weights[:, 1] = matrix[:, :lines], matrix[:, lines:]
+        real = {k: np.asarray(v, np.float64) for k, v in parameters.items() if k != "weights"}
+        ends = profile.synapses.tau_slow_min, profile.synapses.tau_slow_max
+        tau_slow = np.clip(np.exp(real["tau_slow"]), *ends).repeat(start.n_cores)
+        tau_slow = start.tau_slow if self._digital else tau_slow
+        strengths = np.tile(start.strengths[0] * np.exp(real["strengths"]), (start.n_cores, 1))
+        encoder, scales = start.encoder, np.exp(real["line_scales"])[self._leaders]
+        offsets = (encoder.offsets + real["line_shifts"]) * scales
+        return replace(
+            start,
+            encoder=replace(encoder, gains=encoder.gains * scales, offsets=offsets),
+            weights=weights,
+            strengths=realisable_strengths(profile, strengths, tau_slow),
+            tau_slow=tau_slow,
+            dc=np.resize(real["dc"], start.n_neurons),
+        )
+
+    def observe(self, network: SpikingNetwork, chip: Chip, batch: Batch) -> Observation:
+        device, trials, (merged, split) = (
+            FastChip(network, chip, "float32"),
+            batch.trials,
+            self.grid,
+        )
+        state, ticks = device.initial_state(LANES), network.substeps // split
+        used = slice(0, -(-int(trials.lengths.max()) // merged) * merged)
+        spikes = network.encode(state, np.ascontiguousarray(network.stimulus(trials, used)))
+        keys = trial_keys(trials.ids, *chip.stream)
+        rates = device.drive(state, spikes, keys, 0, False, ticks=ticks).states
+        ongoing = self.grid.summed(trials.valid.T.astype(np.float32)) * network.step_duration
+        seconds, bins = ongoing * batch.shares, len(ongoing)
+        counts = block_sums(spikes, merged * ticks, np.int16).astype(np.float32)
+        sources = np.concatenate([counts / self._bin, block_sums(rates, merged) / merged], axis=1)
+        sources, prices = _padded(sources, bins), joules_per_spike(network)
+        nominal = circuits_of(network, None)
+        record = {
+            "sources": sources,
+            "inputs": self.grid.summed(trials.values.transpose(1, 0, 2)) * split / merged,
+            "seconds": seconds,
+            "prices": prices,
+            "weights": self._matrix(network.weights),
+            "strengths": network.strengths[0] * _ratio(device.circuits, nominal, "charges"),
+            "dc_gains": _ratio(device.circuits, nominal, "dc"),
+        }
+        joules = prices @ (sources @ seconds[:, :, None]).sum(axis=(0, 2))
+        joules += static_joules_per_step(network) * (batch.shares @ trials.lengths)
+        states = rates if split == 1 else block_sums(rates, split) / split
+        return Observation(_padded(states, trials.values.shape[1]), float(joules), record)
+
+    def gradient(
+        self, parameters: Arrays, record: Arrays, slopes: jax.Array, price: jax.Array
+    ) -> Arrays:
+        lines, seconds = self._lines, record["seconds"][:, :, None]
+        sources = record["sources"].transpose(0, 2, 1)
+        # A neuron's spikes are taken to reach their synapses in the next bin.
+        before = jnp.concatenate([jnp.zeros_like(sources[:1, :, lines:]), sources[:-1, :, lines:]])
+        spikes = (sources * seconds).sum(axis=(0, 1))
+
+        excites = parameters["weights"] > 0
+
+        def synapses(moved: Arrays) -> tuple[jax.Array, jax.Array, jax.Array]:
+            """The weights' magnitudes, and the fast and slow ones in threshold seconds."""
+            weights = straight_through(record["weights"], moved["weights"] * self._allowed)
+            kinds = record["strengths"] * straight_through(jnp.ones(4), moved["strengths"])
+            fast = jnp.where(excites[:, :lines], kinds[:, :1], kinds[:, 1:2]) * weights[:, :lines]
+            slow = jnp.where(excites[:, lines:], kinds[:, 2:3], kinds[:, 3:]) * weights[:, lines:]
+            return jnp.where(excites, weights, -weights), fast, slow
+
+        def currents_and_joules(moved: Arrays) -> Pair:
+            magnitudes, fast, slow = synapses(moved)
+            inputs = self._line_rates(moved, record["inputs"], sources[:, :, :lines])
+            arriving = inputs @ slow[:, :lines].T + before @ slow[:, lines:].T
+            currents = inputs @ fast.T + self._filtered(arriving, moved["tau_slow"])
+            joules = (inputs * seconds).sum(axis=(0, 1)) @ record["prices"][:lines]
+            joules += spikes @ self._wiring_prices(magnitudes)
+            return currents + moved["dc"] * record["dc_gains"], joules
+
+        (currents, _), pull_back = jax.vjp(currents_and_joules, parameters)
+        gains = looked_up(self._slopes, _CURRENTS[0], _CURRENTS[-1], currents)
+        recurrence = synapses(parameters)[2][:, lines:]
+        decay, lasting = self._decays(parameters["tau_slow"])
+
+        def back(later: Pair, now: Pair) -> tuple[Pair, jax.Array]:
+            """Carries the loss's slopes against a synapse's state, and against what reaches it."""
+            (held, arriving), (gain, slope) = later, now
+            current = gain * (slope + arriving @ recurrence)
+            arriving = current * (1 - lasting) + held * (1 - decay)
+            return (current * lasting + held * decay, arriving), current
+
+        slopes = slopes + price * seconds * record["prices"][lines:]
+        rest = jnp.zeros_like(slopes[0])
+        _, by_current = jax.lax.scan(back, (rest, rest), (gains, slopes), reverse=True)
+        return pull_back((by_current, price))[0]
+
+    def work(self, steps: float) -> float:
+        start, limits = self.start, self.start.profile.limits
+        sources = self._allowed.shape[1]
+        links = min(limits.fan_in, sources) * (
+            1 if limits.largest_weight < 128 and limits.entry_weight == 1 else 4
+        )
+        engine = steps * start.substeps * start.n_neurons * (3e-8 + 4e-10 * links)
+        bins = steps * start.step_duration / self._bin
+        rows = LANES * bins + 4 * start.n_neurons
+        return 0.005 + engine + 1.2e-10 * rows * start.n_neurons * sources
+
+    def least_joules(self) -> float:
+        alone = with_neurons(self.start, np.arange(1))
+        return static_joules_per_step(alone) * float(self.objective.trials.lengths.mean())
+
+    def shrunk(self, share: float, worth: NDArray[np.floating]) -> SpikingNetwork:
+        count = max(round(self.start.n_neurons * share**_SIZE_POWER), _FEWEST_NEURONS)
+        return with_neurons(self.start, np.sort(np.argsort(-worth, kind="stable")[:count]))
+
+    def tidied(self, network: SpikingNetwork) -> SpikingNetwork:
+        return without_idle_lines(network)
+
+    def _matrix(self, weights: np.ndarray) -> np.ndarray:
+        return np.hstack([weights[:, 0, : self._lines], weights[:, 1]])
+
+    def _line_rates(self, moved: Arrays, inputs: jax.Array, observed: jax.Array) -> jax.Array:
+        encoder = self.start.encoder
+        if encoder.relays:
+            return observed
+        logs = moved["line_scales"][self._leaders]
+        watched = inputs[:, :, encoder.channels] * encoder.gains + encoder.offsets
+        share = jnp.clip((watched + moved["line_shifts"]) * jnp.exp(logs), 0, 1)
+        top_rate = self.start.profile.limits.input_rate
+        smooth = jnp.where(encoder.tracking, observed * logs, share * top_rate)
+        return straight_through(observed, smooth)
+
+    def _decays(self, log_tau: jax.Array) -> Pair:
+        """The share of a slow current that is left after a bin, and on average within it."""
+        span = self._bin * jnp.exp(-log_tau)
+        return jnp.exp(-span), -jnp.expm1(-span) / span
+
+    def _filtered(self, arriving: jax.Array, log_tau: jax.Array) -> jax.Array:
+        decay, lasting = self._decays(log_tau)
+
+        def step(held: jax.Array, now: jax.Array) -> Pair:
+            return now + decay * (held - now), now + lasting * (held - now)
+
+        return jax.lax.scan(step, jnp.zeros_like(arriving[0]), arriving)[1]
+
+    def _wiring_prices(self, magnitudes: jax.Array) -> jax.Array:
+        """A stand-in for the cost of each source's spike, of which only the gradient counts."""
+        profile, lines = self.start.profile, self._lines
+        per_entry = jnp.minimum(profile.limits.entry_weight, magnitudes + self._units)
+        entries = (magnitudes / jax.lax.stop_gradient(per_entry)).sum(axis=0)
+        entries = entries[lines:].at[:lines].add(entries[:lines])
+        reached = entries / (jax.lax.stop_gradient(entries) + _LAST_ENTRIES)
+        return entries * profile.energy.synaptic_event + reached * profile.energy.broadcast
+
+
+def _grid(network: SpikingNetwork, per_step: bool) -> Grid:
+    ratio = network.step_duration / (_BIN if network.n_neurons > _FEW_NEURONS else _FINE_BIN)
+    if ratio < 1:
+        return Grid(merged=1 if per_step else round(1 / ratio))
+    splits = [k for k in range(1, network.substeps + 1) if network.substeps % k == 0]
+    return Grid(split=min(splits, key=lambda split: abs(math.log(split / ratio))))
+
+
+def _weight_units(network: SpikingNetwork) -> NDArray[np.float64]:
+    """For the fast and the slow weights: how many steps make a notable change."""
+    if network.profile.limits.entry_weight == 1:
+        return np.ones(2)
+    powers = (network.weights.astype(np.float64) ** 2).sum(axis=(0, 2))
+    counts = np.maximum(np.count_nonzero(network.weights, axis=(0, 2)), 1)
+    return np.maximum(np.sqrt(powers / counts) / 2, 1)
+
+
+def _blurred_slopes(network: SpikingNetwork, span: float) -> NDArray[np.float64]:
+    """Of the rate curve. The blur stands for the current's changes within that `span` of a bin."""
+    distances = (_CURRENTS[:, None] - _CURRENTS) / (_KNEE * max(span, 0.5))
+    blur = np.exp(-(distances**2) / 2) + _TAIL * span**2 / (1 + distances**2 / 4)
+    return blur @ np.gradient(rate_curve(network, _CURRENTS), _CURRENTS) / blur.sum(axis=1)
+
+
+def _ratio(chip: Circuits, nominal: Circuits, what: str) -> NDArray[np.float64]:
+    """A chip's constant currents, or its synapses' charges, over the nominal ones."""
+
+    def amounts(circuits: Circuits) -> np.ndarray:
+        if what == "dc":
+            return circuits.get("dc", np.ones(1))
+        return circuits["jump"] / (1 - circuits["decay"])
+
+    own, usual = amounts(chip), amounts(nominal)
+    return np.divide(own, usual, np.ones_like(own), where=usual != 0)
+
+
+def _padded(values: np.ndarray, length: int) -> np.ndarray:
+    more = np.zeros((length - len(values), *values.shape[1:]), values.dtype)
+    return np.concatenate([values, more]) if len(more) else values

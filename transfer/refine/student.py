@@ -1,0 +1,96 @@
+"""What refinement asks of a kind of device."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Chip
+from transfer.core.device import NetworkType
+from transfer.refine.batches import Batch, Grid
+from transfer.refine.objective import Objective
+
+Arrays: TypeAlias = dict[str, jax.Array]
+Pair: TypeAlias = tuple[jax.Array, jax.Array]
+
+
+class Observation(NamedTuple):
+    """A batch on a virtual chip, as the fast engine ran it."""
+
+    states: NDArray[np.float32]
+    """Steps x units x lanes."""
+    joules: float
+    """Of a typical trial."""
+    record: dict[str, np.ndarray]
+    """Whatever else `Student.gradient` needs."""
+
+
+class Student(ABC, Generic[NetworkType]):
+    """A network's settings as real numbers that gradient descent can move.
+
+    The forward pass is always the engine's own. Only the way back goes through a smooth model of
+    the device, which is linearised about what the engine did.
+    """
+
+    grid = Grid()
+    rates: dict[str, float | np.ndarray]
+    """How far an update moves each parameter."""
+    matrices: tuple[str, ...] = ()
+    """The parameters whose updates are orthogonalised."""
+
+    def __init__(self, start: NetworkType, objective: Objective, recurrent: bool) -> None:
+        self.start, self.objective, self.recurrent = start, objective, recurrent
+
+    @abstractmethod
+    def parameters(self, rng: np.random.Generator, from_scratch: bool) -> dict[str, np.ndarray]:
+        """Those of the start, or else random ones of the same size."""
+
+    @abstractmethod
+    def network(self, parameters: Arrays) -> NetworkType:
+        """The nearest one within the device's limits."""
+
+    @abstractmethod
+    def observe(self, network: NetworkType, chip: Chip, batch: Batch) -> Observation: ...
+
+    @abstractmethod
+    def gradient(
+        self, parameters: Arrays, record: Arrays, slopes: jax.Array, price: jax.Array
+    ) -> Arrays:
+        """Of the loss plus `price` times the energy, as a function that JAX can compile.
+
+        `slopes` are the loss's against the states, as bins x lanes x units.
+        """
+
+    @abstractmethod
+    def work(self, steps: float) -> float:
+        """A rough cost of one update, on batches of so many steps, in seconds on two cores."""
+
+    @abstractmethod
+    def least_joules(self) -> float:
+        """What a typical trial costs, however small and quiet the network."""
+
+    @abstractmethod
+    def shrunk(self, share: float, worth: NDArray[np.floating]) -> NetworkType:
+        """The start, with as many units as suit that `share` of the energy that can be saved."""
+
+    def bounded(self, parameters: Arrays) -> Arrays:
+        """Within the ranges that the device can set."""
+        return parameters
+
+    def tidied(self, network: NetworkType) -> NetworkType:
+        """The same states, without the parts that have no effect on them."""
+        return network
+
+
+def straight_through(value: jax.Array, smooth: jax.Array) -> jax.Array:
+    """`value`, with the gradient of `smooth`."""
+    return value + (smooth - jax.lax.stop_gradient(smooth))
+
+
+def looked_up(table: jax.Array, low: float, high: float, at: jax.Array) -> jax.Array:
+    """The nearest of the values that `table` holds, evenly from `low` to `high`."""
+    places = (jax.lax.stop_gradient(at) - low) * ((len(table) - 1) / (high - low))
+    return jnp.take(table, jnp.round(places).astype(jnp.int32), mode="clip")

@@ -1,0 +1,175 @@
+"""The loop of a refinement: virtual chips, gradients, validation, and the choice of a result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_profiles import Chip, Profile
+from transfer.core.device import Network
+from transfer.core.lanes import LANES
+from transfer.core.progress import track
+from transfer.core.threads import map_in_threads
+from transfer.refine.batches import Batch, Sampler
+from transfer.refine.history import Checkpoint
+from transfer.refine.optimiser import Optimiser
+from transfer.refine.readout import ReadoutTraining, Rows, SharedReadout
+from transfer.refine.schedules import EnergyPrice, Pace
+from transfer.refine.student import Arrays, Student
+
+_CHIPS_PER_UPDATE = 2  # whatever the number of cores, so that one seed gives one result
+_FITTING_CHIPS, _VALIDATION_CHIPS = 64, 32
+_ROWS_PER_CHIP = 256
+_VALIDATIONS, _FEWEST_BETWEEN = 16, 40
+_FIRST_CHIP = 1 << 20  # past those that readouts are fitted on
+_SECONDS, _UPDATES = 190, (300, 6000)
+_PASSES, _USEFUL = 120, 800  # more passes overfit, but even a small set needs so many updates
+
+
+class Candidate(NamedTuple):
+    network: Network
+    readout: SharedReadout
+    checkpoint: Checkpoint
+    parameters: Arrays | None = None
+
+
+class Training:
+    """The student's own profile may be harsher than `profile`, on which it is validated."""
+
+    def __init__(
+        self, student: Student, profile: Profile, held_out: NDArray[np.bool_], seed: int
+    ) -> None:
+        self.student, self._objective, self._profile = student, student.objective, profile
+        self._seed, self._rng, self._chips = seed, np.random.default_rng(seed), count(_FIRST_CHIP)
+        # A held-out trial's variations are on neither side.
+        origins = np.r_[
+            : len(held_out), () if student.objective.origins is None else student.objective.origins
+        ]
+        trained = ~held_out[origins.astype(np.int64)]
+        self._train, validation, self._all = (
+            Sampler(self._objective, np.flatnonzero(among), student.grid.merged)
+            for among in (trained, held_out, np.ones_like(trained))
+        )
+        self._validation = self._drawn(validation, _VALIDATION_CHIPS)
+        self._gradient = jax.jit(student.gradient)
+        self._prices: EnergyPrice | None = None
+
+    @property
+    def usual_updates(self) -> int:
+        """Fewer where each is more work. No clock is read, as the result would then vary."""
+        affordable = _SECONDS / self.student.work(self._train.mean_length)
+        useful = max(_PASSES * self._objective.n_real / (_CHIPS_PER_UPDATE * LANES), _USEFUL)
+        return int(np.clip(round(min(affordable, useful), -2), *_UPDATES))
+
+    def untrained(self, network: Network) -> tuple[Candidate, Rows]:
+        """With a ridge readout for all chips, and the rows that this was fitted to."""
+        network = replace(network, profile=self._profile)
+        rows, _ = self._rows(network, self._drawn(self._train, _FITTING_CHIPS))
+        validation = self._rows(network, self._validation)
+        readout = SharedReadout.ridge(rows, validation[0])
+        return Candidate(network, readout, self._checkpoint(0, readout, *validation)), rows
+
+    def candidates(self, updates: int, aim: float | None, from_scratch: bool) -> list[Candidate]:
+        """Train, and give the network at each validation. `aim` is for a trial's energy."""
+        optimiser = Optimiser(self.student, self.student.parameters(self._rng, from_scratch))
+        first, rows = self.untrained(self.student.network(optimiser.parameters))
+        reading = ReadoutTraining(first.readout.blank(), rows, self._objective.classifies)
+        if aim and first.checkpoint.joules:
+            self._prices = EnergyPrice(first.checkpoint.joules, aim, updates)
+        pace, found = Pace(updates, may_stop=aim is None), []
+        between, title = max(updates // _VALIDATIONS, _FEWEST_BETWEEN), "Refining for"
+        for done in self._descent(optimiser, reading, self._train, pace, title):
+            if done == pace.end or done % between == 0:
+                found.append(self._candidate(done, optimiser, reading))
+                pace.validated(done, found[-1].checkpoint.loss)
+        return found
+
+    def on_all_trials(self, best: Candidate, updates: int) -> Candidate:
+        """Trained on, with the held-out trials too. So its checkpoint is not of new ones."""
+        assert best.parameters is not None
+        optimiser = Optimiser(self.student, best.parameters)
+        rows, _ = self._rows(best.network, self._drawn(self._all, _FITTING_CHIPS))
+        reading = ReadoutTraining(best.readout, rows, self._objective.classifies)
+        *_, done = self._descent(optimiser, reading, self._all, Pace.last(updates), "Finishing for")
+        return self._candidate(best.checkpoint.updates + done, optimiser, reading)
+
+    def _descent(
+        self,
+        optimiser: Optimiser,
+        reading: ReadoutTraining,
+        sampler: Sampler,
+        pace: Pace,
+        title: str,
+    ) -> Iterator[int]:
+        """Gives the number of updates after each."""
+        for update in track(range(pace.end), f"{title} {self._profile.name}"):
+            if update >= pace.end:
+                return
+            network, price = self.student.network(optimiser.parameters), self._prices
+            learn = partial(
+                self._learnt,
+                network,
+                optimiser.parameters,
+                reading.readout,
+                price.per_joule if price else 0.0,
+            )
+            drawn = self._drawn(sampler, _CHIPS_PER_UPDATE)
+            gradients, seen, joules = zip(*map_in_threads(learn, drawn), strict=True)
+            optimiser.update([*gradients], pace.at(update))
+            reading.update([*seen], pace.at(update))
+            if price:
+                price.observe(float(np.mean(joules)))
+            yield update + 1
+
+    def _candidate(self, update: int, optimiser: Optimiser, reading: ReadoutTraining) -> Candidate:
+        network = replace(self.student.network(optimiser.parameters), profile=self._profile)
+        checkpoint = self._checkpoint(
+            update, reading.readout, *self._rows(network, self._validation)
+        )
+        return Candidate(network, reading.readout, checkpoint, optimiser.parameters)
+
+    def _drawn(self, sampler: Sampler, chips: int) -> list[tuple[Chip, Batch]]:
+        return [
+            (Chip(next(self._chips), self._seed, virtual=True), batch)
+            for _ in range(chips // _CHIPS_PER_UPDATE)
+            for batch in sampler.draw(self._rng, _CHIPS_PER_UPDATE)
+        ]
+
+    def _learnt(
+        self,
+        network: Network,
+        parameters: Arrays,
+        readout: SharedReadout,
+        price: float,
+        drawn: tuple[Chip, Batch],
+    ) -> tuple[Arrays, tuple[Rows, np.ndarray], float]:
+        """The gradient, what the readout learns from, and the energy."""
+        batch, seen = drawn[1], self.student.observe(network, *drawn)
+        rows = Rows(batch.features(seen.states), batch.wanted, batch.weights)
+        slopes = self._objective.slopes(readout.outputs(rows.features), rows.wanted)
+        slopes *= rows.weights[:, None]
+        by_state = batch.state_slopes(slopes @ readout.weights.mT, self.student.grid)
+        gradient = self._gradient(parameters, seen.record, by_state, np.float32(price))
+        return jax.block_until_ready(gradient), (rows, slopes), seen.joules
+
+    def _rows(self, network: Network, drawn: list[tuple[Chip, Batch]]) -> tuple[Rows, float]:
+        """With a trial's mean energy."""
+
+        def on_chip(one: tuple[Chip, Batch]) -> tuple[Rows, float]:
+            batch, seen = one[1], self.student.observe(network, *one)
+            rows = Rows(batch.features(seen.states), batch.wanted, batch.weights)
+            return rows.thinned(_ROWS_PER_CHIP), seen.joules
+
+        parts, joules = zip(*map_in_threads(on_chip, drawn), strict=True)
+        return Rows.joined([*parts]), float(np.mean(joules))
+
+    def _checkpoint(
+        self, update: int, readout: SharedReadout, rows: Rows, joules: float
+    ) -> Checkpoint:
+        loss, score = self._objective.judged(readout.outputs(rows.features), *rows[1:])
+        return Checkpoint(updates=update, loss=loss, score=score, joules=joules or None)

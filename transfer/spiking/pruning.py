@@ -1,0 +1,48 @@
+"""Taking neurons and input lines out of a network."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transfer.spiking.encoders import Encoder
+from transfer.spiking.network import SpikingNetwork
+from transfer.spiking.placement import fill_cores
+from transfer.spiking.routing import Routing
+
+
+def with_neurons(network: SpikingNetwork, kept: NDArray[np.int64]) -> SpikingNetwork:
+    """They move up onto the first cores. Links that can't be routed from there are cut."""
+    lines, limits = len(network.encoder), network.profile.limits
+    weights, cores = (
+        network.weights[kept][:, :, np.r_[:lines, lines + kept]],
+        fill_cores(len(kept), limits),
+    )
+    routable = Routing(limits, cores, np.abs(weights).sum(axis=1)).routable(
+        np.random.default_rng(0)
+    )
+    return replace(
+        network,
+        weights=weights * routable[:, None],
+        cores=cores,
+        strengths=network.strengths[: cores[-1] + 1],
+        tau_slow=network.tau_slow[: cores[-1] + 1],
+        dc=network.dc[kept],
+        origins=kept if network.origins is None else network.origins[kept],
+    )
+
+
+def without_idle_lines(network: SpikingNetwork) -> SpikingNetwork:
+    """Those that reach no neuron go, unless they are half of a pair, or channels of events."""
+    encoder = network.encoder
+    pairs = encoder.tracking
+    kept = np.count_nonzero(network.weights[:, :, : len(encoder)], axis=(0, 1)) > 0
+    kept[pairs] = kept[pairs].reshape(-1, 2).any(axis=1).repeat(2)
+    if encoder.relays or not kept.any():
+        return network
+    weights = network.weights[:, :, np.r_[kept, np.ones(network.n_neurons, bool)]]
+    # The lines take a chip's last addresses, so those that stay get other ones.
+    if not Routing(network.profile.limits, network.cores, np.abs(weights).sum(axis=1)).fits():
+        return network
+    fewer = Encoder(encoder.channels[kept], encoder.gains[kept], encoder.offsets[kept], pairs[kept])
+    return replace(network, encoder=fewer, weights=weights)
