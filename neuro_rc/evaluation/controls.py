@@ -71,7 +71,7 @@ def _median(draws: list[Row]) -> Row:
 def _rewired(device: TrainedDesign, task: Task, number: int, draw: int) -> Pipeline:
     pipeline, split = device.pipelines[number], task.splits[number]
     assert pipeline.network is not None
-    outputs, rng = device.lessons[number].outputs, default_rng(draw_seed(pipeline.seed, draw))
+    outputs, rng = device.lessons[number].inherited, default_rng(draw_seed(pipeline.seed, draw))
     agreement = Agreement.on_sample(pipeline, split.train, outputs, task.form.regression)
     network = agreement.tuned(replace(pipeline, network=pipeline.network.shuffled(rng)))
     control = pipeline.with_network(network, transfer_sample(pipeline, split))

@@ -141,7 +141,7 @@ def transferred(
         teacher.pipelines, task.splits, teacher.lessons, strict=True
     ):
         device = pipeline.transferred(profile, transfer_sample(pipeline, split), options, recurrent)
-        agreement = Agreement.on_sample(device, split.train, lesson.outputs, task.form.regression)
+        agreement = Agreement.on_sample(device, split.train, lesson.inherited, task.form.regression)
         device = agreement.filtered(device, task.config.readout.filter)
         # The other representations are slow to run, or would have to be learnt for each candidate.
         if isinstance(device.representation, Binned | EveryStep):

@@ -19,7 +19,7 @@ from transfer.refine.history import History
 from transfer.refine.objective import Objective
 from transfer.refine.refinement import refine
 
-_LEAD = 5.5  # of the teacher's best class over its mean one, as a logit
+_LEAD = 6.5  # of the teacher's best class over its mean one, as a logit
 _LABEL_SHARE = 0.5  # of a labelled trial's target; the rest is the teacher's
 _ENOUGH_TRIALS, _MOST_VARIED_VALUES = 3000, 1 << 24
 _STRENGTHS = 0.7 * 0.7 ** np.arange(8)  # of a variation, in deviations of a channel

@@ -137,7 +137,7 @@ class DelayStudent(Student[DelayNetwork]):
     def work(self, steps: float) -> float:
         start, profile = self.start, self.start.profile
         points = math.ceil(profile.node.theta / profile.dt) * (2 + len(start.delays))
-        return 0.004 + steps * start.n_nodes * (6e-7 + 1e-8 * points + 1.5e-9 * start.n_nodes)
+        return 0.006 + steps * start.n_nodes * (9e-7 + 1.5e-8 * points + 2e-9 * start.n_nodes)
 
     def least_joules(self) -> float:
         return 2 * self._joules / self.start.n_nodes

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 _PENALTIES = np.geomspace(1, 1e-6, 7)  # of the features' mean variance
-_LOGIT_RATE, _VALUE_RATE = 0.05, 0.05  # how far an update moves the outputs
+_LOGIT_RATE, _VALUE_RATE = 0.08, 0.05  # how far an update moves the outputs
 _LEAST_DAMPING = 0.1
 _MOMENTUM = 0.9
 _FORGETTING = 0.02

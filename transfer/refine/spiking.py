@@ -192,15 +192,13 @@ class SpikingStudent(Student[SpikingNetwork]):
         return pull_back((by_current, price))[0]
 
     def work(self, steps: float) -> float:
-        start, limits = self.start, self.start.profile.limits
-        sources = self._allowed.shape[1]
-        links = min(limits.fan_in, sources) * (
-            1 if limits.largest_weight < 128 and limits.entry_weight == 1 else 4
-        )
-        engine = steps * start.substeps * start.n_neurons * (3e-8 + 4e-10 * links)
-        bins = steps * start.step_duration / self._bin
-        rows = LANES * bins + 4 * start.n_neurons
-        return 0.005 + engine + 1.2e-10 * rows * start.n_neurons * sources
+        start, sources = self.start, self._allowed.shape[1]
+        # Unit weights are summed as bytes, and others in wider lanes.
+        width = 1 if start.profile.limits.entry_weight == 1 else 4
+        links = width * min(start.profile.limits.fan_in, sources)
+        engine = steps * start.substeps * start.n_neurons * (7e-8 + 5e-10 * links)
+        rows = LANES * steps * start.step_duration / self._bin + 4 * start.n_neurons
+        return 0.008 + engine + 1.6e-10 * rows * start.n_neurons * sources
 
     def least_joules(self) -> float:
         alone = with_neurons(self.start, np.arange(1))

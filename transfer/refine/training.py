@@ -27,7 +27,7 @@ _FITTING_CHIPS, _VALIDATION_CHIPS = 64, 32
 _ROWS_PER_CHIP = 256
 _VALIDATIONS, _FEWEST_BETWEEN = 16, 40
 _FIRST_CHIP = 1 << 20  # past those that readouts are fitted on
-_SECONDS, _UPDATES = 190, (300, 6000)
+_SECONDS, _UPDATES = 180, (300, 6000)
 _PASSES, _USEFUL = 120, 800  # more passes overfit, but even a small set needs so many updates
 
 

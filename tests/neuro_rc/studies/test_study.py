@@ -94,7 +94,7 @@ def test_robust_and_calibrated_readouts_win_back_what_mismatch_costs(
     monkeypatch.setattr(
         Chip, "generator", lambda chip, why: drawn.add(chip) or generator(chip, why)
     )
-    harsh = neuro_rc.load_profile("dynapse1").replace({"mismatch.scale": 2.5})
+    harsh = neuro_rc.load_profile("dynapse1").replace({"mismatch.scale": 3.5})
     study = run_study(cohort, harsh, chips=4, config=small_config)
     mean = {
         kind: np.mean(
