@@ -57,6 +57,8 @@ nav:
       - teachers.md
       - profiles.md
       - transfer.md
+      - energy.md
+      - one-chip.md
       - studies.md
       - export.md
       - methods.md

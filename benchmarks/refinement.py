@@ -1,4 +1,4 @@
-"""The figures of docs/refinement.md: python benchmarks/refinement.py DATA [--row NAME ...]
+"""The figures of docs/transfer.md: python benchmarks/refinement.py DATA [--row NAME ...]
 
 DATA is as for tasks.py. Each row is scored on 20 chips with the one robust readout, and printed as
 a line of JSON. With --form, refinement gets other things to learn from.

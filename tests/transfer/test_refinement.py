@@ -117,7 +117,7 @@ def test_drawing_rare_classes_more_often_leaves_the_means_as_they_are(waves):
     ("preset", "steps"),
     [
         ("dynapse1", {"dc": 0.2, "strengths": 0.1, "line_scales": 0.1}),
-        ("brainscales2", {"dc": 0.2, "strengths": 0.1, "weights": 2.0}),
+        ("brainscales2", {"dc": 0.2, "strengths": 0.1, "weights": 1.0}),
         ("mackey-glass-ideal", {"mask": 1e-3, "levels": 1e-3, "taps": 1e-3}),
     ],
 )

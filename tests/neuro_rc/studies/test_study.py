@@ -94,7 +94,9 @@ def test_robust_and_calibrated_readouts_win_back_what_mismatch_costs(
     monkeypatch.setattr(
         Chip, "generator", lambda chip, why: drawn.add(chip) or generator(chip, why)
     )
-    harsh = neuro_rc.load_profile("dynapse1").replace({"mismatch.scale": 3.5})
+    harsh = neuro_rc.load_profile("dynapse1").replace({"mismatch.scale": 2.5})
+    # Tuning would itself win back part of it, even for the frozen readout.
+    monkeypatch.setattr("neuro_rc.evaluation.agreement.tuned", lambda network, merit: network)
     study = run_study(cohort, harsh, chips=4, config=small_config)
     mean = {
         kind: np.mean(
