@@ -116,7 +116,8 @@ def _explore_view(path: str, model: Model) -> None:
         column.metric(label, value)
     st.image(result.picture)
     st.caption(
-        "Chip 0, with the ESN transferred anew. Scores are cross-validated on the few hundred "
+        "Chip 0, with the ESN transferred anew, and neither tuned nor refined. "
+        "Scores are cross-validated on the few hundred "
         "training trials that the model keeps, so they show trends; for figures to "
         "rely on, use `neuro-rc sweep`."
     )

@@ -144,7 +144,7 @@ def transferred(
         agreement = Agreement.on_sample(device, split.train, lesson.inherited, task.form.regression)
         device = agreement.filtered(device, task.config.readout.filter)
         # The other representations are slow to run, or would have to be learnt for each candidate.
-        if isinstance(device.representation, Binned | EveryStep):
+        if options.tuning and isinstance(device.representation, Binned | EveryStep):
             device = replace(device, network=agreement.tuned(device))
         pipelines.append(device)
     return replace(teacher.with_pipelines(pipelines, profile.name), refinements=[])

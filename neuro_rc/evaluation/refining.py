@@ -68,6 +68,9 @@ def refined_pipeline(
         objective, scale = _of_outputs(device, teacher, trainer, split, task)
     else:
         objective = Objective.of_states(device.teacher, device.driving_input(split.train))
+        # A stream is trained on in stretches of many trials.
+        share = float(split.train.lengths.mean() / objective.trials.lengths.mean())
+        objective = replace(objective, passes=share * (1 + read.bidirectional))
     network, shared, history = refine(
         device.network,
         objective,

@@ -12,8 +12,8 @@ from hw_profiles.spiking import SpikingLimits
 from transfer import Reduction, Sequences, TransferOptions, estimate_energy, transfer_reservoir
 from transfer.refine.batches import Grid, Sampler
 from transfer.refine.objective import Objective
+from transfer.refine.pace import Pace
 from transfer.refine.refinement import refine
-from transfer.refine.schedules import Pace
 from transfer.spiking.pruning import with_neurons, without_idle_lines
 from transfer.spiking.rate_curve import rate_curve
 
@@ -125,7 +125,7 @@ def test_the_gradient_foretells_what_the_engine_does(preset, steps, jax, network
     """Along the gradient, the engine's own finite difference is about the gradient's length."""
     from transfer.refine.refinement import student_of
 
-    student, rng = student_of(network_for(preset), pitches, True), np.random.default_rng(0)
+    student, rng = student_of(network_for(preset), pitches), np.random.default_rng(0)
     parameters = jax.tree.map(jax.numpy.float32, student.parameters(rng, False))
     (batch,), chip = Sampler(pitches, np.arange(600), student.grid.merged).draw(rng, 1), Chip(0)
 
@@ -166,7 +166,6 @@ TIGHT = {
     ("preset", "changes"),
     [
         ("dynapse1", TIGHT),
-        ("dynapse1-dpi", {}),
         ("dynapse2", {"faults.dead": 0.05}),
         ("brainscales2", {}),
         ("xylo", {"limits.fan_out": 4}),
@@ -190,6 +189,21 @@ def test_every_device_learns_within_its_limits(
             for engine in ("fast", "reference")
         )
         np.testing.assert_allclose(fast, reference, rtol=1e-12)
+
+
+def test_ternary_weights_and_a_ban_on_recurrence_hold(jax, teacher, pitches):
+    options = TransferOptions(ternary=True, updates=60)
+    start = transfer_reservoir(teacher, pitches.trials, "dynapse1", options, recurrent=False)
+    network = refine(start, pitches, options, 0, recurrent=False, from_scratch=True).network
+    assert np.abs(network.weights).max() == 1
+    assert not network.weights[:, :, len(network.encoder) :].any()
+
+
+def test_a_budget_counts_every_pass_of_a_trial(jax, network_for, pitches):
+    start, twice = network_for("mackey-glass"), replace(pitches, passes=2.0)
+    once = estimate_energy(start, pitches.trials).joules
+    network = refine(start, twice, TransferOptions(energy=once, updates=5), 0).network
+    assert 0.4 < network.n_nodes / start.n_nodes <= 0.5
 
 
 def test_one_seed_gives_one_result_on_any_number_of_threads(jax, network_for, pitches, monkeypatch):

@@ -29,6 +29,8 @@ class TransferOptions(Choices):
     time_dilation : float, optional
         Device seconds for each second of input. By default 1, unless trials are too short or steps
         too long for spikes.
+    tuning : bool
+        Let a study tune the gains, the time constant and the firing level on the teacher's outputs.
     refine : bool
         Then train the network by gradient descent over virtual chips. Needs the ``refine`` extra.
     energy : float, optional
@@ -56,6 +58,11 @@ class TransferOptions(Choices):
         gt=0,
         description="Device seconds for each second of input. By default 1, unless trials are "
         "too short or steps too long for spikes",
+    )
+    tuning: bool = Field(
+        True,
+        description="Tune the gains, the time constant and the firing level on the teacher's "
+        "outputs",
     )
     refine: bool = Field(
         False, description="Then train the network by gradient descent over virtual chips"

@@ -31,8 +31,8 @@ class DelayStudent(Student[DelayNetwork]):
     The converters' ranges follow the signals that they meet.
     """
 
-    def __init__(self, start: DelayNetwork, objective: Objective, recurrent: bool) -> None:
-        super().__init__(start, objective, recurrent)
+    def __init__(self, start: DelayNetwork, objective: Objective) -> None:
+        super().__init__(start, objective)
         sample = objective.trials[: 8 * LANES]
         mask = start.gamma * start.mask
         self._spread = float((sample.values[sample.valid] @ mask.T).std(axis=0).mean()) or 1.0

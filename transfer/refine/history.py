@@ -1,6 +1,13 @@
-"""What a refinement went through, as reports keep it."""
+"""What a refinement went through."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from transfer.core.device import Network
 from transfer.core.record import TypedRecord
+from transfer.refine.readout import SharedReadout
 
 
 class Checkpoint(TypedRecord):
@@ -11,6 +18,14 @@ class Checkpoint(TypedRecord):
     score: float
     """The weighted share of the classes that it gets right, or the R^2 of values."""
     joules: float | None
+
+
+class Candidate(NamedTuple):
+    network: Network
+    readout: SharedReadout
+    checkpoint: Checkpoint
+    parameters: Mapping[str, ArrayLike] | None = None
+    """Of the student, for training on from here."""
 
 
 class History(TypedRecord):

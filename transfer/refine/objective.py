@@ -31,6 +31,11 @@ class Objective:
     classifies: bool
     origins: NDArray[np.int64] | None = None
     """If the last trials are variations of real ones: for each of them, which."""
+    recurrent: bool = True
+    ternary: bool = False
+    """These two narrow what a spiking network may be, beyond its device's limits."""
+    passes: float = 1.0
+    """How many of these trials cost as much energy as one of the task's."""
 
     @classmethod
     def of_states(cls, teacher: Teacher | ImportedNetwork, trials: Sequences) -> Self:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
+from numpy.typing import ArrayLike
 from optax.contrib import MuonDimensionNumbers, scale_by_muon
 
 from transfer.refine.student import Arrays, Student
@@ -32,7 +32,7 @@ class Optimiser:
     every direction of the update the same size, and so learns several times as fast.
     """
 
-    def __init__(self, student: Student, start: Mapping[str, np.ndarray | jax.Array]) -> None:
+    def __init__(self, student: Student, start: Mapping[str, ArrayLike]) -> None:
         self.parameters = {name: jnp.asarray(values, jnp.float32) for name, values in start.items()}
         self._student = student
         muon = scale_by_muon(

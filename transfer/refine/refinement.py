@@ -1,6 +1,5 @@
 """Refining a network for an objective, within an energy budget."""
 
-import math
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,11 +9,11 @@ from numpy.typing import NDArray
 
 from hw_profiles import InputError
 from hw_profiles.extras import require
-from hw_profiles.notes import warn
 from transfer.core.blas import serial_blas
 from transfer.core.device import Network
 from transfer.core.options import TransferOptions
 from transfer.delay.network import DelayNetwork
+from transfer.refine.budget import Budget
 from transfer.refine.history import History
 from transfer.refine.objective import Objective
 from transfer.refine.readout import SharedReadout
@@ -22,7 +21,6 @@ from transfer.spiking.network import SpikingNetwork
 
 if TYPE_CHECKING:
     from transfer.refine.student import Student
-    from transfer.refine.training import Candidate
 
 # By name, since they import JAX.
 STUDENTS: dict[type[Network], str] = {
@@ -31,7 +29,6 @@ STUDENTS: dict[type[Network], str] = {
 }
 
 _HARSHER = 1.25  # training chips spread this much more than real ones, which lifts the worst chip
-_MARGIN = 0.9  # of a budget's room: new chips and patients may cost more than those in training
 _MANY_TRIALS = 5000
 _LAST_UPDATES = 0.2  # their share
 
@@ -48,9 +45,9 @@ def require_refinement() -> None:
         require(module, "refine")
 
 
-def student_of(network: Network, objective: Objective, recurrent: bool) -> "Student":
+def student_of(network: Network, objective: Objective) -> "Student":
     module, _, name = STUDENTS[type(network)].partition(":")
-    return getattr(import_module(module), name)(network, objective, recurrent)
+    return getattr(import_module(module), name)(network, objective)
 
 
 def refine(
@@ -62,7 +59,7 @@ def refine(
     recurrent: bool = True,
     from_scratch: bool = False,
 ) -> Refined:
-    """The network with the least validation loss, among those that keep to the budget.
+    """The trained network, unless the start validates better and keeps to the budget too.
 
     Unless trials are plenty, the last updates then go on from it with the held-out ones too.
     `from_scratch` keeps only the start's size and scales, and draws its wiring at random.
@@ -70,16 +67,18 @@ def refine(
     require_refinement()
     from transfer.refine.training import Training
 
+    objective = replace(objective, recurrent=recurrent, ternary=options.ternary)
     held_out = _held_out(objective, seed)
 
     def training_of(network: Network) -> Training:
-        student = student_of(_harsher(network), objective, recurrent)
+        student = student_of(_harsher(network), objective)
         return Training(student, start.profile, held_out, seed)
 
     with serial_blas():
         training = training_of(start)
         first, rows = training.untrained(start)
-        budget = _Budget(options.energy, training.student.least_joules(), first.checkpoint.joules)
+        least = objective.passes * training.student.least_joules()
+        budget = Budget(options.energy, least, first.checkpoint.joules)
         if budget.share < 1:
             # A unit is worth what it moves the outputs by.
             worth = (rows.features.var(axis=1) * (first.readout.weights**2).sum(axis=2)).sum(axis=0)
@@ -110,58 +109,6 @@ def refine(
     return Refined(
         replace(training.student.tidied(final.network), fit=facts), final.readout, history
     )
-
-
-class _Budget(NamedTuple):
-    """In joules a trial."""
-
-    joules: float | None
-    least: float
-    """That any network on the device takes."""
-    start: float | None
-
-    @property
-    def aim(self) -> float | None:
-        """None if there is nothing to meet, or no hope of it."""
-        if not self.joules or not self.start or self.joules < self.least:
-            return None
-        return self.least + _MARGIN * (self.joules - self.least)
-
-    @property
-    def most(self) -> float:
-        """That a validation trial may take."""
-        return (self.aim + self.joules) / 2 if self.aim and self.joules else math.inf
-
-    @property
-    def share(self) -> float:
-        """Of the start's energy above the least, that may stay."""
-        if not self.aim or not self.start or self.start <= self.aim:
-            return 1.0
-        return (self.aim - self.least) / (self.start - self.least)
-
-    def allows(self, candidate: "Candidate") -> bool:
-        return (candidate.checkpoint.joules or 0) <= self.most
-
-    def best(self, candidates: "list[Candidate]") -> "Candidate":
-        """The one of least loss among those that keep to it, or else the cheapest."""
-        return min(
-            candidates, key=lambda c: (max(c.checkpoint.joules or 0, self.most), c.checkpoint.loss)
-        )
-
-    def verdict(self, spent: float | None, device: str) -> bool | None:
-        """Whether it is met, with a warning if not."""
-        if self.joules is None:
-            return None
-        if spent is None:
-            warn(f"transfer.energy has no effect on {device}, whose profile gives no costs")
-            return None
-        if spent > self.joules:
-            cause = f"no network on it takes less than {self.least:.3g} J"
-            warn(
-                f"transfer.energy: {device} can't meet {self.joules:.3g} J a trial. It takes "
-                f"{spent:.3g} J, and {'refinement got no lower' if self.aim else cause}"
-            )
-        return spent <= self.joules
 
 
 def _harsher(network: Network) -> Network:

@@ -44,17 +44,20 @@ class SpikingStudent(Student[SpikingNetwork]):
 
     matrices = ("weights",)
 
-    def __init__(self, start: SpikingNetwork, objective: Objective, recurrent: bool) -> None:
-        super().__init__(start, objective, recurrent)
+    def __init__(self, start: SpikingNetwork, objective: Objective) -> None:
+        super().__init__(start, objective)
         profile, self._lines = start.profile, len(start.encoder)
         self._digital = isinstance(profile, DigitalProfile)
         self.grid = _grid(start, objective.per_step)
         self._bin = start.step_duration * self.grid.merged / self.grid.split
         allowed = np.repeat(start.routing.routable(np.random.default_rng(0))[:, None], 2, axis=1)
         allowed[:, 0] &= bool(profile.synapses.tau_fast)
-        allowed[:, 1, self._lines :] &= recurrent
+        allowed[:, 1, self._lines :] &= objective.recurrent
         self._allowed = self._matrix(allowed)
-        self._rounded = jax.jit(lambda w: rounded_within(w * self._allowed, profile.limits))
+        limits = profile.limits
+        if objective.ternary:
+            limits = limits.replace({"entry_weight": 1, "parallel_entries": False})
+        self._rounded = jax.jit(lambda weights: rounded_within(weights * self._allowed, limits))
         self._slopes = jnp.asarray(_blurred_slopes(start, min(self._bin / _BIN, 1)), jnp.float32)
         self._units = self._matrix(np.broadcast_to(_weight_units(start)[:, None], allowed.shape))[0]
         # A pair of delta lines has one gain.
@@ -69,7 +72,7 @@ class SpikingStudent(Student[SpikingNetwork]):
             "line_scales": _SETTING_RATE,
             "line_shifts": 0.3 * _SETTING_RATE,
         }
-        care = min(start.n_neurons / 256, 1) ** 0.5
+        care = float(np.clip((start.n_neurons / 256) ** 0.5, 0.4, 1))
         self.rates = {name: care * rate for name, rate in rates.items()}
 
     def parameters(self, rng: np.random.Generator, from_scratch: bool) -> dict[str, np.ndarray]:

@@ -41,8 +41,8 @@ class Student(ABC, Generic[NetworkType]):
     matrices: tuple[str, ...] = ()
     """The parameters whose updates are orthogonalised."""
 
-    def __init__(self, start: NetworkType, objective: Objective, recurrent: bool) -> None:
-        self.start, self.objective, self.recurrent = start, objective, recurrent
+    def __init__(self, start: NetworkType, objective: Objective) -> None:
+        self.start, self.objective = start, objective
 
     @abstractmethod
     def parameters(self, rng: np.random.Generator, from_scratch: bool) -> dict[str, np.ndarray]:

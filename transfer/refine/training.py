@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -16,10 +15,11 @@ from transfer.core.lanes import LANES
 from transfer.core.progress import track
 from transfer.core.threads import map_in_threads
 from transfer.refine.batches import Batch, Sampler
-from transfer.refine.history import Checkpoint
+from transfer.refine.budget import EnergyPrice
+from transfer.refine.history import Candidate, Checkpoint
 from transfer.refine.optimiser import Optimiser
+from transfer.refine.pace import Pace
 from transfer.refine.readout import ReadoutTraining, Rows, SharedReadout
-from transfer.refine.schedules import EnergyPrice, Pace
 from transfer.refine.student import Arrays, Student
 
 _CHIPS_PER_UPDATE = 2  # whatever the number of cores, so that one seed gives one result
@@ -29,13 +29,6 @@ _VALIDATIONS, _FEWEST_BETWEEN = 16, 40
 _FIRST_CHIP = 1 << 20  # past those that readouts are fitted on
 _SECONDS, _UPDATES = 180, (300, 6000)
 _PASSES, _USEFUL = 120, 800  # more passes overfit, but even a small set needs so many updates
-
-
-class Candidate(NamedTuple):
-    network: Network
-    readout: SharedReadout
-    checkpoint: Checkpoint
-    parameters: Arrays | None = None
 
 
 class Training:
@@ -153,9 +146,10 @@ class Training:
         rows = Rows(batch.features(seen.states), batch.wanted, batch.weights)
         slopes = self._objective.slopes(readout.outputs(rows.features), rows.wanted)
         slopes *= rows.weights[:, None]
+        passes = self._objective.passes
         by_state = batch.state_slopes(slopes @ readout.weights.mT, self.student.grid)
-        gradient = self._gradient(parameters, seen.record, by_state, np.float32(price))
-        return jax.block_until_ready(gradient), (rows, slopes), seen.joules
+        gradient = self._gradient(parameters, seen.record, by_state, np.float32(price * passes))
+        return jax.block_until_ready(gradient), (rows, slopes), passes * seen.joules
 
     def _rows(self, network: Network, drawn: list[tuple[Chip, Batch]]) -> tuple[Rows, float]:
         """With a trial's mean energy."""
@@ -166,7 +160,7 @@ class Training:
             return rows.thinned(_ROWS_PER_CHIP), seen.joules
 
         parts, joules = zip(*map_in_threads(on_chip, drawn), strict=True)
-        return Rows.joined([*parts]), float(np.mean(joules))
+        return Rows.joined([*parts]), self._objective.passes * float(np.mean(joules))
 
     def _checkpoint(
         self, update: int, readout: SharedReadout, rows: Rows, joules: float

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hw_profiles import InputError, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
-from hw_profiles.settings import suggestion
+from hw_profiles.settings import given_settings, suggestion
 from neuro_rc.core.config import ConfigLike, config_of
 from neuro_rc.core.files import AnyPath, output_folder, write_csv
 from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics, sign_of
@@ -196,6 +196,9 @@ def run_sweep(
     stored.warn_of_other_code()
     with noting_warnings() as notes:
         settings = method_config(recipe, config) if recipe else config_of(config)
+        if causes and "tuning" not in given_settings(settings.transfer):
+            # Tuned apart, the points would differ by their designs as much as by their causes.
+            settings = settings.replace({"transfer.tuning": False})
         subject = Subject(data, test, given_teacher(esn, settings), recipe, Sampling(seed, limit))
         subject.check(points[0].changes)
         work, loaded_with = Work(stored, chips, engine, subject.teacher, method), None

@@ -12,6 +12,7 @@ import neuro_rc
 from neuro_rc import Chip, Dataset, InputError, NeuroRCWarning, run_study
 
 QUICK = {"esn.units": 24, "transfer.refine": True, "transfer.updates": 250}
+UNREFINED = {"transfer.refine": False, "transfer.updates": None}
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +43,7 @@ def median(study, readout, substrate="dynapse1"):
 
 @pytest.fixture(scope="module")
 def plain(cues):
-    return studied(cues, {"transfer.refine": False, "transfer.updates": None})
+    return studied(cues, UNREFINED)
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +51,8 @@ def refined(jax, cues):
     return studied(cues, {})
 
 
-def test_the_default_transfer_is_tuned_to_give_the_teachers_outputs(plain, cues, monkeypatch):
-    monkeypatch.setattr("neuro_rc.evaluation.agreement.tuned", lambda network, merit: network)
-    untuned = studied(cues, {"transfer.refine": False, "transfer.updates": None})
+def test_the_default_transfer_is_tuned_to_give_the_teachers_outputs(plain, cues):
+    untuned = studied(cues, {**UNREFINED, "transfer.tuning": False})
     assert median(plain, "robust") > median(untuned, "robust") + 0.03
     assert "tuned_time_constant" in plain.report.networks["dynapse1"]
 
@@ -149,14 +149,14 @@ def test_a_regression_is_refined(per_step, jax):
     values = 50 + 3 * (np.roll(inputs, 1, axis=1) if per_step else inputs[:, :6].mean(axis=1))
     data, config = (
         Dataset.of(inputs, values, dt=0.04),
-        {**QUICK, "data.washout": 1} if per_step else QUICK,
+        {**QUICK, "data.washout": 1} if per_step else {**QUICK, "transfer.updates": 600},
     )
     before, after = (
         run_study(data, "dynapse1", chips=3, config=settings)
         .to_frame()
         .query("chip >= 0 and readout == 'robust'")
         .nrmse
-        for settings in ({**config, "transfer.refine": False, "transfer.updates": None}, config)
+        for settings in ({**config, **UNREFINED}, config)
     )
     assert after.median() < 0.9 * before.median()
 

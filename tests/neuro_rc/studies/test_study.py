@@ -96,8 +96,8 @@ def test_robust_and_calibrated_readouts_win_back_what_mismatch_costs(
     )
     harsh = neuro_rc.load_profile("dynapse1").replace({"mismatch.scale": 2.5})
     # Tuning would itself win back part of it, even for the frozen readout.
-    monkeypatch.setattr("neuro_rc.evaluation.agreement.tuned", lambda network, merit: network)
-    study = run_study(cohort, harsh, chips=4, config=small_config)
+    untuned = small_config.replace({"transfer.tuning": False})
+    study = run_study(cohort, harsh, chips=4, config=untuned)
     mean = {
         kind: np.mean(
             [row["macro_f1"] for row in rows_of(study, readout=kind) if row["chip"] is not None]
@@ -131,7 +131,9 @@ def test_controls_show_that_a_memory_task_needs_the_recurrence():
             "leak": 0.6,
             "input_scaling": 0.3,
             "bias_scaling": 0.0,
-        }
+        },
+        # Tuning would lengthen the control's synapses until they hold the cue themselves.
+        "transfer.tuning": False,
     }
     config = neuro_rc.Config().replace({**changes, "readout": {"bins": 0, "last": True}})
     study = run_study(delayed_cue(), chips=1, config=config, controls=True)
