@@ -1,9 +1,10 @@
 """The loop of a refinement: virtual chips, gradients, validation, and the choice of a result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from threading import Lock
 
 import jax
 import numpy as np
@@ -49,7 +50,8 @@ class Training:
             for among in (trained, held_out, np.ones_like(trained))
         )
         self._validation = self._drawn(validation, _VALIDATION_CHIPS)
-        self._gradient = jax.jit(student.gradient)
+        self._compiled: dict[tuple[int, ...], Callable[..., Arrays]] = {}
+        self._compiling = Lock()
         self._prices: EnergyPrice | None = None
 
     @property
@@ -148,7 +150,12 @@ class Training:
         slopes *= rows.weights[:, None]
         passes = self._objective.passes
         by_state = batch.state_slopes(slopes @ readout.weights.mT, self.student.grid)
-        gradient = self._gradient(parameters, seen.record, by_state, np.float32(price * passes))
+        arguments = parameters, seen.record, by_state, np.float32(price * passes)
+        with self._compiling:  # or every thread would compile it for itself
+            if by_state.shape not in self._compiled:
+                lowered = jax.jit(self.student.gradient).lower(*arguments)
+                self._compiled[by_state.shape] = lowered.compile()
+        gradient = self._compiled[by_state.shape](*arguments)
         return jax.block_until_ready(gradient), (rows, slopes), passes * seen.joules
 
     def _rows(self, network: Network, drawn: list[tuple[Chip, Batch]]) -> tuple[Rows, float]:

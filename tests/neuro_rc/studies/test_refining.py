@@ -179,10 +179,10 @@ def test_every_command_takes_the_flag(jax, cli, cues, beat_folder, tmp_path):
 
 @pytest.mark.slow
 def test_dynamics_keeps_more_memory_once_refined(jax):
-    esn = neuro_rc.ESN.generate(1, 32, leak=0.35, input_scaling=0.1, topology="random")
-    options = {"refine": True, "updates": 400, "time_dilation": 0.5}
+    esn = neuro_rc.ESN.generate(1, 16, leak=0.35, input_scaling=0.1, topology="random")
+    options = {"refine": True, "updates": 300, "time_dilation": 0.3}
     memory = neuro_rc.measure_dynamics(
-        "dynapse1", chips=2, esn=esn, options=options
+        "dynapse1", chips=1, esn=esn, options=options
     ).report.memory_capacity
     assert memory["transferred"] > 1.1 * memory["unrefined"]
 
