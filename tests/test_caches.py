@@ -44,6 +44,7 @@ def test_a_kernel_is_compiled_anew_when_an_inlined_helper_changes(copy):
     assert float(printed(code, copy)[0]) == pytest.approx(math.tanh(1))
 
 
+@pytest.mark.slow
 def test_stored_chips_are_keyed_on_the_code(copy):
     code = (
         "import neuro_rc as n; from neuro_rc.studies.sweep import store\n"

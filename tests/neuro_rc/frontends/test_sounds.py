@@ -118,6 +118,7 @@ def test_a_broken_clip_is_named_and_skipped(content, clips, tmp_path):
         assert sum(map(len, load_data(tmp_path / "c"))) == 29
 
 
+@pytest.mark.slow
 def test_silence_and_a_window_leave_the_task_to_the_reservoirs_memory(clips, tmp_path):
     config = {"data.silence": 0.15, "readout.window": 0.1, "esn.units": 24}
     study = run_study(clips, "mackey-glass", chips=0, config=config)

@@ -97,6 +97,7 @@ def test_a_method_gets_controls_the_page_and_exports_of_its_reservoir(ring, need
 
 
 @pytest.mark.parametrize("method", ["ring-esn", "delay-logistic"])
+@pytest.mark.slow
 def test_robust_means_the_same_as_in_run(method, beat_folder, monkeypatch):
     drawn, generator = set(), Chip.generator
     monkeypatch.setattr(

@@ -133,6 +133,7 @@ def test_spectra_tell_a_dense_attractor_from_a_sparse_one(write_record, ecg, tmp
         neuro_rc.predict_file(result.model, tmp_path / "one.txt", fs=250)
 
 
+@pytest.mark.slow
 def test_a_rhythm_model_classifies_a_bare_csv(figshare_folder, twelve_leads, cli, tmp_path):
     arguments = ("--no-baselines", "--profile", "mackey-glass", "--chips", 0)
     assert (
@@ -147,6 +148,7 @@ def test_a_rhythm_model_classifies_a_bare_csv(figshare_folder, twelve_leads, cli
     assert neuro_rc.predict_file(model, tmp_path / "new.csv", fs=500)["label"][0] == "SB"
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_comparisons_are_named_and_left_out(beat_folder, tmp_path):
     script = (
         "import sys\n"

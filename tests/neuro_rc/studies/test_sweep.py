@@ -175,6 +175,7 @@ def test_bad_requests_are_refused(cohort):
         run_sweep(cohort, "dynapse1", spec="X F1 >= 0.5")
 
 
+@pytest.mark.slow
 def test_stored_chips_are_reused_only_for_the_same_settings(
     cohort, small_config, tmp_path, monkeypatch
 ):
