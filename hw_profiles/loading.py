@@ -11,7 +11,7 @@ from hw_profiles.delay import DelayProfile
 from hw_profiles.digital import LoihiProfile, XyloProfile
 from hw_profiles.errors import InputError
 from hw_profiles.profile import Profile
-from hw_profiles.readers.tables import read_table, with_header
+from hw_profiles.readers.tables import read_table
 from hw_profiles.readers.toml import read_toml
 from hw_profiles.settings import merged, suggestion
 
@@ -111,7 +111,7 @@ def _measurements(path: Path) -> dict[str, list[float]]:
 
 def _chip_factors(path: Path) -> dict[str, list[float]]:
     """One row a neuron. An empty cell, which becomes 0, is a value that wasn't measured."""
-    table = with_header(read_table(path, text=True), {"neuron"})
+    table = read_table(path)
     if (numbers := table.find("neuron")) is None:
         raise InputError(f"{path}: the column neuron is missing; it numbers the chip's neurons")
     if "core" in table.keys:
