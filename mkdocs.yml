@@ -63,6 +63,8 @@ nav:
       - energy.md
       - one-chip.md
       - studies.md
+      - design-search.md
+      - statistics.md
       - export.md
       - methods.md
       - api.md

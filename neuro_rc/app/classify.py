@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from hw_profiles import InputError
 from hw_profiles.notes import noting_warnings
+from neuro_rc.app.annotations import Agreement, labels_of_records, labels_of_trials
 from neuro_rc.core.config import config_of
 from neuro_rc.core.files import write_csv
 from neuro_rc.data.formats.data_file import DataFile
+from neuro_rc.data.labels import is_label_table
 from neuro_rc.data.leads import choose_lead
 from neuro_rc.data.source import Source
 from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 from neuro_rc.model.model import Model
-from neuro_rc.model.predict import predict_records
+from neuro_rc.model.predict import holds_trials_for, predict_records, predict_trials
 from neuro_rc.report.page import COLOURS
 
 WINDOW = 10.0  # seconds of trace that are shown at a time
@@ -32,6 +34,8 @@ class Classified:
     """Empty for events, values and per-step classes, which are shown as a table alone."""
     fs: float
     notes: list[str]
+    agreement: Agreement | None
+    """With the upload's own labels, if it has any."""
 
 
 def example_files() -> dict[str, bytes]:
@@ -52,27 +56,51 @@ def classify(
     fs: float | None,
 ) -> Classified:
     with tempfile.TemporaryDirectory() as name, noting_warnings(quiet=True) as notes:
-        folder = Path(name).resolve()
+        folder, scorer = Path(name).resolve(), model.scorer(on, chip)
         try:
             for file, content in files.items():
                 (folder / Path(file).name).write_bytes(content)
             settings = config_of({"lead": lead or model.lead, "fs": fs}).data
-            source = replace(Source.of(DataFile(folder), settings), keep_open=True)
-            record, *others = source.records
-            if others:
-                raise InputError("upload one recording at a time, with all of its files")
-            table = predict_records(model, model.scorer(on, chip), source)
-            trace, rate = np.zeros(0, np.float32), 1 / model.dt
-            if model.classes and not model.form.per_step and model.task != "events":
-                signals, shown = record.open(fs), 0
-                if model.task in ("beats", "rhythm"):
-                    shown = choose_lead(signals.names, settings.lead, str(signals.path))
-                trace, rate = signals.read([shown])[:, 0].astype(np.float32), signals.fs or rate
+            if place := _file_of_trials(model, folder):
+                table, raw = predict_trials(model, scorer, place, fs), place.trials()[-1]
+                stated = labels_of_trials(place, raw, settings)
+                trace, rate = np.asarray(raw.trials[0], np.float32)[:, 0], 1 / model.dt
+            else:
+                source = replace(Source.of(DataFile(folder), settings), keep_open=True)
+                if model.task == "beats" and source.records[1:]:
+                    raise InputError("upload one recording at a time, with all of its files")
+                table = predict_records(model, scorer, source)
+                stated, (trace, rate) = labels_of_records(source, table), _trace(model, source)
         except (InputError, OSError) as error:
             raise InputError(_as_uploaded(str(error), folder)) from error
+        if not model.classes or model.form.per_step:
+            trace = trace[:0]
+        elif stated is not None and len(stated) == len(table):
+            table = table.assign(annotated=stated)
         write_csv(folder / ".classes", table)
         csv = (folder / ".classes").read_bytes()
-    return Classified(table, csv, trace, rate, [_as_uploaded(note, folder) for note in notes])
+    notes = [_as_uploaded(note, folder) for note in notes]
+    return Classified(table, csv, trace, rate, notes, Agreement.of(model, table))
+
+
+def _file_of_trials(model: Model, folder: Path) -> DataFile | None:
+    signals = [
+        DataFile(file)
+        for file in sorted(folder.iterdir())
+        if not is_label_table(file) and file.name.lower() != "y.npy"
+    ]
+    return signals[0] if len(signals) == 1 and holds_trials_for(model, signals[0]) else None
+
+
+def _trace(model: Model, source: Source) -> tuple[NDArray[np.float32], float]:
+    """Of the first record that was read."""
+    if model.task == "events":
+        return np.zeros(0, np.float32), 1 / model.dt
+    record = next(record for record in source.records if record.name not in source.skipped)
+    signals, shown = record.open(source.config.fs), 0
+    if model.task in ("beats", "rhythm"):
+        shown = choose_lead(signals.names, source.config.lead, str(signals.path))
+    return signals.read([shown])[:, 0].astype(np.float32), signals.fs or 1 / model.dt
 
 
 def trace_figure(result: Classified, classes: list[str], start: float) -> Figure:
@@ -84,7 +112,9 @@ def trace_figure(result: Classified, classes: list[str], start: float) -> Figure
     signal.set_ylabel("signal")
     scores.set_ylabel("score")
     if "time" not in table:
-        signal.set_title(table["label"][0])
+        first = f", the first of {len(table)}" * (len(table) > 1)
+        signal.set(title=f"Class {table['label'][0]}{first}", xlabel="time (s)")
+        scores.tick_params(axis="x", labelrotation=90 * (sum(map(len, classes)) > 60))
         scores.bar(classes, [table[f"score_{name}"][0] for name in classes])
         return figure
     beats = table[table["time"].between(start, end)]
@@ -100,6 +130,13 @@ def trace_figure(result: Classified, classes: list[str], start: float) -> Figure
                 ha="center",
                 weight="bold",
                 transform=signal.get_xaxis_transform(),
+            )
+    if result.agreement:
+        missed = beats[result.agreement.disagrees[beats.index]]
+        for time, stated in zip(missed["time"], missed["annotated"], strict=True):
+            place = signal.get_xaxis_transform()
+            signal.text(
+                time, 0.02, f"annotated {stated}", color="#b00", ha="center", transform=place
             )
     scores.set_xlabel("time (s)")
     figure.legend(loc="outside right lower")

@@ -1,4 +1,4 @@
-"""A quick study of one chip at the settings of the sliders, on a model's saved examples."""
+"""A quick study of a few chips at the settings of the sliders, on a model's saved examples."""
 
 from dataclasses import dataclass, replace
 
@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from hw_profiles import InputError, Profile
 from hw_profiles.settings import numbers_of
-from neuro_rc.core.config import Config
+from neuro_rc.core.config import Config, ReadoutKind
 from neuro_rc.data.dataset import Split
 from neuro_rc.evaluation.designs import TrainedDesign
+from neuro_rc.evaluation.readouts import with_readouts
 from neuro_rc.evaluation.rows import metric_of, metrics
 from neuro_rc.evaluation.scoring import score_designs
 from neuro_rc.evaluation.task import Task
@@ -18,11 +19,14 @@ from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import FOLDS
 from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Linear
-from neuro_rc.report.page import png
-from neuro_rc.report.study_figures import draw_raster
+from neuro_rc.report.page import figure_style, png
+from neuro_rc.report.schema import Spread
+from neuro_rc.report.study_figures import chip_scores, draw_raster
+from neuro_rc.report.summary import spread_of
 from transfer import Sequences
 from transfer.energy import Energy
 
+CHIPS = 5
 _ALPHA = 0.3  # strong, for a few hundred trials
 
 
@@ -54,13 +58,17 @@ class Knobs:
 class Explored:
     metric: str
     scores: dict[str, float | None]
-    """Of the ESN, and of the chip with a refit and a frozen readout."""
+    """Of the ESN, and of the median chip with a refit and a frozen readout."""
+    ranges: dict[ReadoutKind, Spread | None]
+    spread: bytes
+    """A PNG of each chip's scores."""
     energy: Energy
+    """Of the median chip."""
     picture: bytes
     """A PNG of one trial's spikes, or else its states."""
 
 
-def explore(model: Model, on: str, knobs: Knobs) -> Explored:
+def explore(model: Model, on: str, knobs: Knobs, chips: int = CHIPS) -> Explored:
     """Each fold of the examples is scored by readouts that were fitted on the others."""
     if model.examples is None or len(model.examples.classes) < 2 * FOLDS:
         raise InputError("this model holds too few example trials to explore with")
@@ -83,11 +91,21 @@ def explore(model: Model, on: str, knobs: Knobs) -> Explored:
         TrainedDesign(on, trainer, [[one]] * len(task.splits)) for one in (software, pipeline)
     )
     (esn,) = score_designs([teacher], task, kinds=["frozen"]).rows
-    frozen, refit = score_designs([device], task, chip=0, kinds=["frozen", "refit"]).rows
-    assert refit.energy is not None
-    metric, rows = metrics(model.classes)[0], {"ESN": esn, "refit": refit, "frozen": frozen}
-    scores = {name: metric_of(row, metric) for name, row in rows.items()}
-    return Explored(metric, scores, refit.energy, png(_activity(pipeline, data.sequences)))
+    kinds: list[ReadoutKind] = ["refit", "frozen"]
+    device = with_readouts(device, task, kinds=kinds)
+    rows = [
+        r for chip in range(chips) for r in score_designs([device], task, chip, kinds=kinds).rows
+    ]
+    metric = metrics(model.classes)[0]
+    ranges = {k: spread_of([metric_of(r, metric) for r in rows if r.readout == k]) for k in kinds}
+    scores = {"ESN": metric_of(esn, metric)} | {
+        k: s.median if s else None for k, s in ranges.items()
+    }
+    energies = sorted((row.energy for row in rows if row.energy), key=lambda e: e.joules or 0)
+    with figure_style():
+        spread = png(chip_scores(rows, {"ESN": esn}, [metric]))
+        picture = png(_activity(pipeline, data.sequences))
+    return Explored(metric, scores, ranges, spread, energies[len(energies) // 2], picture)
 
 
 def _activity(pipeline: Pipeline, trials: Sequences) -> Figure:

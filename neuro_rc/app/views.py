@@ -6,11 +6,19 @@ import streamlit as st
 
 from hw_profiles import InputError
 from neuro_rc.app.classify import WINDOW, Classified, classify, example_files, trace_figure
-from neuro_rc.app.explore import Explored, Knobs, explore
+from neuro_rc.app.explore import CHIPS, Explored, Knobs, explore
 from neuro_rc.model.model import Model
 from neuro_rc.model.storage import load_model
 from neuro_rc.report.page import figure_style, png
-from neuro_rc.report.tables import engineering
+from neuro_rc.report.quantities import engineering
+
+_UPLOADS = {
+    "beats": "An ECG as CSV, xlsx or EDF, or all files of a WFDB record; with any beat annotations",
+    "rhythm": "ECGs as CSV, xlsx, EDF or WFDB records; with a labels.csv, if you have one",
+    "sounds": "Sounds as WAV files; with a labels.csv, if you have one",
+    "sequences": "A file of trials (npz, npy, ts or CSV), or recordings; with any labels.csv",
+    "events": "Events as CSV, npz or HDF5; with a labels.csv, if you have one",
+}
 
 # Every browser tab has a thread, but warnings and the figure style belong to the process.
 _one_at_a_time = threading.Lock()
@@ -52,12 +60,10 @@ def _classified(
 def _classify_view(path: str, model: Model) -> None:
     on = st.sidebar.selectbox("Runs on", ["esn", *model.networks], format_func=_place)
     chip = None if on == "esn" else st.sidebar.number_input("Chip", 0, step=1)
-    lead = st.sidebar.text_input("Lead", placeholder="II") or None
+    is_ecg = model.task in ("beats", "rhythm")
+    lead = st.sidebar.text_input("Lead", placeholder="II") or None if is_ecg else None
     fs = st.sidebar.number_input("Sampling rate (Hz)", 0.001, value=None, placeholder="the file's")
-    uploads = st.file_uploader(
-        "A recording: CSV, xlsx, EDF, WAV, or all files of a WFDB record",
-        accept_multiple_files=True,
-    )
+    uploads = st.file_uploader(_UPLOADS[model.task], accept_multiple_files=True)
     files = {upload.name: upload.getvalue() for upload in uploads}
     if not files:
         if model.task != "beats":
@@ -69,6 +75,10 @@ def _classify_view(path: str, model: Model) -> None:
     if model.classes:
         counts = result.table["label"].value_counts().items()
         st.text("Found: " + ", ".join(f"{count} {name}" for name, count in counts))
+    if result.agreement:
+        st.text(str(result.agreement))
+        if result.agreement.compared:
+            st.dataframe(result.agreement.by_class, hide_index=True)
     if len(result.trace):
         latest = int(len(result.trace) / result.fs - WINDOW)
         start = st.slider("From second", 0, latest) if latest > 0 else 0
@@ -82,8 +92,8 @@ def _place(on: str) -> str:
 
 
 @st.cache_data(max_entries=64, show_spinner="Transferring")
-def _explored(path: str, on: str, knobs: Knobs) -> Explored:
-    return explore(_model(path), on, knobs)
+def _explored(path: str, on: str, knobs: Knobs, chips: int) -> Explored:
+    return explore(_model(path), on, knobs, chips)
 
 
 def _explore_view(path: str, model: Model) -> None:
@@ -101,15 +111,20 @@ def _explore_view(path: str, model: Model) -> None:
             for column, dial in zip(others, dials, strict=True)
         ),
     )
-    result = _explored(path, on, knobs)
+    result = _explored(path, on, knobs, st.sidebar.slider("Chips", 1, 20, CHIPS))
     title, form = ("Accuracy", ".1%") if result.metric == "accuracy" else ("NRMSE", ".3f")
     shown = {f"{title}, {name}": format(value or 0, form) for name, value in result.scores.items()}
     shown["Estimated energy a trial"] = engineering(result.energy.joules, "J")
     for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
         column.metric(label, value)
+    for name, own in result.ranges.items():
+        if own:
+            st.text(f"Over the chips, {name} readouts give {own.min:{form}} to {own.max:{form}}.")
+    st.image(result.spread)
     st.image(result.picture)
     st.caption(
-        "Chip 0, with the ESN transferred anew, and neither tuned nor refined. "
+        "The figures are the median chip's, and the activity is chip 0's. The ESN is transferred "
+        "anew, and neither tuned nor refined. "
         "Scores are cross-validated on the few hundred "
         "training trials that the model keeps, so they show trends; for figures to "
         "rely on, use `neuro-rc sweep`."

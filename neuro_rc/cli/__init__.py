@@ -1,5 +1,6 @@
 """The `neuro-rc` command. Each subcommand imports the toolkit only when it runs."""
 
+import shlex
 import signal
 import sys
 import warnings
@@ -69,7 +70,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="neuro-rc")
+            typed = ["neuro-rc", *(sys.argv[1:] if arguments is None else arguments)]
+            app(arguments, prog_name="neuro-rc", obj=shlex.join(typed))
     except Exception as error:
         from hw_profiles import InputError, NeuroRCError
 

@@ -14,14 +14,6 @@ class BeatSource(StrEnum):
     detect = "detect"
 
 
-class ReadoutKind(StrEnum):
-    frozen = "frozen"
-    robust = "robust"
-    inherited = "inherited"
-    calibrated = "calibrated"
-    refit = "refit"
-
-
 def predict(
     model: o.ModelFile,
     recording: Annotated[str, Argument(metavar="INPUT", help="A recording, or a folder of them.")],
@@ -29,7 +21,7 @@ def predict(
     on: Annotated[str, Option(metavar="esn|PROFILE", help="Where the model runs.")] = "esn",
     chip: o.ChipNumber = None,
     readout: Annotated[
-        ReadoutKind | None, Option(help="Otherwise the chip's refit readout.")
+        o.ReadoutKind | None, Option(help="Otherwise the chip's refit readout.")
     ] = None,
     lead: o.Lead = None,
     fs: o.Fs = None,
@@ -75,7 +67,7 @@ def export(
     out: o.Out,
     chip: o.ChipNumber = None,
     readout: Annotated[
-        ReadoutKind | None, Option(help="Otherwise frozen, or a chip's refit.")
+        o.ReadoutKind | None, Option(help="Otherwise frozen, or a chip's refit.")
     ] = None,
     data: Annotated[
         str | None,

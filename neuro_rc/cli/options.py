@@ -15,6 +15,14 @@ class EngineName(StrEnum):
     reference = "reference"
 
 
+class ReadoutKind(StrEnum):
+    frozen = "frozen"
+    robust = "robust"
+    inherited = "inherited"
+    calibrated = "calibrated"
+    refit = "refit"
+
+
 class FormatName(StrEnum):
     nir = "nir"
     pynn = "pynn"
@@ -55,6 +63,10 @@ Controls = Annotated[
 Refine = Annotated[
     bool, Option("--refine", help="Train the network by gradient descent over virtual chips.")
 ]
+Readouts = Annotated[
+    list[ReadoutKind] | None,
+    Option("--readout", help="Train and score only this readout; may be repeated."),
+]
 OneProfile = Annotated[
     str, Option("--profile", metavar="NAME|FILE", help="A preset or a TOML file.")
 ]
@@ -82,7 +94,11 @@ Strict = Annotated[
 
 
 def configured(
-    file: Path | None, assignments: list[str] | None, refine: bool = False, **data: object
+    file: Path | None,
+    assignments: list[str] | None,
+    refine: bool = False,
+    readouts: list[ReadoutKind] | None = None,
+    **data: object,
 ) -> dict[str, object]:
     """The settings in `file`, with those of --set and then the flags laid over them."""
     from hw_profiles import InputError
@@ -100,6 +116,7 @@ def configured(
         changes[key] = [part.strip() for part in word.split(",")] if listed else typed_value(word)
     flags = {"data": {key: value for key, value in data.items() if value is not None}}
     flags |= {"transfer": {"refine": True}} if refine else {}
+    flags |= {"readout": {"kinds": [kind.value for kind in readouts]}} if readouts else {}
     settings: dict[str, object] = {}
     for origin, layer in (
         (str(file), read_toml(file) if file else {}),

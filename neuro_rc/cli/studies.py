@@ -1,9 +1,10 @@
 """The subcommands that train and measure."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Exit, Option
 
 from neuro_rc.cli import options as o
 
@@ -12,10 +13,12 @@ def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 
     """Run the whole study offline, on a synthetic ECG cohort."""
     import neuro_rc
     from neuro_rc.core.files import output_folder
+    from neuro_rc.studies.command_line import command_line
 
     output_folder(out)
     with neuro_rc.show_progress():
         study = neuro_rc.run_study(neuro_rc.synthetic_cohort(), chips=chips, seed=seed)
+    study.report["command_line"] = command_line("demo", chips=chips, seed=seed, config=None)
     o.finish(study, out)
 
 
@@ -36,6 +39,7 @@ def run(
     strict: o.Strict = None,
     controls: o.Controls = False,
     refine: o.Refine = False,
+    readouts: o.Readouts = None,
     tune: Annotated[
         bool, Option("--tune", help="Search the ESN's settings on the training patients.")
     ] = False,
@@ -56,18 +60,19 @@ def run(
     from transfer.spiking.imported import ImportedNetwork
 
     settings = o.configured(
-        config, assignments, refine, lead=lead, fs=fs, labels=labels, strict=strict
+        config, assignments, refine, readouts, lead=lead, fs=fs, labels=labels, strict=strict
     )
     fs = config_of(settings).data.fs
     esn = teacher and neuro_rc.load_teacher(teacher, 1 / fs if fs else None)
     spiking_only = target not in (None, "graphml", "c") or isinstance(esn, ImportedNetwork)
     default = ["xylo"] if target == "xylo" else DEFAULT_PROFILES[: 1 if spiking_only else None]
-    devices = load_profiles(profiles or default)
+    devices = profiles or default
+    load_profiles(devices)
     output_folder(out)
     with neuro_rc.show_progress():
         study = neuro_rc.run_study(
             data, devices, test=test, chips=chips, seed=seed, config=settings, engine=engine.value,
-            limit=limit, controls=controls, tune=tune, esn=esn,
+            limit=limit, controls=controls, tune=tune, esn=teacher,
             target=target.value if target else None,
         )  # fmt: skip
     o.finish(study, out)
@@ -87,20 +92,19 @@ def dynamics(
     from neuro_rc.core.config import config_of, warn_of_unused
     from neuro_rc.core.files import output_folder
 
-    device, settings = (
-        neuro_rc.load_profile(profile),
-        config_of(o.configured(config, assignments, refine)),
-    )
+    neuro_rc.load_profile(profile)
+    settings = config_of(o.configured(config, assignments, refine))
     warn_of_unused(settings, ("transfer.",), "on dynamics, which has its own teacher and input")
     output_folder(out)
     with neuro_rc.show_progress():
         result = neuro_rc.measure_dynamics(
-            device, chips=chips, seed=seed, options=settings.transfer
+            profile, chips=chips, seed=seed, options=settings.transfer
         )
     o.finish(result, out)
 
 
 def sweep(
+    context: Context,
     data: o.Data,
     profile: o.OneProfile,
     out: o.Out,
@@ -110,10 +114,19 @@ def sweep(
     ] = None,
     causes: Annotated[bool, Option("--causes", help="Split the loss by cause.")] = False,
     spec: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="TEXT",
-            help="Such as 'V F1 >= 0.88' or 'NRMSE <= 0.3'; otherwise 0.03 worse than the ESN.",
+            help="Such as 'V F1 >= 0.88' or 'energy <= 20 uJ'; may be repeated. Otherwise 0.03 "
+            "worse than the ESN.",
+        ),
+    ] = None,
+    minimize: Annotated[
+        str | None,
+        Option(
+            metavar="energy|KEY",
+            help="Find the cheapest point whose yield is assured, and save its design. Then "
+            "--chips is the most for a point; otherwise twice what can assure the yield.",
         ),
     ] = None,
     wanted_yield: Annotated[
@@ -139,6 +152,7 @@ def sweep(
     strict: o.Strict = None,
     teacher: o.Teacher = None,
     refine: o.Refine = False,
+    readouts: o.Readouts = None,
     method: Annotated[
         o.MethodName | None,
         Option(help="Sweep a published method's reservoir, under its protocol."),
@@ -149,21 +163,43 @@ def sweep(
     Run the same command again to resume an interrupted sweep.
     """
     import neuro_rc
+    from neuro_rc.evaluation.yields import MAX_CHIPS, chips_to_decide
     from neuro_rc.studies.sweep.points import parse_variation
 
+    source = context.get_parameter_source("chips")
+    if minimize and source and source.name == "DEFAULT" and 0 < wanted_yield < 1:
+        chips = min(2 * (chips_to_decide(1.0, wanted_yield) or chips), MAX_CHIPS)
     varied: dict[str, list[object]] = {}
     for key, values in map(parse_variation, vary or ()):
         varied.setdefault(key, []).extend(values)
     settings = o.configured(
-        config, assignments, refine, lead=lead, fs=fs, labels=labels, strict=strict, noise=noise
+        config,
+        assignments,
+        refine,
+        readouts,
+        lead=lead,
+        fs=fs,
+        labels=labels,
+        strict=strict,
+        noise=noise,
     )
-    with neuro_rc.show_progress():
-        result = neuro_rc.run_sweep(
-            data, profile, varied, causes=causes, spec=spec, wanted_yield=wanted_yield, test=test,
-            chips=chips, seed=seed, config=settings, engine=engine.value, limit=limit,
-            scheduler=scheduler, store=out / "chips", esn=teacher, method=method and method.value,
-        )  # fmt: skip
-    o.finish(result, out)
+    try:
+        with neuro_rc.show_progress():
+            result = neuro_rc.run_sweep(
+                data, profile, varied, causes=causes, spec=spec, wanted_yield=wanted_yield,
+                test=test, chips=chips, seed=seed, config=settings, engine=engine.value,
+                limit=limit, scheduler=scheduler, store=out / "chips", esn=teacher,
+                method=method and method.value, minimize=minimize,
+            )  # fmt: skip
+        o.finish(result, out)
+    except KeyboardInterrupt:
+        stored = sum(1 for _ in out.glob("chips/*/chip-*.json"))
+        print(
+            f"Interrupted. {stored} finished chips are kept in {out / 'chips'}. "
+            f"To resume, run the same command again:\n  {context.obj}",
+            file=sys.stderr,
+        )
+        raise Exit(130) from None
 
 
 def spikes(

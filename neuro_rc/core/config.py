@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
@@ -18,7 +18,11 @@ from transfer.core.teacher import Activation
 TaskKind = Literal["beats", "rhythm", "sequences", "sounds", "events"]
 TargetKind = Literal["classes", "values"]
 Topology = Literal["ring", "random"]
+ReadoutKind = Literal["frozen", "robust", "inherited", "calibrated", "refit"]
 
+READOUT_KINDS: tuple[ReadoutKind, ...] = get_args(ReadoutKind)
+"""From the least that is asked of each chip to the most."""
+SHARED_READOUTS = READOUT_KINDS[:3]
 MAX_UNITS = 8192
 
 
@@ -96,6 +100,9 @@ class ESNConfig(Choices):
 
 
 class ReadoutConfig(Choices):
+    kinds: list[ReadoutKind] = Field(
+        [*READOUT_KINDS], min_length=1, description="The readouts to train and score on a device"
+    )
     method: Literal["ridge", "logistic"] = Field("ridge", description="ridge or logistic")
     alpha: float | None = Field(
         None,

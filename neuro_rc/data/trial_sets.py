@@ -59,7 +59,7 @@ def _archive_pair(path: Path) -> list[Path] | None:
 def _labelled_sets(file: DataFile, config: DataConfig, read: TableReader) -> list[Dataset]:
     path, sets = file.path, []
     for raw in file.trials():
-        raw = raw if raw.labels is not None else _labelled_from_beside(raw, path, config, read)
+        raw = raw if raw.labels is not None else labelled_from_beside(raw, path, config, read)
         fs = config.fs or raw.fs
         sequences = gapless(raw.trials, 1 / fs if fs else DEFAULT_DT, path)
         labels = np.asarray(raw.labels)
@@ -73,7 +73,7 @@ def _labelled_sets(file: DataFile, config: DataConfig, read: TableReader) -> lis
     return sets
 
 
-def _labelled_from_beside(
+def labelled_from_beside(
     raw: RawTrials, path: Path, config: DataConfig, read: TableReader
 ) -> RawTrials:
     """From a table with one row a trial, or from `y.npy` beside `X.npy`."""

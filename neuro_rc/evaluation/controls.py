@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from numpy.random import default_rng
 
+from hw_profiles import InputError
+from neuro_rc.core.config import Config
 from neuro_rc.evaluation.agreement import Agreement
 from neuro_rc.evaluation.designs import TrainedDesign, refined, transfer_sample, transferred
 from neuro_rc.evaluation.readouts import with_readouts
@@ -17,6 +19,7 @@ from transfer.core.progress import track
 from transfer.core.substrate import Engine
 
 DRAWS = 5
+_READOUTS: tuple[ReadoutKind, ...] = ("robust", "refit")
 
 
 def score_controls(device: TrainedDesign, task: Task, chips: int, engine: Engine) -> list[Row]:
@@ -33,6 +36,12 @@ def score_controls(device: TrainedDesign, task: Task, chips: int, engine: Engine
         control = refined(transferred(device, task, profile, False), task, recurrent=False)
         rows += _rows(control, "no_recurrence", task, chips, engine)
     return rows
+
+
+def control_readouts(config: Config) -> list[ReadoutKind]:
+    if kinds := [kind for kind in config.readout.kinds if kind in _READOUTS]:
+        return kinds
+    raise InputError("controls have the readouts robust and refit; choose at least one of those")
 
 
 def _random_networks(device: TrainedDesign, task: Task) -> Iterator[TrainedDesign]:
@@ -58,11 +67,11 @@ def draw_seed(seed: int, draw: int) -> int:
 
 def _rows(control: TrainedDesign, kind: str, task: Task, chips: int, engine: Engine) -> list[Row]:
     control, rows = replace(control, name=f"{control.name}/{kind}"), []
-    control = with_readouts(control, task, None, engine, ["robust"])
+    # On the nominal device, the frozen readout is the refitted one.
+    kinds = [k if chips or k == "robust" else "frozen" for k in control_readouts(task.config)]
+    control = with_readouts(control, task, None, engine, kinds)
     for chip in track([*range(chips)] or [None], "  its chips"):
-        # On the nominal device, the frozen readout is the refitted one.
-        own: ReadoutKind = "frozen" if chip is None else "refit"
-        rows += score_designs([control], task, chip, engine, [own]).rows
+        rows += score_designs([control], task, chip, engine, kinds).rows
     return [
         row.updated(readout=row.readout.replace("frozen", "refit"), control=kind) for row in rows
     ]

@@ -73,10 +73,8 @@ def unrelated_fidelity(pipeline: Pipeline, task: Task, chip: int | None, engine:
 
 
 def _fit(pipeline: Pipeline, test: Dataset, chip: int | None, engine: Engine) -> Fit:
-    kind, some = (
-        "frozen" if chip is None else "refit",
-        test[: 1 if test.per_step else _LONGEST_TRIAL],
-    )
+    held = [*pipeline.readouts_for(chip)]
+    kind, some = held[0 if chip is None else -1], test[: 1 if test.per_step else _LONGEST_TRIAL]
     trials = some.sequences.first_steps(_LONGEST_TRIAL) if test.per_step else some.sequences
     alone = {"": [pipeline.with_readout(chip, kind)]}
     (outputs,) = ensemble_scores(alone, trials, None, chip, engine).values()

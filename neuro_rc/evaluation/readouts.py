@@ -3,13 +3,12 @@
 from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Chip, InputError
-from neuro_rc.core.config import Config
+from neuro_rc.core.config import READOUT_KINDS, SHARED_READOUTS, Config
 from neuro_rc.evaluation.designs import TrainedDesign, check_health
 from neuro_rc.evaluation.lesson import Lesson
 from neuro_rc.evaluation.task import Task, TaskSplit
@@ -22,9 +21,6 @@ from transfer.core.progress import track
 from transfer.core.substrate import Engine
 from transfer.core.threads import map_in_threads, thread_count
 
-READOUT_KINDS: tuple[ReadoutKind, ...] = get_args(ReadoutKind)
-
-_SHARED = READOUT_KINDS[:3]
 _FEWEST_VIRTUAL_CHIPS = 128
 
 
@@ -33,11 +29,18 @@ def with_readouts(
     task: Task,
     chip: int | None = None,
     engine: Engine = "fast",
-    kinds: Collection[ReadoutKind] = READOUT_KINDS,
+    kinds: Collection[ReadoutKind] | None = None,
 ) -> TrainedDesign:
-    """Train those of `kinds` that it lacks. The nominal device has the shared three alone."""
-    possible = _SHARED if chip is None else READOUT_KINDS
-    keys = [(None if kind in _SHARED else chip, kind) for kind in possible if kind in kinds]
+    """Train those that it lacks of `kinds`, or of the settings'. The nominal device has only the
+    shared ones."""
+    needed = {*(kinds or task.config.readout.kinds)}
+    if "calibrated" in needed:
+        needed.add("robust")
+    keys = [
+        (None if kind in SHARED_READOUTS else chip, kind)
+        for kind in (SHARED_READOUTS if chip is None else READOUT_KINDS)
+        if kind in needed
+    ]
     trainer, size = device.trainer, task.config.batch_size
 
     def completed(number: int) -> Pipeline:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection, Iterable
+from typing import TypeVar
 
 from hw_profiles import InputError
 from hw_profiles.settings import suggestion
+from neuro_rc.evaluation.tallies import Tally
 from transfer.core.record import TypedRecord
 from transfer.energy import Energy
 
@@ -81,7 +83,7 @@ class Row(TestScores):
         of its variance explained, as means over the outputs and for each. With a class at every
         step, they are of the one-hot code.
     accuracy_interval, macro_f1_interval, nrmse_interval, r2_interval : list of float
-        95% intervals, from resampling the test patients.
+        95% intervals, over the test patients.
     records : dict or None
         The scores of each patient or record.
     alpha : float or None
@@ -110,6 +112,19 @@ class Row(TestScores):
     n_records: int | None = None
     figures: dict[str, float | None] | None = None
     published: dict[str, float] | None = None
+
+
+Tallied = TypeVar("Tallied", bound=TestScores)
+
+
+def tallied(scores: Tallied, tally: Tally) -> Tallied:
+    """The tally goes along with the scores and their copies, but into no report: it is no key."""
+    vars(scores)["tally"] = tally
+    return scores
+
+
+def tally_of(scores: TestScores) -> Tally:
+    return vars(scores)["tally"]
 
 
 def metric_of(row: Scores, metric: str) -> float | None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from hw_profiles.notes import warn
 from neuro_rc.evaluation.designs import TrainedDesign
-from neuro_rc.evaluation.readouts import READOUT_KINDS, with_readouts
-from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.readouts import with_readouts
+from neuro_rc.evaluation.rows import Row, tallied, tally_of
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.truth import Truth
 from neuro_rc.pipeline.pipeline import ReadoutKind
@@ -35,13 +35,14 @@ def score_designs(
     task: Task,
     chip: int | None = None,
     engine: Engine = "fast",
-    kinds: Collection[ReadoutKind] = READOUT_KINDS,
+    kinds: Collection[ReadoutKind] | None = None,
 ) -> Scored:
     """One row for each design and readout, on the test trials of all splits.
 
-    A design on a device runs on chip `chip`, or else on the nominal device, and first gets those
-    readouts of `kinds` that it lacks.
+    A design on a device runs on chip `chip`, or else on the nominal device. It is scored with
+    the readouts of `kinds`, or of the settings, and first gets those that it lacks.
     """
+    kinds = kinds or task.config.readout.kinds
     designs = [d if d.finished else with_readouts(d, task, chip, engine, kinds) for d in designs]
     trained = len({name for split in task.splits for name in split.classes})
     pooled: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
@@ -64,12 +65,13 @@ def score_designs(
             _energy(design, tests[-1].sequences, chip) if design.pipelines[-1].network else None
         )
         for kind, readout in design.pipelines[-1].readouts_for(chip).items():
+            if not design.finished and kind not in kinds:
+                continue
             scores = truth.scores(np.vstack(pooled[design.name, kind]), task.classes, task.form)
             marks = {"substrate": design.name, "chip": chip, "readout": kind}
             more = {"alpha": getattr(readout, "alpha", None), "energy": energy}
-            rows.append(
-                Row.parse({**marks, **scores, **{k: v for k, v in more.items() if v is not None}})
-            )
+            row = Row.parse({**marks, **scores, **{k: v for k, v in more.items() if v is not None}})
+            rows.append(tallied(row, tally_of(scores)))
     return Scored(rows, designs)
 
 

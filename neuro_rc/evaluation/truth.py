@@ -9,9 +9,11 @@ from neuro_rc.data.dataset import Dataset, scored
 from neuro_rc.data.targets import TargetForm
 from neuro_rc.evaluation.rows import TestScores
 from neuro_rc.evaluation.scores import score, score_values
+from neuro_rc.frontends.choice import task_kind
 from neuro_rc.pipeline.trainers import Targets, targets_of
 
 _FEWEST_GROUPS = 10
+_OWNERS = {"beats": "patients", "rhythm": "patients", "sounds": "speakers"}
 
 
 class Truth(NamedTuple):
@@ -21,9 +23,11 @@ class Truth(NamedTuple):
     """With one for each row that is `kept`."""
     kept: NDArray[np.bool_]
     groups: np.ndarray | None
-    """What the intervals resample, if not single rows."""
+    """What the intervals count, if not single rows."""
+    unit: str
+    """What those are: patients, speakers, trials, and so on."""
     named: bool
-    """Whether those are patients or records."""
+    """Whether the data names them."""
 
     @classmethod
     def of(cls, tests: list[Dataset], classes: list[str]) -> "Truth":
@@ -43,20 +47,22 @@ class Truth(NamedTuple):
             tests[0].groups is not None,
         )
         groups: np.ndarray | None = patients if named else None
-        if tests[0].per_step and not named:
-            # Neighbouring steps are alike, so whole trials are resampled, or else long stretches.
-            stretches = np.arange(len(targets)) * _FEWEST_GROUPS // len(targets)
-            groups = trials if trials.max() >= _FEWEST_GROUPS else stretches
-        return cls(targets, np.concatenate(kept), groups, named)
+        unit = _OWNERS.get(task_kind(tests[0]), "subjects")
+        if tests[0].per_step and (not named or (patients == patients[0]).all()):
+            # Neighbouring steps are alike, so whole trials count, or else long stretches.
+            groups, unit, named = trials, "trials", False
+            if trials.max() < _FEWEST_GROUPS:
+                groups, unit = np.arange(len(targets)) * _FEWEST_GROUPS // len(targets), "stretches"
+        return cls(targets, np.concatenate(kept), groups, unit, named)
 
     def scores(
         self, outputs: NDArray[np.floating], classes: list[str], form: TargetForm
     ) -> TestScores:
         outputs, names = outputs[self.kept], form.output_names(classes)
         if self.targets.values is not None:
-            found = score_values(self.targets.values, outputs, names, self.groups)
+            found = score_values(self.targets.values, outputs, names, self.groups, self.unit)
         else:
-            found = score(self.targets.classes, outputs, classes, self.groups)
+            found = score(self.targets.classes, outputs, classes, self.groups, self.unit)
         if form.per_step and not form.regression:
             code = np.eye(len(classes))[self.targets.classes, : outputs.shape[1]]
             errors = score_values(code, outputs, names[: outputs.shape[1]])

@@ -766,16 +766,18 @@ class Model:
         ensemble = self.pipelines[name := self._named(on, chip)]
         held = ensemble[0].readouts_for(chip)
         if kind is None and "refit" not in held:
-            kind = "frozen" if chip is None else "robust"
-            if chip is not None:
+            usual = "frozen" if chip is None else "robust"
+            kind = next((k for k in ("calibrated", usual, *held) if k in held), usual)
+            if chip is not None and kind in held and "frozen" in held:
                 warn(
                     f"the model has no refit readout for chip {chip} of {name}, "
-                    "so the robust one is used"
+                    f"so the {kind} one is used"
                 )
         kind = kind or "refit"
         if kind not in held:
             where = name if chip is None else f"chip {chip} of {name}"
-            raise InputError(f"the model has no {kind} readout for {where}, only {', '.join(held)}")
+            others = f"only {', '.join(held)}" if held else "only for its own chips; name one"
+            raise InputError(f"the model has no {kind} readout for {where}, {others}")
         return [pipeline.with_readout(chip, kind) for pipeline in ensemble]
 
     def _trials(self, given: SequencesLike) -> Sequences:

@@ -94,13 +94,8 @@ def predict_file(
     if beats is not None:
         check_choice("beats", beats, BeatSource)
     place, scorer = located(path), model.scorer(on, chip, readout)
-    if (
-        model.task in ("sequences", "events")
-        and place.path.is_file()
-        and not (model.task == "events" and place.events())
-        and place.holds_trials(len(model.scaler.mean), bool(model.channels))
-    ):
-        return _trials_table(model, scorer, place, fs)
+    if holds_trials_for(model, place):
+        return predict_trials(model, scorer, place, fs)
     settings = {
         "lead": model.lead if lead is None else lead,
         "fs": fs,
@@ -108,6 +103,15 @@ def predict_file(
         "strict": bool(strict),
     }
     return predict_records(model, scorer, Source.of(place, config_of(settings).data), beats)
+
+
+def holds_trials_for(model: Model, place: DataFile) -> bool:
+    return (
+        model.task in ("sequences", "events")
+        and place.path.is_file()
+        and not (model.task == "events" and place.events())
+        and place.holds_trials(len(model.scaler.mean), bool(model.channels))
+    )
 
 
 def predict_records(
@@ -174,7 +178,7 @@ def _beats_table(
     )
 
 
-def _trials_table(model: Model, scorer: Scorer, file: DataFile, fs: float | None) -> pd.DataFrame:
+def predict_trials(model: Model, scorer: Scorer, file: DataFile, fs: float | None) -> pd.DataFrame:
     """Of a file that holds a training set and a test set, the test set."""
     raw = file.trials()[-1]
     if (rate := fs or raw.fs) and not same_interval(1 / rate, model.dt):

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hw_profiles import Chip, InputError, Profile
 from hw_profiles.notes import warn
 from neuro_rc.core.config import Config
+from neuro_rc.core.config import ReadoutKind as ReadoutKind
 from neuro_rc.pipeline.readout import Classifier, Features
 from neuro_rc.pipeline.representations import BareInput, EveryStep, Representation
 from neuro_rc.pipeline.scaler import Scaler
@@ -20,7 +21,6 @@ from transfer.core.progress import track
 from transfer.core.sequences import DEFAULT_DT, same_interval
 from transfer.core.substrate import Engine, check_choice
 
-ReadoutKind = Literal["frozen", "robust", "inherited", "calibrated", "refit"]
 ReadoutKey: TypeAlias = tuple[int | None, str]
 """The chip, or None if all share it, and the kind."""
 

@@ -22,7 +22,7 @@ from neuro_rc.recipes.recipe import Method, Sampling
 
 _USED_SETTINGS = (
     "data.lead", "data.fs", "data.labels", "data.strict", "transfer.", "batch_size",
-    "saved_examples", "readout.calibration_trials",
+    "saved_examples", "readout.calibration_trials", "readout.kinds",
 )  # fmt: skip
 
 

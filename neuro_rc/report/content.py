@@ -27,10 +27,16 @@ class Header(TypedDict):
     profiles: dict[str, dict[str, object]]
     versions: dict[str, str]
     warnings: list[str]
+    command_line: str | None
 
 
 def report_header(
-    command: str, seed: int, config: Config | None, profiles: Iterable[Profile], notes: list[str]
+    command: str,
+    seed: int,
+    config: Config | None,
+    profiles: Iterable[Profile],
+    notes: list[str],
+    command_line: str | None,
 ) -> Header:
     return Header(
         format=REPORT_FORMAT,
@@ -40,6 +46,7 @@ def report_header(
         profiles={profile.name: profile.model_dump() for profile in profiles},
         versions=library_versions(),
         warnings=notes,
+        command_line=command_line,
     )
 
 

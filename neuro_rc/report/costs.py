@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
 from neuro_rc.report.page import COLOURS, Plot
+from neuro_rc.report.quantities import engineering
 from neuro_rc.report.schema import RunReport
-from neuro_rc.report.tables import Table, engineering
+from neuro_rc.report.tables import Table
+from neuro_rc.report.wording import listed
 from transfer.refine.history import History
 
 _COUNTS = {
@@ -41,11 +43,11 @@ def cost_sentences(report: RunReport) -> list[str]:
     if not parts:
         return []
     lacking = [n for n, c in costs.items() if "joules" in c and c.get("static_watts") == 0]
-    return [f"A trial takes an estimated {_listed(parts)}.{static_power_remark(lacking)}"]
+    return [f"A trial takes an estimated {listed(parts)}.{static_power_remark(lacking)}"]
 
 
 def static_power_remark(profiles: Iterable[str]) -> str:
-    names = _listed(profiles)
+    names = listed(profiles)
     return f" Static power is left out for {names}, where the profile gives none." * bool(names)
 
 
@@ -112,8 +114,3 @@ def _median_cost(report: RunReport, name: str) -> dict[str, float]:
     energies = [row.energy for row in rows if row.energy]
     known = [key for key, value in energies[0].items() if value is not None] if energies else []
     return {key: float(np.median([getattr(energy, key) for energy in energies])) for key in known}
-
-
-def _listed(words: Iterable[str]) -> str:
-    *firsts, last = [*words] or [""]
-    return f"{', '.join(firsts)} and {last}" if firsts else last

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from neuro_rc.report.page import COLOURS, Plot, render
+from neuro_rc.report.page import COLOURS, Drawings, Plot, render
 from neuro_rc.report.schema import DynamicsReport
 from neuro_rc.report.tables import Table, number
 from neuro_rc.report.terminal import Display
@@ -23,7 +23,7 @@ def dynamics_figures(report: DynamicsReport) -> dict[str, Figure]:
     return {"memory": _memory_curves(report)}
 
 
-def dynamics_page(report: DynamicsReport, figures: dict[str, Figure]) -> str:
+def dynamics_page(report: DynamicsReport, figures: Drawings) -> str:
     return render(
         "dynamics.html", figures, report=report, answer=[_answer(report)], table=_table(report)
     )

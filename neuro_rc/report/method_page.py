@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from neuro_rc.frontends.ecg.multifractal.surrogates import SurrogateTest
 from neuro_rc.report import method_tables as tables
-from neuro_rc.report.page import COLOURS, Plot, render
+from neuro_rc.report.page import COLOURS, Drawings, Plot, render
 from neuro_rc.report.schema import MethodReport
 from neuro_rc.report.study_figures import chip_scores
-from neuro_rc.report.tables import class_table
+from neuro_rc.report.tables import class_table, error_table, loss_table
 
 
 def method_figures(report: MethodReport) -> dict[str, Figure]:
@@ -21,7 +21,7 @@ def method_figures(report: MethodReport) -> dict[str, Figure]:
     return figures
 
 
-def method_page(report: MethodReport, figures: dict[str, Figure]) -> str:
+def method_page(report: MethodReport, figures: Drawings) -> str:
     saved = {
         f"{row.substrate}, {row.protocol}": row
         for row in report.results
@@ -35,7 +35,9 @@ def method_page(report: MethodReport, figures: dict[str, Figure]) -> str:
         answer=tables.answer(report),
         comparisons=tables.comparison_tables(report),
         devices=tables.device_table(report) if report.networks else None,
+        losses=loss_table(report.comparisons),
         saved=saved,
+        errors=error_table(saved),
         by_class=class_table(saved),
     )
 

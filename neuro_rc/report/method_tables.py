@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from neuro_rc.evaluation.rows import Row
 from neuro_rc.report.schema import MethodReport, Spread
-from neuro_rc.report.summary import device_sentence, spread_of, spread_text
+from neuro_rc.report.summary import device_sentence, loss_sentences, spread_of, spread_text
 from neuro_rc.report.tables import Table
 from neuro_rc.report.terminal import Display
 
@@ -124,7 +124,10 @@ def answer(report: MethodReport) -> list[str]:
         for name in report.networks:
             found = {key[1:]: figures[title] for key, figures in spreads.items() if key[0] == name}
             known = {key: spread for key, spread in found.items() if spread}
+            compared = [one for one in report.comparisons or () if one.substrate == name]
             if known == found:
-                sentences.append(device_sentence(name, known, value))
+                sentences.append(
+                    " ".join([device_sentence(name, known), *loss_sentences(compared)])
+                )
     why = ", which validated best on the training set" if saved.validation else ""
     return [*sentences, f"The saved model is {saved.variant}{why}."]

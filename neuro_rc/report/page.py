@@ -1,16 +1,21 @@
-"""Rendering a self-contained page: templates that escape all text, and embedded figures."""
+"""Rendering a self-contained page: templates that escape all text, and vector figures."""
 
-import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import TypeAlias
 
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
+Drawings: TypeAlias = Mapping[str, str]
+"""Figures as SVG documents, by name."""
+
+SIGNATURE = "A figure of a neuro-rc report"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 READOUT_COLOURS = dict(
     zip(("refit", "frozen", "robust", "calibrated", "inherited"), COLOURS, strict=False)
@@ -25,7 +30,10 @@ _STYLE = {
     "figure.constrained_layout.use": True,
     "legend.frameon": False,
     "text.parse_math": False,
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
 }
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @contextmanager
@@ -52,11 +60,24 @@ class Plot(Figure):
         return png(self)
 
 
-def embedded(figure: Figure) -> str:
-    return f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
+def drawn(figures: Mapping[str, Figure]) -> Drawings:
+    """The same figure always gives the same bytes."""
+    drawings = {}
+    for name, figure in figures.items():
+        buffer = io.StringIO()
+        with figure_style(), matplotlib.rc_context({"svg.hashsalt": ascii(name)}):
+            figure.savefig(buffer, format="svg", metadata={"Creator": SIGNATURE, "Date": None})
+        drawings[name] = _NOT_XML.sub("?", buffer.getvalue())
+    return drawings
 
 
-def render(template: str, figures: Mapping[str, Figure], **values: object) -> str:
+def shortened(text: str, most: int) -> str:
+    """Users' names in a figure, which has no room to wrap them. Its table has them whole."""
+    half = (most - 1) // 2
+    return text if len(text) <= most else f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
+
+
+def render(template: str, drawings: Drawings, **values: object) -> str:
     environment = Environment(
         loader=PackageLoader("neuro_rc.report"),
         autoescape=True,
@@ -64,6 +85,11 @@ def render(template: str, figures: Mapping[str, Figure], **values: object) -> st
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(
-        figures={name: embedded(figure) for name, figure in figures.items()}, **values
-    )
+    figures = {name: _inline(drawing) for name, drawing in drawings.items()}
+    return environment.get_template(template).render(figures=figures, **values)
+
+
+def _inline(drawing: str) -> str:
+    """Matplotlib has escaped its text. A page needs no namespaces and no metadata."""
+    tag, _, rest = drawing[drawing.index("<svg") :].partition("<metadata>")
+    return re.sub(r' xmlns\S*="[^"]*"', "", tag) + rest.partition("</metadata>")[2]

@@ -1,5 +1,7 @@
 """What each command's `report.json` holds, as typed records. See the manual's file formats."""
 
+from neuro_rc.evaluation.comparisons import Comparison
+from neuro_rc.evaluation.intervals import Difference
 from neuro_rc.evaluation.probes import ProbeScores
 from neuro_rc.evaluation.rows import Row
 from neuro_rc.evaluation.tuning import Candidate
@@ -18,6 +20,8 @@ class Report(TypedRecord):
     profiles: dict[str, dict[str, object]]
     versions: dict[str, str]
     warnings: list[str]
+    command_line: str | None = None
+    """That repeats it. A word in capitals stands for an object that was given in Python."""
 
 
 class SetFacts(TypedRecord):
@@ -78,6 +82,7 @@ class RunReport(TaskReport):
     refinements: dict[str, History] | None = None
     tuning: list[Candidate] | None = None
     summary: list[SummaryEntry]
+    comparisons: list[Comparison] | None = None
 
 
 class SpikesReport(TaskReport):
@@ -97,11 +102,15 @@ class ScoreEntry(SweepEntry):
     metric: str
     chips: int
     median: float
-    low: float
-    high: float
+    low: float | None
+    high: float | None
     min: float
     max: float
     esn: float | None
+    loss: float | None = None
+    loss_low: float | None = None
+    loss_high: float | None = None
+    """Of the mean chip against the ESN."""
 
 
 class YieldEntry(SweepEntry):
@@ -111,6 +120,18 @@ class YieldEntry(SweepEntry):
     yield_: float
     low: float
     high: float
+    verdict: str | None = None
+    chips_to_decide: int | None = None
+
+
+class EffectEntry(Difference):
+    """What the mean chip gains from a key's `first` value to its `last`, over the other keys."""
+
+    key: str
+    first: object
+    last: object
+    readout: str
+    metric: str
 
 
 class EnergyEntry(SweepEntry):
@@ -137,6 +158,55 @@ class CauseEntry(TypedRecord):
     metric: str
     loss_alone: float | None
     gain_if_left_out: float | None
+    loss_low: float | None = None
+    loss_high: float | None = None
+    gain_low: float | None = None
+    gain_high: float | None = None
+    stands_out: bool | None = None
+    chips_to_decide: int | None = None
+    tests_to_decide: int | None = None
+    tests: str | None = None
+
+
+class DesignEntry(SweepEntry):
+    """A point of a search, on the validation trials."""
+
+    cost: float
+    joules: float | None
+    """Both are the nominal device's."""
+    score: float | None
+    chips: int
+    passed: int
+    outcome: str
+    on_front: bool
+
+
+class Best(TypedRecord):
+    values_: dict[str, object]
+    readout: str
+    joules: float | None
+    yield_: float
+    yield_interval: list[float]
+
+
+class Contender(TypedRecord):
+    point: int
+    readout: str
+    measured: dict[str, float | None]
+    """By metric, on the median chip of the validation."""
+    chips: int
+    passed: int
+
+
+class SearchFacts(TypedRecord):
+    minimize: str
+    validation: str
+    simulated: int
+    """Devices on either set of trials, the nominal ones included."""
+    exhaustive: int
+    chosen: Contender | None
+    nearest: Contender | None
+    """If none qualified."""
 
 
 class SweptPoint(TypedRecord):
@@ -174,6 +244,14 @@ class SweepReport(TaskReport):
     tolerance: list[Tolerance]
     causes: list[CauseEntry]
     energy: list[EnergyEntry]
+    specs: list[SpecFacts] | None = None
+    """All of them. `spec` is the first on a score, or else the first."""
+    metric: str | None = None
+    """The score that the report leads with."""
+    effects: list[EffectEntry] | None = None
+    designs: list[DesignEntry] | None = None
+    search: SearchFacts | None = None
+    best: Best | None = None
 
 
 class DynamicsRow(ProbeScores):
@@ -233,4 +311,5 @@ class MethodReport(Report):
     saved: SavedVariant
     on_hardware: str
     networks: dict[str, dict[str, float]]
+    comparisons: list[Comparison] | None = None
     results: list[Row]

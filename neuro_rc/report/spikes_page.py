@@ -1,12 +1,13 @@
 """A readout on recorded spikes in the terminal, as a figure, and as a page."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from neuro_rc.report.page import COLOURS, Plot, render
+from neuro_rc.report.page import Drawings, render
 from neuro_rc.report.schema import SpikesReport
-from neuro_rc.report.tables import class_table, data_sentence
+from neuro_rc.report.study_figures import class_scores
+from neuro_rc.report.tables import class_table, data_sentence, error_table
 from neuro_rc.report.terminal import Display
+from neuro_rc.report.wording import bracketed
 
 
 def spikes_display(report: SpikesReport) -> Display:
@@ -14,20 +15,10 @@ def spikes_display(report: SpikesReport) -> Display:
 
 
 def spikes_figures(report: SpikesReport) -> dict[str, Figure]:
-    classes = report.results[0].classes
-    figure = Plot(figsize=(9, 0.9 + 0.3 * len(classes)))
-    axes = figure.subplots()
-    for height, scores in enumerate(classes.values()):
-        axes.plot(
-            scores.f1_interval or [], [height] * 2 * bool(scores.f1_interval), color=COLOURS[0]
-        )
-    axes.scatter(np.array([scores.f1 for scores in classes.values()], float), range(len(classes)))
-    axes.set_yticks(range(len(classes)), [*classes])
-    axes.set(xlabel="F1, with its 95% interval", ylim=(len(classes) - 0.5, -0.5))
-    return {"classes": figure}
+    return {"classes": class_scores({"recorded": report.results[0]})}
 
 
-def spikes_page(report: SpikesReport, figures: dict[str, Figure]) -> str:
+def spikes_page(report: SpikesReport, figures: Drawings) -> str:
     rows = {"recorded": report.results[0]}
     return render(
         "spikes.html",
@@ -36,10 +27,13 @@ def spikes_page(report: SpikesReport, figures: dict[str, Figure]) -> str:
         subject=data_sentence(report),
         answer=[_answer(report)],
         rows=rows,
+        errors=error_table(rows),
         by_class=class_table(rows),
     )
 
 
 def _answer(report: SpikesReport) -> str:
     (row,) = report.results
-    return f"Accuracy is {row.accuracy:.3f} and macro F1 {row.macro_f1:.3f}."
+    accuracy = bracketed(row.accuracy, *row.accuracy_interval or (None, None))
+    macro_f1 = bracketed(row.macro_f1, *row.macro_f1_interval or (None, None))
+    return f"Accuracy is {accuracy} and macro F1 {macro_f1}, with their 95% intervals."

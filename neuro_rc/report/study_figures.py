@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from neuro_rc.evaluation.illustration import Fit, Illustration
 from neuro_rc.evaluation.rows import Row, metric_of, metric_title, sign_of
-from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot
+from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot, shortened
 
-_RASTER_SECONDS, _RASTER_NEURONS = 2.5, 96
-_TRACED_UNITS = 4
+_RASTER_SECONDS, _RASTER_NEURONS = 2.5, 64
+_TRACED_UNITS, _DRAWN_CLASSES = 4, 50
 
 
 def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]) -> Figure:
@@ -34,19 +34,46 @@ def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]
             axes.scatter(
                 values[nominal], [height] * nominal.sum(), 40, "none", marker="D", edgecolors="k"
             )
-        axes.set_xlabel(metric_title(metric))
+        axes.set_xlabel(shortened(metric_title(metric), 28))
+        axes.locator_params(axis="x", nbins=10 // len(metrics))
         if sign_of(metric) < 0:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            low, high = axes.get_xlim()
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e4 * low else (1,)))
         axes.grid(axis="y", color="#eee")
         axes.set_axisbelow(True)
     panels[0].scatter([], [], 18, "#888", label="a chip")
-    panels[0].scatter([], [], 40, "none", marker="D", edgecolors="k", label="nominal device")
-    panels[0].set_yticks(range(len(lines)), [f"{name}, {readout}" for name, readout in lines])
+    if any(row.chip is None for row in devices):
+        panels[0].scatter([], [], 40, "none", marker="D", edgecolors="k", label="nominal device")
+    panels[0].set_yticks(
+        range(len(lines)), [f"{shortened(name, 30)}, {kind}" for name, kind in lines]
+    )
     panels[0].set_ylim(len(lines) - 0.4, -0.6)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return figure
+
+
+def class_scores(rows: dict[str, Row]) -> Figure:
+    """Each class's F1 with its interval, for each of `rows`. Of very many, the last row's worst."""
+    last = [*rows.values()][-1].classes
+    worst = sorted(last, key=lambda name: last[name].f1 or 0)[:_DRAWN_CLASSES]
+    names = [name for name in last if name in worst]
+    figure = Plot(figsize=(9, 1.2 + (0.14 + 0.04 * len(rows)) * len(names)))
+    axes = figure.subplots()
+    for shift, (title, row) in zip(
+        np.linspace(-0.4, 0.4, len(rows) + 2)[1:], rows.items(), strict=False
+    ):
+        scores, heights = [row.classes[name] for name in names], np.arange(len(names)) + shift
+        f1 = np.array([own.f1 for own in scores], float)
+        (dots,) = axes.plot(f1, heights, "o", markersize=3.5, label=shortened(title, 34))
+        ends = np.array([own.f1_interval or [np.nan] * 2 for own in scores]).T
+        axes.hlines(heights, *ends, color=dots.get_color(), linewidth=0.7)
+    axes.set_yticks(range(len(names)), [shortened(name, 28) for name in names])
+    axes.set(xlabel="F1, with its 95% interval", ylim=(len(names) - 0.5, -0.5))
+    if len(rows) > 1:
+        figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 
@@ -61,12 +88,14 @@ def predictions(fits: dict[str, Fit]) -> Figure:
             time = np.arange(len(fit.wanted)) * fit.dt
             axes.plot(time, fit.wanted, color="#222", linewidth=1.4, label="target")
             axes.plot(time, fit.found, color=COLOURS[1], linewidth=1, label="prediction")
-            axes.set(title=f"{name}, {fit.readout}", ylabel="first output")
+            axes.set(title=f"{shortened(name, 20)}, {fit.readout}", ylabel="first output")
         else:
             axes.scatter(fit.wanted, fit.found, 8, COLOURS[1], alpha=0.6, label="a test trial")
             ends = [fit.wanted.min(), fit.wanted.max()]
             axes.plot(ends, ends, color="#222", linewidth=1, label="no error")
-            axes.set(title=f"{name}, {fit.readout}", xlabel="target", ylabel="prediction")
+            axes.set(
+                title=f"{shortened(name, 20)}, {fit.readout}", xlabel="target", ylabel="prediction"
+            )
     panels[-1].set_xlabel("input time (s)" if series else "target")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
@@ -74,7 +103,9 @@ def predictions(fits: dict[str, Fit]) -> Figure:
 
 def draw_raster(axes: Axes, spikes: NDArray[np.float64]) -> None:
     shown = spikes[np.all(spikes < (_RASTER_SECONDS, _RASTER_NEURONS), axis=1)]
-    axes.scatter(1e3 * shown[:, 0], shown[:, 1], 4, "#222", marker="|", linewidths=0.6)
+    # One broken line is smaller, in a vector file, than as many markers.
+    ticks = shown[:, 1:] + [-0.4, 0.4, np.nan]
+    axes.plot(1e3 * shown[:, 0].repeat(3), ticks.ravel(), color="#222", linewidth=0.6)
     axes.set(xlabel="device time (ms)", ylabel="neuron", title="Spikes of the first neurons")
 
 

@@ -6,15 +6,18 @@ from neuro_rc.evaluation.illustration import Illustration
 from neuro_rc.evaluation.rows import Row, merit_of, metric_of, metric_title, metrics
 from neuro_rc.evaluation.tuning import Candidate
 from neuro_rc.report.costs import cost_sentences, cost_table, refinement_figure, refinement_sentence
-from neuro_rc.report.page import render
+from neuro_rc.report.page import Drawings, render
 from neuro_rc.report.schema import RunReport
-from neuro_rc.report.study_figures import chip_scores, device_activity, predictions
+from neuro_rc.report.study_figures import chip_scores, class_scores, device_activity, predictions
 from neuro_rc.report.summary import answer, headline_metric, software_rows
 from neuro_rc.report.tables import (
+    MATRIX_CLASSES,
     Table,
     class_table,
     data_sentence,
+    error_table,
     host_sentences,
+    loss_table,
     number,
     output_table,
     summary_table,
@@ -30,6 +33,8 @@ def study_figures(report: RunReport, illustrations: dict[str, Illustration]) -> 
     figures = {}
     if devices := [row for row in report.results if row.substrate not in ("input", "esn")]:
         figures["chips"] = chip_scores(devices, software_rows(report.results), _metrics(report))
+    if len(report.classes) > MATRIX_CLASSES:
+        figures["classes"] = class_scores(_typical_rows(report, headline_metric(report)))
     if shown := {name: one.fit for name, one in illustrations.items() if one.fit}:
         figures["predictions"] = predictions(shown)
     for name, history in (report.refinements or {}).items():
@@ -37,9 +42,7 @@ def study_figures(report: RunReport, illustrations: dict[str, Illustration]) -> 
     return figures | {f"inside {name}": device_activity(one) for name, one in illustrations.items()}
 
 
-def study_page(
-    report: RunReport, illustrations: dict[str, Illustration], figures: dict[str, Figure]
-) -> str:
+def study_page(report: RunReport, illustrations: dict[str, Illustration], figures: Drawings) -> str:
     typical = _typical_rows(report, headline_metric(report))
     return render(
         "study.html",
@@ -49,7 +52,9 @@ def study_page(
         answer=_answer(report),
         costs=cost_table(report) if report.networks else None,
         summary=summary_table(report),
+        losses=loss_table(report.comparisons),
         typical=typical,
+        errors=error_table(typical),
         by_class=(class_table if report.classes else output_table)(typical),
         by_record=_record_table(typical, _metrics(report)),
         devices={
@@ -74,12 +79,14 @@ def _metrics(report: RunReport) -> list[str]:
 
 
 def _typical_rows(report: RunReport, metric: str) -> dict[str, Row]:
-    """The software rows, and each device's median chip with its own readout."""
+    """The software rows, and each device's median chip with its best-suited readout."""
     software = software_rows(report.results)
     typical = {"bare input": software["bare input"], **software}
     for name in report.networks:
         mine = [row for row in report.results if row.substrate == name]
-        chips = [row for row in mine if row.readout == "refit"] or mine[:1]
+        chips = [
+            row for row in mine if row.readout == mine[-1].readout and row.chip is not None
+        ] or mine[:1]
         row = sorted(chips, key=lambda row: merit_of(row, metric))[(len(chips) - 1) // 2]
         where = "nominal" if row.chip is None else f"chip {row.chip}"
         typical[f"{name}, {where}, {row.readout}"] = row

@@ -4,12 +4,21 @@ from collections import defaultdict
 
 import numpy as np
 
+from neuro_rc.evaluation.comparisons import Comparison
 from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metric_title, metrics, sign_of
 from neuro_rc.report.schema import RunReport, Spread, SummaryEntry, TaskReport
+from neuro_rc.report.wording import bracketed, direction, listed, magnitude, would_decide
 
 _SHOWN_CLASSES = 2
-_NOTABLE_FALL = 0.005
 _WIDE_GAP = 0.03
+_READOUTS = {
+    "frozen": "the nominal device's readout",
+    "robust": "one robust readout for all chips",
+    "inherited": "the teacher's readout",
+    "calibrated": "a calibrated readout",
+    "refit": "a readout of its own",
+}
+_RIVALS = {"esn": "the ESN", "random": "random recurrence", "no_recurrence": "no recurrence"}
 
 
 def shown_metrics(classes: list[str]) -> list[str]:
@@ -73,90 +82,84 @@ def answer(report: RunReport) -> list[str]:
     esn, bare, *own = (metric_of(row, metric) for row in software.values())
     if esn is None or bare is None:
         return ["The test targets never vary, so there is no score to compare."]
+    ends = getattr(software["ESN"], f"{metric}_interval")
+    interval = " (95% interval {:.3f} to {:.3f})".format(*ends) if ends else ""
     sentences = [
-        f"The {report.teacher} reaches {metric_title(metric)} {esn:.3f}, against {bare:.3f} "
-        "for a linear readout on the bare input."
+        f"The {report.teacher} reaches {metric_title(metric)} {esn:.3f}{interval}, against "
+        f"{bare:.3f} for a linear readout on the bare input."
     ]
     for value in own:
         sentences[0] += f" Its own readout, applied to {report.inherited_from}, gives {value:.3f}."
     for name in report.networks:
         entries = [entry for entry in report.summary if entry.substrate == name]
         spreads = {(bool(e.chips), e.readout): s for e in entries if (s := e.scores[metric])}
+        compared = [one for one in report.comparisons or () if one.substrate == name]
         parts = [
-            device_sentence(name, spreads, esn, sign_of(metric)),
-            _class_loss(
-                software["ESN"], [e for e in entries if bool(e.chips) == bool(report.chips)]
-            ),
-            _controls(report.summary, name, metric),
-            "" if name in (report.refinements or ()) else _advice(spreads, sign_of(metric)),
+            device_sentence(name, spreads, sign_of(metric)),
+            *loss_sentences(compared),
+            "" if name in (report.refinements or ()) else _advice(compared),
         ]
         sentences.append(" ".join(filter(None, parts)))
     return sentences
 
 
-def device_sentence(
-    name: str, spreads: dict[tuple[bool, str], Spread], software: float, sign: int = 1
-) -> str:
+def device_sentence(name: str, spreads: dict[tuple[bool, str], Spread], sign: int = 1) -> str:
     """`spreads` holds one metric's, by whether it is of chips, and by readout."""
-    if (True, "refit") not in spreads:
-        nominal = spreads[False, "frozen"].median
-        return f"The nominal {name} device reaches {_against(nominal, software)}."
-
-    def shared(kind: str) -> str:
-        spread = spreads[True, kind]
-        return f"{spread.median:.3f} (worst chip {spread.min if sign > 0 else spread.max:.3f})"
-
-    inherited = (
-        f"the teacher's, carried over, {shared('inherited')}, "
-        if (True, "inherited") in spreads
-        else ""
+    on_chips = any(chips for chips, _ in spreads)
+    own = [(kind, s) for (chips, kind), s in spreads.items() if chips == on_chips]
+    if not on_chips:
+        kind, spread = own[0]
+        return f"The nominal {name} device reaches {spread.median:.3f} with its {kind} readout."
+    scores = (
+        f"{s.median:.3f} with {_READOUTS[kind]}"
+        + f" (worst chip {s.min if sign > 0 else s.max:.3f})" * (s.min < s.max)
+        for kind, s in reversed(own)
+        if kind in ("frozen", "robust", "refit") or len(own) < 3
     )
-    return (
-        f"On {name}, the median chip reaches {_against(spreads[True, 'refit'].median, software)} "
-        f"with a readout of its own. One robust readout for all chips gives {shared('robust')}, "
-        f"{inherited}and the nominal device's gives {shared('frozen')}."
-    )
+    return f"On {name}, the median chip reaches {listed(scores)}."
 
 
-def _advice(spreads: dict[tuple[bool, str], Spread], sign: int) -> str:
-    shared, own = (spreads.get((True, kind)) for kind in ("robust", "refit"))
-    if not shared or not own or sign * (own.median - shared.median) < _WIDE_GAP:
+def loss_sentences(compared: list[Comparison]) -> list[str]:
+    """Of one device: against the teacher, by class, and against each control."""
+    sentences, groups = [], defaultdict(list)
+    for one in compared:
+        groups[one.against, one.metric].append(one)
+    for (against, metric), own in groups.items():
+        if "." in metric:
+            (fall,) = own
+            sentences.append(
+                f"Class {metric.rpartition('.')[0]} loses F1 beyond chance: "
+                f"{bracketed(fall.value, fall.low, fall.high)} with {fall.readout} readouts."
+            )
+        elif against != "refit":
+            sentences += _against(_RIVALS.get(against, against), metric, own)
+    return sentences
+
+
+def _against(rival: str, metric: str, own: list[Comparison]) -> list[str]:
+    sentences = []
+    for sign, verb in ((1, "loses"), (-1, "gains")):
+        parts = [
+            f"{magnitude(one)} with {one.readout}"
+            for one in own
+            if direction(one.low, one.high) == sign
+        ]
+        if parts:
+            sentences.append(
+                f"Against {rival}, it {verb} {metric_title(metric)} {listed(parts)} readouts."
+            )
+    if open_ := [one for one in own if not direction(one.low, one.high)]:
+        highs = [one.high for one in open_ if one.high is not None]
+        bound = f", and is at most {max(highs):.3f}" if len(highs) == len(open_) else ""
+        sentences.append(
+            f"With {listed(one.readout for one in open_)} readouts, a loss against {rival} is not "
+            f"decided{bound}; {would_decide(open_)}."
+        )
+    return sentences
+
+
+def _advice(compared: list[Comparison]) -> str:
+    gaps = [one for one in compared if one.against == "refit" and one.value >= _WIDE_GAP]
+    if not any(direction(gap.low, gap.high) for gap in gaps):
         return ""
     return "To bring the robust readout closer to a chip's own, run again with --refine."
-
-
-def _class_loss(esn: Row, entries: list[SummaryEntry]) -> str:
-    """The largest fall of a class's F1, from the ESN to the median chip, under any readout."""
-    falls = [
-        (own.f1 - spread.median, name, entry.readout, own.f1, spread.median)
-        for name, own in esn.classes.items()
-        for entry in entries
-        if own.f1 is not None and (spread := entry.scores[f"{name}.f1"])
-    ]
-    if not falls:
-        return ""
-    fall, name, readout, before, after = max(falls)
-    if fall < _NOTABLE_FALL:
-        return f"No class loses as much as {_NOTABLE_FALL} of its F1."
-    refit = "".join(f" ({f[-1]:.3f} with refit)" for f in falls if f[1:3] == (name, "refit"))
-    return (
-        f"The class that loses most is {name}: its F1 falls from {before:.3f} to {after:.3f} with "
-        f"{readout} readouts{refit * (readout != 'refit')}."
-    )
-
-
-def _controls(summary: list[SummaryEntry], name: str, metric: str) -> str:
-    found = {(entry.substrate, entry.readout): entry.scores[metric] for entry in summary}
-    random, none = (
-        " and ".join(
-            f"{spread.median:.3f} {readout}"
-            for readout in ("refit", "robust")
-            if (spread := found.get((f"{name}/{control}", readout)))
-        )
-        for control in ("random", "no_recurrence")
-    )
-    return f"Random recurrence gives {random}; no recurrence, {none}." if random else ""
-
-
-def _against(value: float, esn: float) -> str:
-    return f"{value:.3f} ({value - esn:+z.3f})"

@@ -1,45 +1,77 @@
-"""The page of a sweep."""
+"""A sweep in the terminal, as figures, and as a page."""
+
+import shlex
 
 from matplotlib.figure import Figure
 
-from neuro_rc.report.page import render
+from neuro_rc.core.config import SHARED_READOUTS
+from neuro_rc.report import sweep_tables as tables
+from neuro_rc.report.cost_figures import pareto_front, score_against_energy
+from neuro_rc.report.heat_maps import score_maps, yield_maps
+from neuro_rc.report.page import Drawings, render
 from neuro_rc.report.schema import SweepReport
-from neuro_rc.report.sweep_figures import cause_bars, curves, score_against_energy
-from neuro_rc.report.sweep_tables import (
-    answer,
-    cause_table,
-    energy_table,
-    main_scores,
-    score_table,
-    yield_table,
-)
-from neuro_rc.report.tables import data_sentence
+from neuro_rc.report.sweep_answer import answer, lead_metric, varied_keys
+from neuro_rc.report.sweep_figures import cause_bars, curves
+from neuro_rc.report.tables import Table, data_sentence
+from neuro_rc.report.terminal import Display
+
+_ENERGY = "Energy (an estimate)"
+
+
+def sweep_display(report: SweepReport) -> Display:
+    shown = [table for title, _, own in _sections(report) for table in own if title != _ENERGY]
+    shown = shown[: 2 if report.causes else None]
+    return [data_sentence(report), *shown, *answer(report)]
 
 
 def sweep_figures(report: SweepReport) -> dict[str, Figure]:
-    figures = {}
+    figures, scores = {}, tables.main_scores(report)
+    if report.search:
+        figures["front"] = pareto_front(report)
     if report.causes:
-        figures["causes"] = cause_bars(report)
-    elif scores := main_scores(report):
-        figures["scores"], figures["yield"] = curves(report, scores), curves(report, report.yield_)
-    if any(entry.joules for entry in report.energy):
+        return {"causes": cause_bars(report)}
+    keys = varied_keys(report)
+    if scores:
+        figures["scores"] = score_maps(report, scores, keys) if keys[1:] else curves(report, scores)
+    if report.yield_:
+        figures["yield"] = yield_maps(report, keys) if keys[1:] else curves(report, report.yield_)
+    if not report.search and any(
+        e.joules and e[lead_metric(report)] is not None for e in report.energy
+    ):
         figures["energy"] = score_against_energy(report)
     return figures
 
 
-def sweep_page(report: SweepReport, figures: dict[str, Figure]) -> str:
-    sections = [
-        ("The loss by cause", "causes", cause_table(report)),
-        ("Scores", "scores", score_table(report)),
-        *([] if report.causes else [("Yield", "yield", yield_table(report))]),
-        ("Energy (an estimate)", "energy", energy_table(report)),
-    ]
-    filled = [section for section in sections if section[2].rows]
+def sweep_page(report: SweepReport, figures: Drawings) -> str:
     return render(
         "sweep.html",
         figures,
         report=report,
         data=data_sentence(report),
         answer=answer(report),
-        sections=filled,
+        sections=_sections(report),
+        export=_export_command(report),
     )
+
+
+def _sections(report: SweepReport) -> list[tuple[str, str, list[Table]]]:
+    """Each with its title, its figure's name and its tables."""
+    of = " of the chosen design, on the test set" * bool(report.search)
+    sections = [
+        ("Cost against score", "front", [tables.design_table(report)] if report.search else []),
+        ("The loss by cause", "causes", tables.cause_tables(report)),
+        (f"Yield{of}", "yield", [tables.yield_table(report)]),
+        (f"Scores{of}", "scores", [tables.score_table(report)]),
+        ("What each key does", "", [tables.effect_table(report)]),
+        (_ENERGY, "energy", [tables.energy_table(report)]),
+    ]
+    return [section for section in sections if any(table.rows for table in section[2])]
+
+
+def _export_command(report: SweepReport) -> str | None:
+    if not report.best:
+        return None
+    (name,), readout = report.profiles, report.best.readout
+    chip = [] if readout in SHARED_READOUTS else ["--chip", "0"]
+    words = ["model.nrc", "--on", name, "--readout", readout, *chip, "--format", "FORMAT"]
+    return shlex.join(["neuro-rc", "export", *words, "--out", "export"])

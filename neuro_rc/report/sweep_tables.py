@@ -1,79 +1,29 @@
-"""A sweep's tables and sentences, for both the terminal and the page."""
+"""A sweep's tables, for both the terminal and the page."""
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
+from neuro_rc.core.config import READOUT_KINDS
 from neuro_rc.evaluation.rows import metric_title, metrics
-from neuro_rc.report.costs import static_power_remark
-from neuro_rc.report.page import READOUT_COLOURS
-from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepReport, Tolerance, YieldEntry
-from neuro_rc.report.tables import Table, data_sentence, engineering, number
-from neuro_rc.report.terminal import Display
+from neuro_rc.report.quantities import COSTS, amount, cost_title, engineering
+from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepReport, YieldEntry
+from neuro_rc.report.sweep_answer import lead_metric, spec_text, verdict_of
+from neuro_rc.report.tables import Table, number
+from neuro_rc.report.wording import bracketed, counted, percent
 
 Entry = TypeVar("Entry", bound=ScoreEntry | YieldEntry | CauseEntry)
 
-
-def sweep_display(report: SweepReport) -> Display:
-    tables = [cause_table(report)] if report.causes else [score_table(report), yield_table(report)]
-    return [data_sentence(report), *tables, *answer(report)]
+_MARKS = {"assured": " +", "missed": " x", "not decided": ""}
+_INTERVAL = "a 95% interval that counts both chips and test patients"
 
 
-def answer(report: SweepReport) -> list[str]:
-    (name,), spec = report.profiles, report.spec
-    sentences = []
-    for readout in READOUT_COLOURS:
-        causes = [
-            c for c in report.causes if c.readout == readout and c.gain_if_left_out is not None
-        ]
-        if causes:
-            worst = max(causes, key=lambda cause: cause.gain_if_left_out or 0)
-            sentences.append(
-                f"With {readout} readouts on {name}, leaving out {worst.cause} wins back most: "
-                f"{worst.gain_if_left_out:+.3f} of {metric_title(spec.metric)}."
-            )
-    if len(report.keys_) == 1:
-        sentences += [_tolerance(entry, spec.text) for entry in report.tolerance]
-    for readout in () if sentences else READOUT_COLOURS:
-        shares = [entry for entry in report.yield_ if entry.readout == readout]
-        if shares:
-            low, high = (pick(shares, key=lambda entry: entry.yield_) for pick in (min, max))
-            span = f"{low.yield_:.0%}" + (
-                f" to {high.yield_:.0%}" if low.yield_ < high.yield_ else ""
-            )
-            interval = (
-                f" (95% interval {low.low:.0%}-{low.high:.0%})"
-                if len(shares) == 1
-                else ", by point"
-            )
-            sentences.append(
-                f"With {readout} readouts, {span} of {name} chips meet {spec.text}{interval}."
-            )
-    if joules := [entry.joules for entry in report.energy if entry.joules and not report.causes]:
-        span = " to ".join(
-            dict.fromkeys(engineering(value, "J") for value in (min(joules), max(joules)))
-        )
-        lacking = all(entry.get("static_watts") == 0 for entry in report.energy)
-        sentences.append(
-            f"A {'classification' if report.classes else 'trial'} takes an estimated {span}."
-            + static_power_remark([name] * lacking)
-        )
-    return sentences
-
-
-def _tolerance(entry: Tolerance, spec: str) -> str:
-    start = f"With {entry.readout} readouts, {entry.wanted_yield:.0%} of chips meet {spec}"
-    if entry.largest is None:
-        fewer = start.replace("readouts, ", "readouts, under ", 1)
-        return f"{fewer} even at {entry.key} = {entry.first_to_fail}."
-    end = (
-        "the largest tried" if entry.first_to_fail is None else f"but not at {entry.first_to_fail}"
-    )
-    return f"{start} up to {entry.key} = {entry.largest}, {end}."
+def _chips(report: SweepReport) -> int:
+    return max((entry.chips for entry in report.yield_), default=report.chips)
 
 
 def main_scores(report: SweepReport) -> list[ScoreEntry]:
-    return [entry for entry in report.scores if entry.metric == report.spec.metric]
+    return [entry for entry in report.scores if entry.metric == lead_metric(report)]
 
 
 def _by_readout(
@@ -86,38 +36,106 @@ def _by_readout(
         if isinstance(entry, ScoreEntry):
             line["ESN"] = number(entry.esn)
     columns = [
-        name for name in ("ESN", *READOUT_COLOURS) if any(name in line for line in lines.values())
+        name for name in ("ESN", *READOUT_KINDS) if any(name in line for line in lines.values())
     ]
     rows = [[*mark, *(line.get(name, "-") for name in columns)] for mark, line in lines.items()]
     return Table([*keys, *columns], rows, len(keys), caption)
 
 
 def score_table(report: SweepReport) -> Table:
-    title = metric_title(report.spec.metric)
+    interval = _INTERVAL if report.specs else "a 95% interval over chips alone"
     return _by_readout(
         main_scores(report),
         report.keys_,
-        lambda entry: f"{entry.median:.3f} ({entry.low:.3f}-{entry.high:.3f})",
-        f"{title}: the median of {report.chips} chips, and its 95% interval.",
+        lambda entry: bracketed(entry.median, entry.low, entry.high),
+        f"The {metric_title(lead_metric(report))} "
+        + (
+            f"of the median of {_chips(report)} chips, with {interval}."
+            if _chips(report) > 1
+            else "of one chip, which gives no interval."
+        ),
     )
 
 
 def yield_table(report: SweepReport) -> Table:
+    def cell(entry: YieldEntry) -> str:
+        ends = f"{percent(entry.low)}-{percent(entry.high)}"
+        return f"{percent(entry.yield_)} ({ends}){_MARKS[verdict_of(entry, report)]}"
+
     return _by_readout(
         report.yield_,
         report.keys_,
-        lambda entry: f"{entry.yield_:.0%} ({entry.low:.0%}-{entry.high:.0%})",
-        f"Yield: the share of chips with {report.spec.text}, and its 95% interval.",
+        cell,
+        f"Yield: the share of {counted(_chips(report), 'chip')} with {spec_text(report)}, and its "
+        "95% interval. The wanted yield is assured (+), missed (x), or else not decided.",
     )
 
 
-def cause_table(report: SweepReport) -> Table:
-    return _by_readout(
-        report.causes,
-        ["cause"],
-        lambda entry: f"{number(entry.loss_alone)} / {number(entry.gain_if_left_out)}",
-        f"{metric_title(report.spec.metric)} lost with the cause alone / won back by leaving "
-        "it out. The transfer and all are measured from the ESN.",
+def effect_table(report: SweepReport) -> Table:
+    lines: dict[str, dict[str, str]] = defaultdict(dict)
+    for one in report.effects or ():
+        line = lines[f"{one.key} from {one.first} to {one.last}"]
+        line[one.readout] = bracketed(one.value, one.low, one.high)
+    kinds = [kind for kind in READOUT_KINDS if any(kind in line for line in lines.values())]
+    return Table(
+        ["change", *kinds],
+        [[change, *(line.get(kind, "-") for kind in kinds)] for change, line in lines.items()],
+        caption=f"By how much the mean chip's {metric_title(lead_metric(report))} improves, "
+        f"averaged over any other keys, with {_INTERVAL}.",
+    )
+
+
+def cause_tables(report: SweepReport) -> list[Table]:
+    title = metric_title(lead_metric(report))
+    return [
+        _by_readout(
+            report.causes,
+            ["cause"],
+            lambda entry: bracketed(entry.loss_alone, entry.loss_low, entry.loss_high),
+            f"The {title} that the mean chip loses with the cause alone, with {_INTERVAL}. The "
+            "transfer and all are measured from the ESN.",
+        ),
+        _by_readout(
+            [entry for entry in report.causes if entry.cause != "transfer"],
+            ["cause"],
+            lambda e: (
+                bracketed(e.gain_if_left_out, e.gain_low, e.gain_high) + " *" * bool(e.stands_out)
+            ),
+            f"The {title} won back by leaving the cause out. * marks what stands out from "
+            "chance, allowing for the number of causes.",
+        ),
+    ]
+
+
+def design_table(report: SweepReport) -> Table:
+    assert report.search is not None
+    designs, key = report.designs or [], report.search.minimize
+    costs = {key: "cost"} if key in COSTS else {}
+    costs |= {"joules": "joules"} if any(one.joules for one in designs) else {}
+    return Table(
+        [
+            *report.keys_,
+            *map(cost_title, costs),
+            metric_title(lead_metric(report)),
+            "chips",
+            "passed",
+            "outcome",
+            "on the front",
+        ],
+        [
+            [
+                *(str(one[name]) for name in report.keys_),
+                *(amount(name, getattr(one, column)) for name, column in costs.items()),
+                *map(number, (one.score, one.chips, one.passed)),
+                one.outcome,
+                "yes" * one.on_front,
+            ]
+            for one in designs
+        ],
+        len(report.keys_),
+        f"From the cheapest, on validation trials. Costs are the nominal device's, and scores the "
+        f"median chip's with {designs[0].readout} readouts. A point is dropped once no readout can "
+        "qualify, and not needed once a cheaper one has.",
     )
 
 
@@ -134,6 +152,7 @@ def energy_table(report: SweepReport) -> Table:
             *keys,
             "energy",
             "power",
+            "latency",
             *(name.replace("_", " ") for name in counted),
             ", ".join([metric_title(score), *(entry.readout for entry in entries[:1])]),
         ],
@@ -142,6 +161,7 @@ def energy_table(report: SweepReport) -> Table:
                 *(str(entry[key]) for key in keys),
                 engineering(entry.joules, "J"),
                 engineering(entry.watts, "W"),
+                engineering(cast(float, entry["seconds"]), "s"),
                 *(f"{entry[name]:,.0f}" for name in counted),
                 number(entry[score]),
             ]

@@ -1,12 +1,19 @@
 """Tables of text, built once for both the terminal and the page."""
 
-import math
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from neuro_rc.evaluation.comparisons import Comparison
 from neuro_rc.evaluation.rows import Row, metric_of, metric_title, metrics
 from neuro_rc.report.schema import RunReport, TaskReport
 from neuro_rc.report.summary import shown_metrics, spread_text
+from neuro_rc.report.wording import bracketed
+
+MATRIX_CLASSES = 12
+_WORD = re.compile(r"\([^()]*\)|\S+")
+_LONGEST_WORD, _LISTED_ERRORS = 22, 8
 
 
 @dataclass(frozen=True)
@@ -17,20 +24,37 @@ class Table:
     """How many of the first columns hold words, not numbers."""
     caption: str = ""
 
+    def widths(self) -> list[int]:
+        """The characters that each column needs, if it wraps between words outside brackets."""
+        cells = zip(self.columns, *self.rows, strict=True)
+        longest = [
+            max((len(w) for cell in own for w in _WORD.findall(cell)), default=0) for own in cells
+        ]
+        return [min(width, _LONGEST_WORD) for width in longest]
+
+    def within(self, width: int) -> list["Table"]:
+        """As several that are no wider, each with the columns of words."""
+        widths, words = [w + 2 for w in self.widths()], [*range(self.text_columns)]
+        parts = [[*words]]
+        for index in range(self.text_columns, len(widths)):
+            if parts[-1] != words and sum(widths[k] for k in (*parts[-1], index)) > width:
+                parts.append([*words])
+            parts[-1].append(index)
+        return [
+            Table(
+                [self.columns[k] for k in part],
+                [[row[k] for k in part] for row in self.rows],
+                self.text_columns,
+                self.caption * (part is parts[-1]),
+            )
+            for part in parts
+        ]
+
 
 def number(value: object, digits: int = 3) -> str:
     if value is None:
         return "-"
     return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
-
-
-def engineering(value: float | None, unit: str) -> str:
-    """Three digits and an SI prefix."""
-    if not value:
-        return "-"
-    rounded = float(f"{value:.3g}")
-    step = min(max(math.floor(math.log10(rounded) / 3), -4), 0)
-    return f"{rounded / 1000.0**step:.3g} {('', 'm', 'µ', 'n', 'p')[-step]}{unit}"
 
 
 def summary_table(report: RunReport) -> Table:
@@ -61,7 +85,43 @@ def class_table(rows: dict[str, Row]) -> Table:
         ["", "class", "trials", "Se", "PPV", "Sp", "AUC", "F1", "95% interval of F1"],
         lines,
         text_columns=2,
-        caption="Intervals come from resampling test patients, or trials if there are no patients.",
+        caption="Intervals count the test patients, or the trials if there are no patients.",
+    )
+
+
+def error_table(rows: dict[str, Row]) -> Table | None:
+    """In place of the confusion matrices, if those are too large to read."""
+    if len(next(iter(rows.values())).classes) <= MATRIX_CLASSES:
+        return None
+    lines = []
+    for title, row in rows.items():
+        cells = [
+            (count, sum(counts), true, predicted)
+            for true, counts in zip(row.classes, row.confusion, strict=True)
+            for predicted, count in zip(row.classes, counts, strict=True)
+            if count and predicted != true
+        ]
+        for count, of, *names in sorted(cells, key=lambda cell: -cell[0])[:_LISTED_ERRORS]:
+            lines.append([title, *names, f"{count} of {of}"])
+            title = ""
+    caption = "The most frequent errors. The JSON file has the whole confusion matrices."
+    return Table(["", "class", "taken for", "trials"], lines, 3, caption)
+
+
+def loss_table(comparisons: list[Comparison] | None) -> Table:
+    lines: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for one in comparisons or ():
+        if one.against != "refit":
+            line = lines[one.substrate, one.readout, metric_title(one.metric)]
+            line[one.against] = bracketed(one.value, one.low, one.high)
+    others = [*dict.fromkeys(name for line in lines.values() for name in line)]
+    titles = [f"loss against {'the ESN' if n == 'esn' else n.replace('_', ' ')}" for n in others]
+    return Table(
+        ["device", "readout", "score", *titles],
+        [[*mark, *(line.get(name, "-") for name in others)] for mark, line in lines.items()],
+        3,
+        "Of the mean chip, on the same trials, with a 95% interval that counts both chips and "
+        "test patients. A negative loss is a gain. A class is listed only if its loss stands out.",
     )
 
 

@@ -19,7 +19,8 @@ def show(display: Display, console: Console | None = None) -> None:
         console.width = _FILE_WIDTH
     for part in display:
         if isinstance(part, Table):
-            console.print(_rich_table(part))
+            for narrow in part.within(console.width):
+                console.print(_rich_table(narrow, console.width))
         else:
             console.print(_plain(part), soft_wrap=True)
 
@@ -34,12 +35,14 @@ def _plain(text: str) -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
 
 
-def _rich_table(content: Table) -> table.Table:
+def _rich_table(content: Table, room: int) -> table.Table:
     drawn = table.Table(box=box.SIMPLE_HEAD, caption=_plain(content.caption), pad_edge=False)
     drawn.caption_justify, drawn.collapse_padding = "left", True
-    for index, title in enumerate(content.columns):
-        unbroken = index < content.text_columns and all(len(r[index]) < 32 for r in content.rows)
-        drawn.add_column(_plain(title), overflow="fold", no_wrap=unbroken)
+    # Where the cells don't fit on one line, each column gets just the room for its longest word.
+    lengths = (max(map(len, own)) for own in zip(content.columns, *content.rows, strict=True))
+    fits = sum(length + 2 for length in lengths) <= room
+    for title, width in zip(content.columns, content.widths(), strict=True):
+        drawn.add_column(_plain(title), overflow="fold", width=None if fits else width)
     for row in content.rows:
-        drawn.add_row(*map(_plain, row))
+        drawn.add_row(*(_plain(cell if fits else cell.replace(" (", "\n(")) for cell in row))
     return drawn

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from hw_profiles import InputError, Profile, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import warn
-from neuro_rc.core.config import Config, warn_of_unused
+from neuro_rc.core.config import SHARED_READOUTS, Config, warn_of_unused
 from neuro_rc.data.dataset import Split
+from neuro_rc.evaluation.controls import control_readouts
 from neuro_rc.evaluation.designs import bare_input, representation_of
 from neuro_rc.evaluation.task import Task
+from neuro_rc.evaluation.yields import MAX_CHIPS
 from neuro_rc.frontends.choice import narrowed
 from neuro_rc.frontends.loading import Data, load_data
 from neuro_rc.pipeline.teachers import AnyTeacher, TeacherLike, as_teacher
@@ -18,14 +20,19 @@ from neuro_rc.recipes.recipe import Sampling
 from transfer import TransferOptions
 from transfer.refine.refinement import require_refinement
 
-MAX_CHIPS = 100_000
-
 
 def check_counts(chips: int, seed: int) -> None:
     if not 0 <= chips <= MAX_CHIPS:
         raise InputError(f"chips: must lie between 0 and {MAX_CHIPS}, not {chips}")
     if seed < 0:
         raise InputError(f"seed: must be 0 or more, not {seed}")
+
+
+def check_readouts(config: Config, chips: int, controls: bool) -> None:
+    if not chips and not {*config.readout.kinds} & {*SHARED_READOUTS}:
+        raise InputError(f"{config.readout.kinds[0]} readouts are a chip's own, but chips is 0")
+    if controls:
+        control_readouts(config)
 
 
 def check_refinement(options: TransferOptions, *profiles: Profile) -> None:
@@ -66,10 +73,13 @@ def studied_variants(task: Task, esn: AnyTeacher | None) -> list[Variant]:
     ]
 
 
+def listed_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[ProfileLike]:
+    return [*profiles] if isinstance(profiles, list | tuple) else [profiles]  # type: ignore[list-item]
+
+
 def load_profiles(profiles: ProfileLike | Sequence[ProfileLike]) -> list[Profile]:
-    given = profiles if isinstance(profiles, list | tuple) else [profiles]
     by_name: dict[str, Profile] = {}
-    for profile in map(load_profile, given):  # type: ignore[arg-type]
+    for profile in map(load_profile, listed_profiles(profiles)):
         if by_name.setdefault(profile.name, profile) != profile:
             raise InputError(f"two different profiles are called {profile.name!r}; rename one")
     return list(by_name.values())

@@ -9,6 +9,7 @@ from hw_profiles import Chip, InputError, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import settings_from
+from neuro_rc.core.config import Config
 from neuro_rc.evaluation.controls import DRAWS, draw_seed
 from neuro_rc.evaluation.fidelity import UnitTraces
 from neuro_rc.evaluation.probes import Probe, delayed_cue_accuracy
@@ -16,9 +17,11 @@ from neuro_rc.pipeline.esn import ESN
 from neuro_rc.pipeline.teachers import TeacherLike, as_teacher, unrelated
 from neuro_rc.report.content import report_header
 from neuro_rc.report.dynamics_page import dynamics_display, dynamics_figures, dynamics_page
+from neuro_rc.report.page import Drawings
 from neuro_rc.report.schema import DynamicsReport, DynamicsRow
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import check_counts, check_refinement
+from neuro_rc.studies.command_line import command_line
 from neuro_rc.studies.result import Result
 from transfer import Network, TransferOptions, random_control, transfer_reservoir
 from transfer.core.progress import track
@@ -52,8 +55,8 @@ class Dynamics(Result[DynamicsReport]):
     def display(self) -> Display:
         return dynamics_display(self.report)
 
-    def page(self) -> str:
-        return dynamics_page(self.report, self.figures())
+    def _page(self, drawings: Drawings) -> str:
+        return dynamics_page(self.report, drawings)
 
     def _lines(self) -> list[dict[str, object]]:
         return [
@@ -114,7 +117,11 @@ def measure_dynamics(
     True
     """
     check_counts(chips, seed)
-    profile, options = load_profile(profile), settings_from(TransferOptions, options, "options")
+    options = settings_from(TransferOptions, options, "options")
+    repeat = command_line(
+        "dynamics", profile=profile, chips=chips, seed=seed, config=Config(transfer=options)
+    )
+    profile = load_profile(profile)
     spiking = profile.spiking
     drawn = {"units": 256, "spectral_radius": 0.9, **(_LEAKY_TEACHER if spiking else _RING_TEACHER)}
     teacher = ESN.generate(1, seed=seed, **drawn) if esn is None else as_teacher(esn)  # type: ignore[arg-type]
@@ -185,7 +192,9 @@ def measure_dynamics(
 
     return Dynamics(
         DynamicsReport(
-            **report_header("dynamics", seed, None, [profile], notes),
+            **report_header(
+                "dynamics", seed, None, [profile], notes, repeat if esn is None else None
+            ),
             chips=chips,
             teacher=drawn if esn is None else None,
             options=options.model_dump(),

@@ -20,10 +20,12 @@ from neuro_rc.pipeline.representations import Binned
 from neuro_rc.pipeline.trainers import Linear
 from neuro_rc.pipeline.variants import Design, Variant
 from neuro_rc.report.content import describe_data, report_header
+from neuro_rc.report.page import Drawings
 from neuro_rc.report.schema import SpikesReport
 from neuro_rc.report.spikes_page import spikes_display, spikes_figures, spikes_page
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import check_counts
+from neuro_rc.studies.command_line import command_line
 from neuro_rc.studies.result import Result
 
 _USED_SETTINGS = (
@@ -51,8 +53,8 @@ class RecordedStudy(Result[SpikesReport]):
     def display(self) -> Display:
         return spikes_display(self.report)
 
-    def page(self) -> str:
-        return spikes_page(self.report, self.figures())
+    def _page(self, drawings: Drawings) -> str:
+        return spikes_page(self.report, drawings)
 
     def _figures(self) -> dict[str, Figure]:
         return spikes_figures(self.report)
@@ -109,6 +111,9 @@ def score_spikes(
     check_counts(0, seed)
     settings = config_of(config)
     bins = max(settings.readout.bins, 1)
+    repeat = command_line(
+        "spikes", spikes, labels=labels, duration=duration, seed=seed, config=config
+    )
     with noting_warnings() as notes:
         warn_of_unused(settings, _USED_SETTINGS, "on recorded spikes")
         data, sets, neurons, duration = read_spike_rates(Path(spikes), labels, duration, bins)
@@ -120,7 +125,7 @@ def score_spikes(
         variant = Variant("recorded", Design(Binned(bins)), Linear.of(settings.readout))
         rows, (design,) = score_designs(train_designs([variant], task), task)
     report = SpikesReport(
-        **report_header("spikes", seed, settings, [], notes),
+        **report_header("spikes", seed, settings, [], notes, repeat),
         duration=duration,
         bins=bins,
         data=describe_data(split),

@@ -16,6 +16,7 @@ from hw_profiles.settings import flattened, merged, suggestion
 from neuro_rc.core.config import Config, ConfigLike
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data.dataset import Cohort, Dataset, Split
+from neuro_rc.evaluation.comparisons import compare_devices
 from neuro_rc.evaluation.controls import score_controls
 from neuro_rc.evaluation.designs import (
     TrainedDesign,
@@ -42,10 +43,18 @@ from neuro_rc.recipes.tasks import (
 from neuro_rc.report.content import report_header
 from neuro_rc.report.method_page import method_figures, method_page
 from neuro_rc.report.method_tables import method_display
+from neuro_rc.report.page import Drawings
 from neuro_rc.report.schema import MethodFacts, MethodReport, SavedVariant
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, check_refinement, load_profiles
+from neuro_rc.studies.arguments import (
+    check_counts,
+    check_readouts,
+    check_refinement,
+    listed_profiles,
+    load_profiles,
+)
+from neuro_rc.studies.command_line import command_line
 from neuro_rc.studies.result import Result
 from transfer.core.progress import track
 from transfer.core.substrate import Engine, check_choice
@@ -74,8 +83,8 @@ class Reproduction(Result[MethodReport]):
     def display(self) -> Display:
         return method_display(self.report)
 
-    def page(self) -> str:
-        return method_page(self.report, self.figures())
+    def _page(self, drawings: Drawings) -> str:
+        return method_page(self.report, drawings)
 
     def _lines(self) -> list[dict[str, object]]:
         return tidy_rows(self.results, ["protocol"])
@@ -162,6 +171,7 @@ def reproduce(
     with noting_warnings() as notes:
         settings = method_config(recipe, config)
         check_refinement(settings.transfer, *wanted)
+        check_readouts(settings, chips, controls)
         if settings.transfer.refines and not wanted:
             raise InputError("refinement is of a network on a device; name one with --profile")
         source = method_source(data, settings.data)
@@ -175,6 +185,12 @@ def reproduce(
         run, cohort = _Run(recipe, settings, sampling, wanted, chips, engine), first.load()
         main = ProtocolTask.of(cohort, first.protocols[0](cohort, seed), settings, sampling)
         rows, designs = run.scored(main, first.variants, on_devices=True, controls=controls)
+        comparisons = [
+            comparison
+            for reference in rows
+            if reference.substrate == recipe.on_hardware
+            for comparison in compare_devices(reference, rows, [p.name for p in wanted])
+        ]
         rows += run.software_rows(replace(first, protocols=first.protocols[1:]), cohort)
         model, validation = run.model(first, cohort.dataset[main.trained], main.task, designs)
         facts = dict(cohort.dataset.info)
@@ -196,8 +212,13 @@ def reproduce(
         row["published"] = {
             title: round(value / 100, 6) for title, value in figures.items()
         } or None
+    repeat = command_line(
+        "reproduce", method, data, profile=listed_profiles(profiles), variant=[*variants],
+        baselines=baselines, no_baselines=baselines is False, chips=chips, seed=seed, limit=limit,
+        engine=engine, controls=controls, config=config,
+    )  # fmt: skip
     report = MethodReport(
-        **report_header("reproduce", seed, None, wanted, notes),
+        **report_header("reproduce", seed, None, wanted, notes, repeat),
         method=method,
         chips=chips,
         limit=limit,
@@ -214,6 +235,7 @@ def reproduce(
         saved=SavedVariant(variant=model.variant, validation=validation),
         on_hardware=recipe.on_hardware,
         networks={name: network.summary() for name, network in model.networks.items()},
+        comparisons=comparisons,
         results=rows,
     )
     used = flattened(settings.replace({"data": source.config.model_dump()}).model_dump())

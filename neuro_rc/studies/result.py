@@ -12,11 +12,11 @@ from hw_profiles import InputError
 from hw_profiles.settings import suggestion
 from neuro_rc.core.files import AnyPath, drafting, output_folder, write_json, write_text
 from neuro_rc.evaluation.rows import Row
-from neuro_rc.report.page import figure_style, render
+from neuro_rc.report.page import Drawings, drawn, figure_style, render
 from neuro_rc.report.schema import Report
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display, as_text
-from neuro_rc.studies.folders import move_in
+from neuro_rc.studies.folders import figure_files, move_in
 
 ReportType = TypeVar("ReportType", bound=Report)
 
@@ -89,12 +89,12 @@ class Result(ABC, Generic[ReportType]):
     def display(self) -> Display:
         """Give the tables and sentences that the terminal shows."""
 
-    @abstractmethod
     def page(self) -> str:
         """Render the report as one self-contained HTML page."""
+        return self._page(drawn(self.figures()))
 
     def save(self, folder: AnyPath) -> Path:
-        """Write the report as JSON and as a page, and whatever else the result has.
+        """Write the report as JSON and as a page, its figures as SVG, and whatever else it has.
 
         Parameters
         ----------
@@ -121,12 +121,20 @@ class Result(ABC, Generic[ReportType]):
         with drafting(folder) as draft:
             self._save_more(draft)
             write_json(draft / f"{self.file_stem}.json", self.report)
-            write_text(draft / f"{self.file_stem}.html", self.page())
+            drawings = drawn(self.figures())
+            write_text(draft / f"{self.file_stem}.html", self._page(drawings))
+            for name, drawing in zip(
+                figure_files(self.file_stem, drawings), drawings.values(), strict=True
+            ):
+                write_text(draft / name, drawing)
             move_in(draft, folder, self.file_stem)
         return folder / f"{self.file_stem}.html"
 
     def _lines(self) -> list[dict[str, object]]:
         return tidy_rows(self.results)
+
+    @abstractmethod
+    def _page(self, drawings: Drawings) -> str: ...
 
     @abstractmethod
     def _figures(self) -> dict[str, Figure]: ...
@@ -139,4 +147,4 @@ class Result(ABC, Generic[ReportType]):
 
     def _repr_html_(self) -> str:
         display = [*self.display(), *(f"Warning: {note}." for note in self.report.warnings)]
-        return render("notebook.html", dict([*self.figures().items()][:1]), display=display)
+        return render("notebook.html", drawn(dict([*self.figures().items()][:1])), display=display)

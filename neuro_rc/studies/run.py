@@ -10,6 +10,7 @@ from hw_profiles import InputError
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from neuro_rc.core.config import ConfigLike, config_of
+from neuro_rc.evaluation.comparisons import compare_devices
 from neuro_rc.evaluation.controls import score_controls
 from neuro_rc.evaluation.designs import as_teaching, refined, train_designs, transferred
 from neuro_rc.evaluation.illustration import Illustration, illustrated, unrelated_fidelity
@@ -17,26 +18,29 @@ from neuro_rc.evaluation.inheritance import reading_of
 from neuro_rc.evaluation.scoring import check_budget, score_chips, score_designs
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.tuning import tune as tune_config
-from neuro_rc.frontends.choice import front_end_of
 from neuro_rc.frontends.loading import Data
 from neuro_rc.model.model import Model
-from neuro_rc.model.trials import SavedTrials, SplitRecord
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
 from neuro_rc.recipes.recipe import Sampling
 from neuro_rc.report.content import describe_data, report_header, suited_settings
+from neuro_rc.report.page import Drawings
 from neuro_rc.report.schema import RunReport
 from neuro_rc.report.study_page import study_display, study_figures, study_page
-from neuro_rc.report.summary import summarise
+from neuro_rc.report.summary import software_rows, summarise
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import (
     check_counts,
+    check_readouts,
     check_refinement,
     given_teacher,
+    listed_profiles,
     load_profiles,
     studied_split,
     studied_variants,
 )
+from neuro_rc.studies.command_line import command_line
+from neuro_rc.studies.models import trained_model
 from neuro_rc.studies.result import Result
 from transfer.core.progress import track
 from transfer.core.substrate import Engine, check_choice
@@ -67,8 +71,8 @@ class Study(Result[RunReport]):
     def display(self) -> Display:
         return study_display(self.report)
 
-    def page(self) -> str:
-        return study_page(self.report, self.illustrations, self.figures())
+    def _page(self, drawings: Drawings) -> str:
+        return study_page(self.report, self.illustrations, drawings)
 
     def _figures(self) -> dict[str, Figure]:
         return study_figures(self.report, self.illustrations)
@@ -160,6 +164,7 @@ def run_study(
     if tune and esn is not None:
         raise InputError("an ESN that is given can't be tuned")
     settings, wanted = config_of(config), load_profiles(profiles)
+    check_readouts(settings, chips, controls)
     if target is not None:
         wanted = [restricted_profile(profile, target)[0] for profile in wanted]
     with noting_warnings() as notes:
@@ -175,14 +180,15 @@ def run_study(
         # Every transfer goes first, so that a network that doesn't fit is refused early.
         devices = [transferred(teacher, task, p) for p in track(wanted, "Transferring it")]
         rows = score_designs([bare, teacher], task).rows
-        pipelines, summaries, illustrations, refinements = {"esn": teacher.pipelines}, {}, {}, {}
+        scored, summaries, illustrations, refinements = [], {}, {}, {}
         for start in devices:
             more, device = score_chips(refined(start, task), task, chips, engine)
             rows += more + (score_controls(start, task, chips, engine) if controls else [])
             if device.refinements:
                 refinements[device.name] = device.refinements[0]
                 check_budget(device.name, more, task.config.transfer.energy)
-            name, pipelines[device.name] = device.name, device.pipelines
+            name = device.name
+            scored.append(device)
             fidelity, illustrations[name] = illustrated(
                 device.pipelines[0], task, 0 if chips else None, engine
             )
@@ -192,8 +198,13 @@ def run_study(
                     start.pipelines[0], task, 0 if chips else None, engine
                 )
 
+    repeat = command_line(
+        "run", data, test=test, profile=listed_profiles(profiles), teacher=esn, chips=chips,
+        seed=seed, limit=limit, engine=engine, controls=controls, tune=tune, target=target,
+        config=config,
+    )  # fmt: skip
     report = RunReport(
-        **report_header("run", seed, task.config, wanted, notes),
+        **report_header("run", seed, task.config, wanted, notes, repeat),
         chips=chips,
         engine=engine,
         limit=limit,
@@ -209,24 +220,10 @@ def run_study(
         tuning=tuning,
         refinements=refinements or None,
         summary=summarise(rows),
+        comparisons=compare_devices(software_rows(rows)["ESN"], rows, [*summaries]),
         results=rows,
     )
-    (trained,), dt = task.splits, split.train.sequences.dt
-    model = Model.of(
-        front_end_of(split.train),
-        pipelines,
-        trained.classes,
-        dt,
-        settings.data.lead,
-        examples=SavedTrials.of(teacher.pipelines[0], trained, settings.saved_examples),
-        transfer=task.config.transfer,
-        synthetic=report.data.synthetic,
-        split=SplitRecord.of(trained),
-        form=task.form,
-        silence=trained.train.silence,
-        washout=settings.data.washout * task.form.per_step,
-    )
-    return Study(report, model, illustrations)
+    return Study(report, trained_model(split, task, teacher, scored), illustrations)
 
 
 def _network_facts(device: Pipeline, fidelity: float) -> dict[str, float]:

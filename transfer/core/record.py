@@ -1,6 +1,7 @@
 """Typed results that are also plain dicts: `row.accuracy` is `row["accuracy"]`."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cache
 from types import UnionType
 from typing import ClassVar, Self, dataclass_transform, get_args, get_origin, get_type_hints
@@ -45,13 +46,14 @@ class TypedRecord(dict[str, object]):
 
     def updated(self, **values: object) -> Self:
         """A copy in which some keys have other values."""
-        record = type(self).__new__(type(self))
-        record.update(self, **values)
+        record = copy(self)
+        record.update(values)
         return record
 
     def marked(self, marks: Mapping[str, object]) -> Self:
         """A copy with further keys at its start, such as a sweep's varied settings."""
-        record = type(self).__new__(type(self))
+        record = copy(self)
+        record.clear()
         record.update({**marks, **self})
         return record
 

@@ -37,8 +37,8 @@ def joules_per_spike(network: SpikingNetwork) -> NDArray[np.float64]:
 
 
 def static_joules_per_step(network: SpikingNetwork) -> float:
-    costs, chips = network.profile.energy, -(-network.n_cores // network.profile.limits.cores)
-    return network.step_duration / costs.speedup * chips * costs.idle_power
+    costs = network.profile.energy
+    return network.step_duration / costs.speedup * network.n_chips * costs.idle_power
 
 
 def spiking_energy(network: SpikingNetwork, sequences: Sequences, chip: Chip | None) -> Energy:

@@ -234,12 +234,17 @@ class SpikingNetwork(Network):
             counts += self.encode(state, inputs).sum(axis=0) * ongoing
         return counts.T
 
+    @property
+    def n_chips(self) -> int:
+        """The number of chips that its cores are on."""
+        return -(-self.n_cores // self.profile.limits.cores)
+
     def resources(self) -> list[Resource]:
         limits = self.profile.limits
         largest = np.abs(self.weights.astype(np.int32)).max(axis=(1, 2))
         lines = [Resource("input lines", len(self.encoder), limits.input_lines, "the network")]
         return [
-            Resource("chips", -(-self.n_cores // limits.cores), limits.chips, "the network"),
+            Resource("chips", self.n_chips, limits.chips, "the network"),
             Resource("cores", self.n_cores, limits.chips * limits.cores, "the network"),
             Resource("neurons", np.bincount(self.cores), limits.neurons_per_core, "core"),
             Resource("fan-in entries", self.fan_in, limits.fan_in, "neuron"),
@@ -301,6 +306,8 @@ class SpikingNetwork(Network):
         return {
             "neurons": self.n_neurons,
             "cores": self.n_cores,
+            "chips": self.n_chips,
+            "synapses": int(self.fan_in.sum()),
             "input_lines": len(self.encoder),
             "largest_fan_in": int(self.fan_in.max()),
             "fan_in_limit": self.profile.limits.fan_in,

@@ -1,57 +1,22 @@
-"""From a sweep's rows to its answers: scores with intervals, yield, loss by cause, and energy."""
+"""From a sweep's rows to its answers: scores with intervals, yield, effects of keys, and energy."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import cast
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
-from scipy import stats
 
-from hw_profiles import InputError
-from neuro_rc.evaluation.rows import (
-    Row,
-    find_metric,
-    merit_of,
-    metric_of,
-    metric_title,
-    metrics,
-    sign_of,
-)
-from neuro_rc.report.schema import CauseEntry, EnergyEntry, ScoreEntry, Tolerance, YieldEntry
+from neuro_rc.evaluation.intervals import Sample
+from neuro_rc.evaluation.rows import Row, metric_of, metrics
+from neuro_rc.evaluation.yields import chips_to_decide, verdict, yield_interval
+from neuro_rc.report.schema import EffectEntry, EnergyEntry, ScoreEntry, Tolerance, YieldEntry
+from neuro_rc.studies.sweep.points import Point
+from neuro_rc.studies.sweep.specs import Resources, Spec, meets
 
-_RESAMPLES = 1000
+Samples: TypeAlias = dict[tuple[int, str], Sample]
+"""Of one metric, by point and by readout, or by `TEACHER`."""
 
-
-@dataclass(frozen=True)
-class Spec:
-    metric: str
-    least: float
-    """The bound, which for an error is the most allowed."""
-
-    @classmethod
-    def parse(cls, text: str, classes: list[str]) -> "Spec":
-        plain = text.replace("\N{GREATER-THAN OR EQUAL TO}", ">=")
-        plain = plain.replace("\N{LESS-THAN OR EQUAL TO}", "<=").strip()
-        if found := re.fullmatch(r"(.+?)\s*([<>]=)\s*(-?\d*\.?\d+)\s*(%?)", plain):
-            spec = cls(find_metric(found[1], classes), float(found[3]) / (100 if found[4] else 1))
-            if found[2] == spec.relation and sign_of(spec.metric) * spec.least <= (
-                found[2] == ">="
-            ):
-                return spec
-        example = "V F1 >= 0.88" if classes else "NRMSE <= 0.3"
-        raise InputError(f"spec: expected something like {example!r}, not {text!r}")
-
-    @property
-    def relation(self) -> str:
-        return ">=" if sign_of(self.metric) > 0 else "<="
-
-    def is_met_by(self, row: Row) -> bool:
-        return merit_of(row, self.metric) >= sign_of(self.metric) * self.least
-
-    def __str__(self) -> str:
-        return f"{metric_title(self.metric)} {self.relation} {self.least:g}"
+TEACHER = "esn"
 
 
 def over_chips(rows: list[Row], keys: list[str]) -> Iterator[tuple[dict[str, object], list[Row]]]:
@@ -64,41 +29,96 @@ def over_chips(rows: list[Row], keys: list[str]) -> Iterator[tuple[dict[str, obj
         yield {key: members[0][key] for key in ("point", *keys, "readout")}, members
 
 
-def score_table(rows: list[Row], keys: list[str], shown: list[str]) -> list[ScoreEntry]:
-    """The median over chips, with a 95% interval from resampling them, beside the ESN's score."""
-    esn, table = (
-        {row.point: row for row in rows if (row.substrate, row.readout) == ("esn", "refit")},
-        [],
-    )
-    for mark, members in over_chips(rows, keys):
-        for metric in shown:
-            values = np.array([v for row in members if (v := metric_of(row, metric)) is not None])
-            if not len(values):
+def teacher_rows(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if (row.substrate, row.readout) == (TEACHER, "refit")]
+
+
+def samples_of(rows: list[Row], wanted: list[str]) -> dict[str, Samples]:
+    """By metric. A point may lack some, if its classes differ."""
+    groups = [(TEACHER, [row]) for row in teacher_rows(rows)]
+    groups += [(members[0].readout, members) for _, members in over_chips(rows, [])]
+    found: dict[str, Samples] = {metric: {} for metric in wanted}
+    for name, members in groups:
+        known = [metric for metric in wanted if metric in metrics(members[0].classes)]
+        for metric, sample in Sample.of(members, known).items():
+            found[metric][cast(int, members[0].point), name] = sample
+    return found
+
+
+def score_table(rows: list[Row], keys: list[str], samples: dict[str, Samples]) -> list[ScoreEntry]:
+    """The median over chips beside the ESN's score, and the paired loss, with their intervals."""
+    table = []
+    for mark, (row, *_) in over_chips(rows, keys):
+        for metric, known in samples.items():
+            own, teacher = (known.get((cast(int, row.point), n)) for n in (row.readout, TEACHER))
+            if own is None:
                 continue
-            rng, shape = np.random.default_rng(0), (_RESAMPLES // 10, len(values))
-            medians = [np.median(rng.choice(values, shape), axis=1) for _ in range(10)]
-            low, high = np.quantile(medians, [0.025, 0.975]).tolist()
-            spread = {"median": float(np.median(values)), "low": low, "high": high}
-            spread |= {"min": float(values.min()), "max": float(values.max())}
-            teacher = metric_of(esn[members[0].point], metric)
-            table.append(
-                ScoreEntry.parse(
-                    {**mark, "metric": metric, "chips": len(values), **spread, "esn": teacher}
-                )
-            )
+            values, (low, high) = own.values, own.median_interval() or (None, None)
+            loss = teacher.lead_over(own).difference() if teacher else None
+            entry = {
+                "metric": metric,
+                "chips": len(values),
+                "median": float(np.median(values)),
+                "low": low,
+                "high": high,
+                "min": float(values.min()),
+                "max": float(values.max()),
+                "esn": teacher and float(teacher.values[0]),
+                "loss": loss and loss.value,
+                "loss_low": loss and loss.low,
+                "loss_high": loss and loss.high,
+            }
+            table.append(ScoreEntry.parse(mark | entry))
     return table
 
 
-def yield_table(rows: list[Row], keys: list[str], spec: Spec) -> list[YieldEntry]:
-    """The share of chips that meet `spec`, with its exact (Clopper-Pearson) 95% interval."""
+def yield_table(
+    rows: list[Row],
+    keys: list[str],
+    specs: Sequence[Spec],
+    networks: Mapping[int, Resources],
+    wanted: float,
+) -> list[YieldEntry]:
+    """The share of chips that meet every spec, with its exact interval and what that allows."""
     table = []
     for mark, members in over_chips(rows, keys):
-        passed = sum(map(spec.is_met_by, members))
-        low, high = map(float, stats.binomtest(passed, len(members)).proportion_ci())
-        counts = {"chips": len(members), "passed": passed, "yield": passed / len(members)}
+        chips, network = len(members), networks[cast(int, mark["point"])]
+        passed = sum(meets(specs, row, network) for row in members)
+        low, high = yield_interval(passed, chips)
+        found = verdict(low, high, wanted)
+        needed = chips_to_decide(passed / chips, wanted) if found == "not decided" else None
+        entry = {"spec": " and ".join(map(str, specs)), "chips": chips, "passed": passed}
+        entry |= {"yield": passed / chips, "low": low, "high": high}
         table.append(
-            YieldEntry.parse({**mark, "spec": str(spec), **counts, "low": low, "high": high})
+            YieldEntry.parse({**mark, **entry, "verdict": found, "chips_to_decide": needed})
         )
+    return table
+
+
+def effect_table(points: list[Point], samples: Samples) -> list[EffectEntry]:
+    """From each key's lowest value to its highest, or from its first word to its last."""
+    table, numbers = [], {tuple(point.values.values()): n for n, point in enumerate(points)}
+    readouts = dict.fromkeys(readout for _, readout in samples if readout != TEACHER)
+    for key in points[0].values:
+        values = [*dict.fromkeys(points[number].values[key] for number, _ in samples)]
+        if len(values) < 2:
+            continue
+        if all(isinstance(value, int | float) for value in values):
+            values.sort(key=lambda value: cast(float, value))
+        ends = [
+            (number, numbers[tuple({**point.values, key: values[-1]}.values())])
+            for number, point in enumerate(points)
+            if point.values[key] == values[0]
+        ]
+        for readout in readouts:
+            pairs = [(samples.get((a, readout)), samples.get((b, readout))) for a, b in ends]
+            gains = [b.lead_over(a) for a, b in pairs if a and b and a.pairs_with(b)]
+            if gains and all(gain.pairs_with(gains[0]) for gain in gains):
+                mark = {"key": key, "first": values[0], "last": values[-1], "readout": readout}
+                gain = Sample.mean(gains)
+                table.append(
+                    EffectEntry.parse({**mark, "metric": gain.metric, **gain.difference()})
+                )
     return table
 
 
@@ -124,33 +144,6 @@ def tolerances(yields: list[YieldEntry], keys: list[str], wanted: float) -> list
             "largest_assured": values[assured],
         }
         table.append(Tolerance.parse({**dict(mark), "key": key, "wanted_yield": wanted, **found}))
-    return table
-
-
-def cause_table(scores: list[ScoreEntry], metric: str) -> list[CauseEntry]:
-    """What each cause costs the median chip on its own, and what taking it away wins back."""
-    found = {(str(s["cause"]), s["switched"], s.readout): s for s in scores if s.metric == metric}
-
-    def difference(higher: ScoreEntry | None, lower: ScoreEntry | None) -> float | None:
-        return sign_of(metric) * (higher.median - lower.median) if higher and lower else None
-
-    def below_esn(entry: ScoreEntry | None) -> float | None:
-        if entry is None or entry.esn is None:
-            return None
-        return sign_of(metric) * (entry.esn - entry.median)
-
-    table = []
-    for cause, readout in dict.fromkeys((cause, readout) for cause, _, readout in found):
-        ideal = found.get(("transfer", "alone", readout))
-        real = found.get(("all", "together", readout))
-        whole = {"transfer": below_esn(ideal), "all": below_esn(real)}
-        alone = whole.get(cause, difference(ideal, found.get((cause, "alone", readout))))
-        gain = difference(found.get((cause, "left out", readout)), real)
-        table.append(
-            CauseEntry(
-                cause=cause, readout=readout, metric=metric, loss_alone=alone, gain_if_left_out=gain
-            )
-        )
     return table
 
 

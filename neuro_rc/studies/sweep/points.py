@@ -35,6 +35,10 @@ class Point:
         return ", ".join(f"{key}={value}" for key, value in self.values.items()) or "as given"
 
 
+def full_key(key: str) -> str:
+    return _ALIASES.get(key, key)
+
+
 def parse_variation(text: str) -> tuple[str, list[object]]:
     """`KEY=V1,V2,...`, with values as in TOML, except that words need no quotes."""
     key, _, listed = (part.strip() for part in text.partition("="))
@@ -47,21 +51,24 @@ def parse_variation(text: str) -> tuple[str, list[object]]:
 
 def grid_points(vary: Mapping[str, Sequence[object]], profile: Profile) -> list[Point]:
     """Every combination of the values."""
-    own, axes = [entry["key"] for entry in profile.describe()], {}
+    own = [entry["key"] for entry in profile.describe()]
+    axes: dict[str, list[object]] = {}
     known = [*own, *profile.quantities(), *Config.fields()]
     for key, values in vary.items():
         if key.rpartition(".")[0] in _BY_PARAMETER:
             profile.replace({key: 0.0}, "vary")  # which knows the names of its parameters
-        elif _ALIASES.get(key, key) not in known:
+        elif full_key(key) not in known:
             raise InputError(f"vary: {profile.name} has no key {key!r}; {suggestion(key, known)}")
         plain = [value.item() if isinstance(value, np.generic) else value for value in values]
         if not plain or not all(isinstance(value, int | float | str) for value in plain):
             raise InputError(f"vary: {key} needs one or more numbers or words")
+        if twin := [other for other in axes if full_key(other) == full_key(key)]:
+            raise InputError(f"vary: {twin[0]} and {key} are the same key")
         axes[key] = list(dict.fromkeys(plain))
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"vary: {count} points; the limit is {MAX_POINTS}")
     grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    return [Point(values, {_ALIASES.get(k, k): v for k, v in values.items()}) for values in grid]
+    return [Point(values, {full_key(k): v for k, v in values.items()}) for values in grid]
 
 
 def cause_points(profile: Profile) -> list[Point]:

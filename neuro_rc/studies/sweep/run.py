@@ -1,43 +1,51 @@
 """A sweep: many chips at each point of a grid, or with each cause of loss on and off."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hw_profiles import InputError, load_profile
+from hw_profiles import InputError, Profile, load_profile
 from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import noting_warnings
 from hw_profiles.settings import given_settings, suggestion
 from neuro_rc.core.config import ConfigLike, config_of
-from neuro_rc.core.files import AnyPath, output_folder, write_csv
-from neuro_rc.evaluation.rows import Row, main_metric, metric_of, metrics, sign_of
+from neuro_rc.core.files import AnyPath, output_folder, write_csv, write_text
+from neuro_rc.evaluation.rows import Row, main_metric, metrics
+from neuro_rc.evaluation.yields import StoppingRule
 from neuro_rc.frontends.loading import Data
+from neuro_rc.model.model import Model
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
 from neuro_rc.recipes.recipe import Sampling
 from neuro_rc.recipes.tasks import method_config, method_named
 from neuro_rc.report.content import report_header, suited_settings
-from neuro_rc.report.schema import Failure, SpecFacts, SweepReport, SweptPoint
-from neuro_rc.report.sweep_page import sweep_figures, sweep_page
-from neuro_rc.report.sweep_tables import sweep_display
+from neuro_rc.report.page import Drawings
+from neuro_rc.report.schema import SpecFacts, SweepReport, SweptPoint
+from neuro_rc.report.sweep_page import sweep_display, sweep_figures, sweep_page
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
-from neuro_rc.studies.arguments import check_counts, check_refinement, given_teacher
-from neuro_rc.studies.folders import SWEEP_TABLES
+from neuro_rc.studies.arguments import check_counts, given_teacher
+from neuro_rc.studies.command_line import assignment, command_line
+from neuro_rc.studies.folders import MODEL_FILE, PROFILE_FILE, SWEEP_TABLES
 from neuro_rc.studies.result import Result
 from neuro_rc.studies.sweep import analysis
+from neuro_rc.studies.sweep.causes import cause_table
 from neuro_rc.studies.sweep.executors import executor
+from neuro_rc.studies.sweep.grid import Grid
+from neuro_rc.studies.sweep.idle_keys import refuse_overruled
+from neuro_rc.studies.sweep.plans import Findings, search_cheapest, sweep_all
 from neuro_rc.studies.sweep.points import cause_points, grid_points
 from neuro_rc.studies.sweep.store import Store
 from neuro_rc.studies.sweep.subject import Subject
 from neuro_rc.studies.sweep.work import Work
 from transfer.core.substrate import Engine, check_choice
 
-_DEFAULT_MARGIN = 0.03  # worse than the ESN's score, where no spec is given
 
-
+@dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result[SweepReport]):
     """What `run_sweep` found. `save` also writes each of `tables` as a CSV file.
 
@@ -45,15 +53,22 @@ class Sweep(Result[SweepReport]):
     ----------
     report : SweepReport
         What ``report.json`` holds, as attributes and by key.
+    model : Model, optional
+        Of the design that a search found and confirmed. It is saved as ``model.nrc``.
+    profile : Profile, optional
+        That design's device. It is saved as ``best-profile.toml``.
     """
 
     report_type = SweepReport
+
+    model: Model | None = None
+    profile: Profile | None = None
 
     @property
     def tables(self) -> dict[str, list[dict[str, object]]]:
         """The tidy tables as lists of dicts, by the names that `to_frame` takes."""
         return {
-            name: self._lines() if name == "results" else cast(list, self.report[name])
+            name: self._lines() if name == "results" else cast(list, self.report.get(name) or [])
             for name in SWEEP_TABLES
         }
 
@@ -62,8 +77,9 @@ class Sweep(Result[SweepReport]):
 
         Parameters
         ----------
-        table : {"results", "scores", "yield", "tolerance", "causes", "energy"}
-            The first has one line for each point, chip and readout. The others sum up the chips.
+        table : str
+            ``"results"`` has one line for each point, chip and readout. The others sum up the
+            chips: scores, yield, tolerance, effects, causes, energy, and a search's designs.
 
         Returns
         -------
@@ -77,16 +93,18 @@ class Sweep(Result[SweepReport]):
         """
         if table not in SWEEP_TABLES:
             raise InputError(f"no table is called {table!r}; {suggestion(table, [*SWEEP_TABLES])}")
-        return super().to_frame() if table == "results" else pd.DataFrame(self.report[table])
+        return super().to_frame() if table == "results" else pd.DataFrame(self.report.get(table))
 
     def display(self) -> Display:
         return sweep_display(self.report)
 
-    def page(self) -> str:
-        return sweep_page(self.report, self.figures())
+    def _page(self, drawings: Drawings) -> str:
+        return sweep_page(self.report, drawings)
 
     def _lines(self) -> list[dict[str, object]]:
-        return tidy_rows(self.results, ["point", *self.report.keys_])
+        return tidy_rows(
+            self.results, ["point", *self.report.keys_] + ["stage"] * bool(self.report.search)
+        )
 
     def _figures(self) -> dict[str, Figure]:
         return sweep_figures(self.report)
@@ -95,6 +113,9 @@ class Sweep(Result[SweepReport]):
         for name, rows in self.tables.items():
             if rows:
                 write_csv(folder / f"{name}.csv", rows)
+        if self.model and self.profile:
+            self.model.save(folder / MODEL_FILE)
+            write_text(folder / PROFILE_FILE, self.profile.to_toml())
 
 
 def run_sweep(
@@ -103,7 +124,7 @@ def run_sweep(
     vary: Mapping[str, Sequence[object]] | None = None,
     *,
     causes: bool = False,
-    spec: str | None = None,
+    spec: str | Sequence[str] | None = None,
     wanted_yield: float = 0.9,
     test: Data | None = None,
     chips: int = 8,
@@ -115,6 +136,7 @@ def run_sweep(
     scheduler: str | None = None,
     store: AnyPath | None = None,
     method: str | None = None,
+    minimize: str | None = None,
 ) -> Sweep:
     """Score many chips at each of many settings, and find their yield.
 
@@ -132,14 +154,15 @@ def run_sweep(
         point.
     causes : bool
         In place of `vary`, switch each imperfection on alone, and leave each out alone.
-    spec : str, optional
-        What a good chip reaches, such as ``"V F1 >= 0.88"``. By default 0.03 below the ESN.
+    spec : str or list of str, optional
+        What a good chip reaches, such as ``"V F1 >= 0.88"`` and ``"energy <= 20 uJ"``. Power,
+        latency and resources can be bounded too. By default it is 0.03 below the ESN.
     wanted_yield : float
         The share of chips that should meet it.
     test : str, path, Dataset or tuple, optional
         The test set. Without it `data` is split: as its database prescribes, or else by patient.
     chips : int
-        How many to score at each point.
+        How many to score at each point; in a search, at most. It takes 36 to assure 90%.
     seed : int
         Fixes every random draw: the split, the ESN, the chips and their noise.
     config : Config or dict, optional
@@ -159,16 +182,19 @@ def run_sweep(
         from other code or other settings are never reused.
     method : str, optional
         Sweep this published method's reservoir, under its protocol. See `reproduce`.
+    minimize : str, optional
+        ``"energy"``, another cost or a varied key. Then the cheapest point whose yield is assured
+        is searched for on validation trials, and only that one is scored on the test set.
 
     Returns
     -------
     Sweep
-        Scores, yield and energy at each point.
+        Scores, yield and energy at each point. A search has its `report.best` and its `model`.
 
     Raises
     ------
     InputError
-        If a key or the spec is unknown, or every point fails.
+        If a key or a spec is unknown, a varied key changes nothing, or every point fails.
     NeuroRCError
         If the cluster is lost.
 
@@ -186,12 +212,13 @@ def run_sweep(
     """
     check_choice("engine", engine, Engine)
     check_counts(chips, seed)
-    profile, recipe = load_profile(profile), method_named(method) if method else None
-    if causes and vary:
+    device, recipe = load_profile(profile), method_named(method) if method else None
+    if causes and (vary or minimize):
         raise InputError("a sweep either varies keys or splits the loss by cause; run two sweeps")
     if not chips or not 0 < wanted_yield <= 1:
         raise InputError("a sweep needs at least one chip, and a wanted yield above 0 and up to 1")
-    points = cause_points(profile) if causes else grid_points(vary or {}, profile)
+    points = cause_points(device) if causes else grid_points(vary or {}, device)
+    texts = [spec] if isinstance(spec, str) and spec else [*(spec or ())]
     stored = Store(output_folder(store) if store else None)
     stored.warn_of_other_code()
     with noting_warnings() as notes:
@@ -201,60 +228,68 @@ def run_sweep(
             settings = settings.replace({"transfer.tuning": False})
         subject = Subject(data, test, given_teacher(esn, settings), recipe, Sampling(seed, limit))
         subject.check(points[0].changes)
-        work, loaded_with = Work(stored, chips, engine, subject.teacher, method), None
-        groups = work.group(points, profile, settings)
-        for changed, _ in groups:
-            check_refinement(changed.transfer, profile)
-        refines = any(changed.transfer.refines for changed, _ in groups)
+        refuse_overruled(points, device, settings)
+        grid = Grid(points, device, settings)
         with executor(scheduler) as pool:
-            for changed, members in groups:
-                try:
-                    if changed.data != loaded_with:
-                        task, facts, variant = subject.prepared(changed)
-                        loaded_with = changed.data
-                except InputError as error:
-                    work.failures += [(number, None, str(error)) for number in members]
-                    continue
-                task = task.with_config(changed)
-                wanted = analysis.Spec.parse(spec, task.classes) if spec else None
-                work.run(pool, task, subject.variants(task, variant), members)
-        rows, networks = work.collect(points)
+            new_work = partial(Work, pool, stored, engine, subject)
+            if minimize is None:
+                found = sweep_all(grid, new_work(), texts, chips, varies=not causes)
+            else:
+                rule = StoppingRule(chips, wanted_yield)
+                found = search_cheapest(grid, new_work, texts, minimize, rule)
 
-    keys, wanted = list(points[0].values), wanted or _default_spec(rows)
-    shown = list(dict.fromkeys([wanted.metric, *metrics(task.classes, ["f1"])]))
-    scores = analysis.score_table(rows, keys, shown)
-    yields = analysis.yield_table(rows, keys, wanted)
-    report = SweepReport(
-        **report_header("sweep", seed, settings, [profile], notes),
-        chips=chips,
-        engine=engine,
-        limit=limit,
-        teacher=recipe.on_hardware if recipe else teacher_name(work.esn),
-        method=method,
-        suited=suited_settings(task, settings, subject.teacher is not None),
-        data=facts,
-        classes=task.classes,
-        keys_=keys,
-        points=[
-            SweptPoint(values_=p.values, changes=p.changes, network=networks.get(n))
-            for n, p in enumerate(points)
+    axes = {key: [*dict.fromkeys(p.values[key] for p in points)] for key in vary or ()}
+    repeat = command_line(
+        "sweep", data, test=test, profile=profile, teacher=esn, method=method, causes=causes,
+        vary=[assignment(*axis) for axis in axes.items()], spec=texts, yield_=wanted_yield,
+        minimize=minimize, chips=chips, seed=seed, limit=limit, engine=engine, config=config,
+    )  # fmt: skip
+    task = found.prepared.task
+    facts = {
+        **report_header("sweep", seed, settings, [device], notes, repeat),
+        "chips": chips,
+        "engine": engine,
+        "limit": limit,
+        "teacher": recipe.on_hardware if recipe else teacher_name(subject.teacher),
+        "method": method,
+        "suited": suited_settings(task, settings, subject.teacher is not None),
+        "data": found.prepared.facts,
+        "classes": task.classes,
+    }
+    report = SweepReport.parse(facts | _answers(grid, found, wanted_yield, causes))
+    return Sweep(report, found.model, found.profile)
+
+
+def _answers(grid: Grid, found: Findings, wanted: float, causes: bool) -> dict[str, object]:
+    """The tables are of the test set. A search adds its validation to the rows."""
+    keys, rows, specs, classes = grid.keys, found.tested, found.specs, found.prepared.task.classes
+    scores = [spec.metric for spec in specs if spec.is_score] or [main_metric(rows[0])]
+    samples = analysis.samples_of(rows, [*dict.fromkeys([*scores, *metrics(classes, ["f1"])])])
+    yields = analysis.yield_table(rows, keys, specs, found.networks, wanted)
+    held = [row.readout for row in rows if row.chip is not None]
+    refines = grid.config.transfer.refines or "transfer.energy" in keys or "transfer.refine" in keys
+    usual = found.best.readout if found.best else "robust" if refines else "refit"
+    readout = usual if usual in held or not held else held[-1]
+    described = [SpecFacts(**vars(spec), text=str(spec), wanted_yield=wanted) for spec in specs]
+    answers = {
+        "keys": keys,
+        "points": [
+            SweptPoint(values_=p.values, changes=p.changes, network=found.networks[n] or None)
+            for n, p in enumerate(grid.points)
         ],
-        spec=SpecFacts(**vars(wanted), text=str(wanted), wanted_yield=wanted_yield),
-        failures=[
-            Failure(point=n, chip=chip, error=error).marked(points[n].values)
-            for n, chip, error in work.failures
-        ],
-        scores=scores,
-        yield_=yields,
-        tolerance=analysis.tolerances(yields, keys, wanted_yield),
-        causes=analysis.cause_table(scores, wanted.metric) if causes else [],
-        energy=analysis.energy_table(rows, keys, wanted.metric, "robust" if refines else "refit"),
-        results=rows,
-    )
-    return Sweep(report)
-
-
-def _default_spec(rows: list[Row]) -> analysis.Spec:
-    esn = next(row for row in rows if row.substrate == "esn")
-    bound = (metric_of(esn, metric := main_metric(esn)) or 0) - sign_of(metric) * _DEFAULT_MARGIN
-    return analysis.Spec(metric, round(bound, 2))
+        "spec": described[0],
+        "specs": described,
+        "metric": scores[0],
+        "failures": found.failures,
+        "scores": analysis.score_table(rows, keys, samples),
+        "yield": yields,
+        "tolerance": [] if found.search else analysis.tolerances(yields, keys, wanted),
+        "effects": [] if causes else analysis.effect_table(grid.points, samples[scores[0]]),
+        "causes": cause_table(grid.points, samples[scores[0]], scores[0]) if causes else [],
+        "energy": analysis.energy_table(rows, keys, scores[0], readout),
+    }
+    if found.search:
+        answers |= {"search": found.search, "designs": found.designs, "best": found.best}
+        stages = {"validation": found.validated, "test": rows}
+        rows = [row.updated(stage=stage) for stage, own in stages.items() for row in own]
+    return answers | {"results": [Row.parse(row) for row in rows]}

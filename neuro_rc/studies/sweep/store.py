@@ -13,7 +13,8 @@ from hw_profiles import InputError
 from hw_profiles.notes import warn
 from neuro_rc.core.files import AnyPath, write_json
 from neuro_rc.data.dataset import patients_of
-from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.rows import Row, tallied
+from neuro_rc.evaluation.tallies import StoredTally, Tally
 from neuro_rc.evaluation.task import Task
 from neuro_rc.pipeline.teachers import AnyTeacher
 from neuro_rc.report.content import library_versions
@@ -30,6 +31,12 @@ class StoredResult(TypedRecord):
     network: dict[str, float] | None = None
     code: str | None = None
     """The `code_fingerprint` that made it. The first release stored none."""
+    tallies: list[StoredTally] | None = None
+    """One for each row."""
+
+    def tallied_rows(self) -> list[Row]:
+        pairs = zip(self.rows, self.tallies or (), strict=True)
+        return [tallied(row.updated(), Tally.restored(tally)) for row, tally in pairs]
 
 
 def code_fingerprint() -> str:

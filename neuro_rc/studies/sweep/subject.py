@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 from hw_profiles import InputError
 from neuro_rc.core.config import Config
 from neuro_rc.core.files import AnyPath
+from neuro_rc.data.dataset import Split, patients_of
 from neuro_rc.evaluation.designs import bare_input
 from neuro_rc.evaluation.task import Task
 from neuro_rc.frontends.loading import Data
@@ -24,6 +25,23 @@ class Prepared(NamedTuple):
     facts: DataFacts
     variant: Variant | None
     """A method's. Otherwise the reservoir follows from each point's settings."""
+    split: Split
+
+    def for_validation(self, config: Config) -> "Prepared":
+        """Of the training set alone. It is divided as the data was: by patient, unless the test
+        set has only known ones."""
+        train, folds, seed = self.split.train, config.data.test_folds, self.task.seed
+        known = {*patients_of(self.split.test)} <= {*self.split.shared_groups()}
+        pooled = replace(train, groups=None)
+        if train.groups is not None and len({*train.groups}) > 1 and not known:
+            split = train.split(folds, seed)
+        elif len(train) < folds:
+            split = pooled.split(folds, seed)
+        else:
+            held = pooled.folds(folds, seed) == 0
+            split = Split(train[~held], train[held], "split by trial")
+        task = Task.of([split], config, seed)
+        return Prepared(task, describe_data(split), None, split)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +69,11 @@ class Subject:
         if self.method:
             data = cast(AnyPath, self.data)
             protocol, variant = hardware_task(self.method, data, config, self.sampling)
-            return Prepared(protocol.task.announced(), describe_data(protocol.splits[-1]), variant)
+            last = protocol.splits[-1]
+            return Prepared(protocol.task.announced(), describe_data(last), variant, last)
         split = studied_split(self.data, self.test, config, self.sampling, self.teacher)
         task = Task.of([split], config, self.sampling.seed).announced()
-        return Prepared(task, describe_data(split), None)
+        return Prepared(task, describe_data(split), None, split)
 
     def variants(self, task: Task, variant: Variant | None) -> list[Variant]:
         """The bare input, and the teacher, whose rows are called `esn`."""

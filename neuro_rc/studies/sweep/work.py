@@ -1,13 +1,15 @@
 """The simulations that a sweep still lacks, and the gathering of the stored ones."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
 from typing import cast
 
-from hw_profiles import InputError, NeuroRCError, Profile
-from hw_profiles.notes import warn
+from hw_profiles import NeuroRCError, Profile
 from neuro_rc.core.config import Config
+from neuro_rc.data.dataset import Split
 from neuro_rc.evaluation.designs import (
     TrainedDesign,
     as_teaching,
@@ -16,13 +18,13 @@ from neuro_rc.evaluation.designs import (
     transferred,
 )
 from neuro_rc.evaluation.readouts import with_readouts
-from neuro_rc.evaluation.rows import Row
+from neuro_rc.evaluation.rows import Row, tally_of
 from neuro_rc.evaluation.scoring import score_designs
 from neuro_rc.evaluation.task import Task
-from neuro_rc.pipeline.teachers import AnyTeacher
+from neuro_rc.model.model import Model
 from neuro_rc.pipeline.variants import Variant
+from neuro_rc.studies.models import trained_model
 from neuro_rc.studies.sweep.executors import Local, Pending
-from neuro_rc.studies.sweep.points import Point
 from neuro_rc.studies.sweep.store import (
     Store,
     StoredResult,
@@ -30,101 +32,165 @@ from neuro_rc.studies.sweep.store import (
     fingerprint,
     task_fingerprint,
 )
+from neuro_rc.studies.sweep.subject import Prepared, Subject
 from transfer.core.fingerprint import source_digest
 from transfer.core.progress import track
 from transfer.core.substrate import Engine
 
+_MODEL_CHIPS = 8
 
-@dataclass
-class Work:
-    store: Store
-    chips: int
+
+@dataclass(eq=False)
+class _Teaching:
+    """What the points of one configuration share. Nothing is sent or trained until it is needed."""
+
+    pool: Local
+    task: Task
+    variants: list[Variant]
+
+    @cached_property
+    def shared(self) -> object:
+        return self.pool.share(self.task)
+
+    @cached_property
+    def trained(self) -> Pending:
+        return self.pool.submit(_trained, self.shared, self.variants, code_fingerprint())
+
+
+@dataclass(eq=False)
+class _Design:
+    teaching: _Teaching
+    profile: Profile
     engine: Engine
-    esn: AnyTeacher | None
-    method: str | None
-    keys: dict[int, list[str]] = field(default_factory=dict)
-    """Where each point is stored: the software rows, the nominal device, and the chips."""
-    failures: list[tuple[int, int | None, str]] = field(default_factory=list)
-    """Point, chip (None if all) and cause."""
 
-    def group(
-        self, points: list[Point], profile: Profile, config: Config
-    ) -> list[tuple[Config, dict[int, Profile]]]:
-        """Points with one configuration share their data and their teacher."""
-        variants: dict[str, Config] = {}
-        groups: dict[str, dict[int, Profile]] = defaultdict(dict)
-        for number, point in enumerate(points):
-            try:
-                device, variant = point.applied(profile, config)
-            except InputError as error:
-                self.failures.append((number, None, str(error)))
-                continue
-            variants[key := variant.model_dump_json()] = variant
-            groups[key][number] = device
-        return [(variants[key], members) for key, members in groups.items()]
+    @cached_property
+    def device(self) -> Pending:
+        own = self.teaching
+        common = self.profile, self.engine, code_fingerprint()
+        return own.pool.submit(_device, own.shared, own.trained, *common)
 
-    def run(
-        self, pool: Local, task: Task, variants: list[Variant], members: dict[int, Profile]
-    ) -> None:
-        """`variants` are the bare input and the teacher."""
-        base = task_fingerprint(task, self.esn, self.method)
-        common = (self.engine, code_fingerprint())
-        missing: dict[str, tuple[Profile | None, int | None]] = {f"{base}/software": (None, None)}
+
+@dataclass(eq=False)
+class Work:
+    """The chips of some points, on one set of trials."""
+
+    pool: Local
+    store: Store
+    engine: Engine
+    subject: Subject
+    _designs: dict[int, _Design] = field(default_factory=dict)
+    _folders: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """Where each point's software rows are stored, and where its devices are."""
+    _asked: dict[int, list[int | None]] = field(default_factory=lambda: defaultdict(list))
+    _errors: dict[int, dict[int | None, str]] = field(default_factory=lambda: defaultdict(dict))
+
+    def add(self, prepared: Prepared, config: Config, members: Mapping[int, Profile]) -> None:
+        """Points with one configuration, which share their data and their teacher."""
+        task, subject = prepared.task.with_config(config), self.subject
+        teaching = _Teaching(self.pool, task, subject.variants(task, prepared.variant))
+        base = task_fingerprint(
+            task, subject.teacher, subject.method.name if subject.method else None
+        )
         for number, profile in members.items():
             # The substrate may be of the user's own package, and still changing.
             code = source_digest(type(profile).__module__.partition(".")[0])
             folder = fingerprint(base, profile.model_dump(exclude={"sources"}), self.engine, code)
-            own = {f"{folder}/chip-{chip}": (profile, chip) for chip in range(self.chips)}
-            own = {f"{folder}/nominal": (profile, None), **own}  # type: ignore[dict-item]
-            self.keys[number] = [f"{base}/software", *own]
-            missing |= own
+            self._designs[number] = _Design(teaching, profile, self.engine)
+            self._folders[number] = base, folder
+
+    def fail(self, number: int, cause: str) -> None:
+        self._errors[number][None] = cause
+
+    def simulate(
+        self, chips: Mapping[int, Sequence[int | None]], title: str, again: bool = False
+    ) -> None:
+        """Those `chips` of each point that aren't stored. None is the nominal device.
+
+        Unless more will be asked `again`, a point's network is let go as soon as it can be.
+        """
+        missing: dict[str, tuple[int, int | None]] = {}
+        for number, own in chips.items():
+            self._asked[number] += own
+            keys = {self._software_key(number): None} | {self._key(number, c): c for c in own}
+            missing |= {k: (number, c) for k, c in keys.items() if k not in missing}
         missing = {key: job for key, job in missing.items() if self.store.get(key) is None}
 
         def jobs() -> Iterator[tuple[str, Pending]]:
-            shared, designed = pool.share(task), None
-            trained = pool.submit(_trained, shared, variants, code_fingerprint())
-            for key, (profile, chip) in missing.items():
-                if profile is None:
-                    yield key, pool.submit(_scored, shared, trained, None, *common)
-                    continue
-                if profile is not designed:
-                    designed = profile
-                    device = pool.submit(_device, shared, trained, profile, *common)
-                yield key, pool.submit(_scored, shared, device, chip, *common)
+            for number, own in groupby(missing.items(), key=lambda job: job[1][0]):
+                design = self._designs[number] if again else self._designs.pop(number)
+                for key, (_, chip) in own:
+                    in_software = key == self._software_key(number)
+                    scored = design.teaching.trained if in_software else design.device
+                    arguments = scored, chip, self.engine, code_fingerprint()
+                    yield key, self.pool.submit(_scored, design.teaching.shared, *arguments)
 
-        errors, finished = {}, pool.finished(jobs())
-        for _ in track(missing, "Simulating chips") if missing else ():
+        errors, finished = {}, self.pool.finished(jobs())
+        for _ in track(missing, title) if missing else ():
             key, outcome = next(finished)
             if outcome.error:
                 errors[key] = outcome.error
             else:
                 self.store.put(key, cast(StoredResult, outcome.value).updated(notes=outcome.notes))
-        for number in members:
-            failed = [
-                (missing[key][1], errors[key]) for key in self.keys[number][1:] if key in errors
-            ]
-            whole = len(failed) > self.chips and len({error for _, error in failed}) == 1
-            self.failures += [(number, *failure) for failure in failed[: 1 if whole else None]]
+        for number, own in chips.items():
+            for key, chip in [
+                (self._software_key(number), None),
+                *((self._key(number, c), c) for c in own),
+            ]:
+                if key in errors:
+                    self._errors[number][chip] = errors[key]
+        self.release(() if again else chips)
 
-    def collect(self, points: list[Point]) -> tuple[list[Row], dict[int, dict[str, float] | None]]:
-        """All rows in a fixed order, and each point's network. Failures and notes are warned of."""
-        self.failures.sort(key=lambda failure: failure[0])
-        rows, notes = [], []
-        networks: dict[int, dict[str, float] | None] = {}
-        for number in sorted(self.keys):
-            results = [*map(self.store.get, self.keys[number])]
-            for result in filter(None, results) if results[0] and any(results[1:]) else ():
-                rows += [
-                    row.marked({"point": number, **points[number].values}) for row in result.rows
-                ]
-                networks[number] = result.network or networks.get(number)
-                notes += [f"{points[number]}: {note}" for note in result.notes]
-        if not rows:
-            raise InputError(self.failures[0][2])
-        notes += [f"{points[number]} FAILED: {error}" for number, _, error in self.failures]
-        for note in dict.fromkeys(notes):
-            warn(note)
-        return rows, networks
+    def release(self, points: Iterable[int]) -> None:
+        for number in points:
+            self._designs.pop(number, None)
+
+    def rows(self, number: int) -> list[Row]:
+        """The software's, the nominal device's and the chips'. None if every device failed."""
+        return [row for result in self._results(number) for row in result.tallied_rows()]
+
+    def network(self, number: int) -> dict[str, float] | None:
+        return next((r.network for r in self._results(number) if r.network), None)
+
+    def notes(self, number: int) -> list[str]:
+        return list(dict.fromkeys(n for result in self._results(number) for n in result.notes))
+
+    def failures(self, number: int) -> dict[int | None, str]:
+        """By chip. If all failed alike, that is said once."""
+        errors = self._errors.get(number, {})
+        whole = len(errors) >= len(self._asked[number]) and len({*errors.values()}) == 1
+        return {None: errors[None]} if whole and None in errors else errors
+
+    @property
+    def simulated(self) -> int:
+        """How many devices were asked for, in this run or before it."""
+        return sum(map(len, self._asked.values()))
+
+    def model(self, number: int, split: Split, chips: int) -> Model:
+        """With the readouts of the first few chips, as a study's has."""
+        design, chips = self._designs[number], min(chips, _MODEL_CHIPS)
+        own = design.teaching
+        job = self.pool.submit(
+            _model, own.shared, own.trained, design.device, split, chips, self.engine
+        )
+        ((_, outcome),) = self.pool.finished(iter([(number, job)]))
+        if outcome.error:
+            raise NeuroRCError(f"the chosen design can't be saved: {outcome.error}")
+        return cast(Model, outcome.value)
+
+    def _results(self, number: int) -> list[StoredResult]:
+        if number not in self._folders:
+            return []
+        software = self.store.get(self._software_key(number))
+        devices = [
+            *filter(None, (self.store.get(self._key(number, c)) for c in self._asked[number]))
+        ]
+        return [software, *devices] if software and devices else []
+
+    def _software_key(self, number: int) -> str:
+        return f"{self._folders[number][0]}/software"
+
+    def _key(self, number: int, chip: int | None) -> str:
+        return f"{self._folders[number][1]}/{'nominal' if chip is None else f'chip-{chip}'}"
 
 
 def _trained(task: Task, variants: list[Variant], code: str) -> list[TrainedDesign]:
@@ -154,7 +220,22 @@ def _scored(
     for row in rows:
         row.pop("records", None)  # they would outweigh all else in a sweep of many chips
     network = None if isinstance(designs, list) or chip is not None else designs.network.summary()
-    return StoredResult(rows=rows, notes=[], network=network, code=code)
+    tallies = [tally_of(row).stored() for row in rows]
+    plain = [Row.parse(row) for row in rows]
+    return StoredResult(rows=plain, notes=[], network=network, code=code, tallies=tallies)
+
+
+def _model(
+    task: Task,
+    trained: list[TrainedDesign],
+    device: TrainedDesign,
+    split: Split,
+    chips: int,
+    engine: Engine,
+) -> Model:
+    for chip in range(chips):
+        device = with_readouts(device, task, chip, engine)
+    return trained_model(split, task, trained[-1], [device])
 
 
 def _check_code(code: str) -> None:

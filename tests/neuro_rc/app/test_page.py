@@ -12,11 +12,13 @@ import edfio
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import wavfile
 
 import neuro_rc
-from neuro_rc.app.classify import classify
+from neuro_rc.app.classify import classify, trace_figure
 from neuro_rc.app.explore import Knobs, explore
 from neuro_rc.data.leads import TWELVE_LEADS
+from neuro_rc.report.page import png
 
 PATIENCE = 120_000  # ms
 
@@ -28,6 +30,7 @@ def test_harsher_settings_cost_accuracy_and_fewer_entries_save_energy(small_stud
         for k in (Knobs.of(model.network("dynapse1").profile), Knobs(5, 20, (8, 1)))
     )
     assert harsh.scores["frozen"] < own.scores["frozen"] - 0.1
+    assert harsh.ranges["frozen"].min < harsh.scores["frozen"] < harsh.ranges["frozen"].max
     assert harsh.energy["synaptic_events"] < own.energy["synaptic_events"] / 2
 
 
@@ -36,9 +39,36 @@ def test_a_wfdb_upload_is_classified(small_study, ecg, write_record, tmp_path):
     files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     result = classify(small_study.model, files, "dynapse1", 0, None, None)
     assert pd.read_csv(io.BytesIO(result.csv))["sample"].tolist() == ecg.peaks.tolist()
+    right = np.sum(result.table["label"] == ecg.labels)
+    assert f"{right} of {len(ecg.peaks)} (" in str(result.agreement)
     del files["r.dat"]
     with pytest.raises(neuro_rc.InputError, match=r"^r\.dat: the signal file"):
         classify(small_study.model, files, "esn", None, None, None)
+
+
+def test_a_file_of_trials_is_classified_and_compared(tones):
+    model, file = neuro_rc.run_study(tones, [], config={"esn.units": 8}).model, io.BytesIO()
+    labels = np.r_[1 - tones[1][:10], tones[1][10:80], [7] * 10]
+    np.savez(file, X=tones[0], y=labels)
+    result = classify(model, {"t.npz": file.getvalue()}, "esn", None, None, None)
+    right = np.sum(model.predict(tones[0]).astype(int) == labels)
+    assert f"{right} of 80 " in str(result.agreement)
+    assert "10 more are of classes" in str(result.agreement)
+    assert png(trace_figure(result, model.classes, 0))
+
+
+def test_sounds_are_classified_with_or_without_labels(tmp_path):
+    rng, names = np.random.default_rng(0), [f"{k}.wav" for k in range(24)]
+    for k, name in enumerate(names):
+        tone = np.sin(np.arange(2000) * (0.3 + k % 2)) + rng.normal(0, 0.1, 2000)
+        wavfile.write(tmp_path / name, 8000, (tone / 2).astype(np.float32))
+    pd.DataFrame({"file": names, "label": ["low", "high"] * 12}).to_csv(tmp_path / "labels.csv")
+    model = neuro_rc.run_study(tmp_path, [], config={"esn.units": 8}).model
+    files = {name: (tmp_path / name).read_bytes() for name in names[:3]}
+    bare = classify(model, files, "esn", None, None, None)
+    assert (bare.table["label"].tolist(), bare.agreement) == (["low", "high", "low"], None)
+    files["labels.csv"] = b"file,label\n0.wav,low\n1.wav,low\n"
+    assert "1 of 2 (50.0%)" in str(classify(model, files, "esn", None, None, None).agreement)
 
 
 def test_an_edf_upload_equals_the_same_table(small_study, ecg):
@@ -52,7 +82,7 @@ def test_an_edf_upload_equals_the_same_table(small_study, ecg):
 
 def test_fewer_converter_bits_cost_the_delay_node_accuracy(small_study):
     own, coarse = (
-        explore(small_study.model, "mackey-glass", Knobs(0, 1, (8, bits))) for bits in (12, 2)
+        explore(small_study.model, "mackey-glass", Knobs(0, 1, (8, bits)), 1) for bits in (12, 2)
     )
     assert own.scores["refit"] == pytest.approx(own.scores["ESN"], abs=0.05)
     assert coarse.scores["refit"] < own.scores["refit"] - 0.05
@@ -70,7 +100,7 @@ def test_exploring_keeps_the_models_patients_and_transfer(cohort, small_config, 
     assert len(pairs) == len(dict(pairs))
     knobs = Knobs.of(model.network("dynapse1").profile)
     plain = replace(model, transfer=neuro_rc.TransferOptions())
-    doubled, single = (explore(m, "dynapse1", knobs).energy["spikes"] for m in (model, plain))
+    doubled, single = (explore(m, "dynapse1", knobs, 1).energy["spikes"] for m in (model, plain))
     assert doubled == pytest.approx(2 * single, rel=0.3)
 
 

@@ -74,4 +74,4 @@ def test_the_transfer_keeps_the_teachers_memory(profile, chips, share, cli, tmp_
     assert memory["transferred"] > 2 * memory["no_recurrence"]
     if profile == "dynapse1":
         assert memory["transferred"] > 1.3 * memory["random"]
-    assert "data:image/png" in (tmp_path / "dynamics.html").read_text()
+    assert "<svg" in (tmp_path / "dynamics.html").read_text()

@@ -1,8 +1,10 @@
 """What every result offers, and what `save` does to a folder."""
 
+import html
 import json
 import pickle
 import re
+import shlex
 import warnings
 from xml.etree import ElementTree
 
@@ -47,8 +49,11 @@ def test_a_result_gives_a_table_figures_and_a_typed_report(command, results, tmp
         assert ElementTree.parse(tmp_path / f"{name}.svg").getroot().tag.endswith("svg")
     result.plot().savefig(tmp_path / "main.pdf")
     assert (tmp_path / "main.pdf").read_bytes().startswith(b"%PDF")
-    assert re.search(r"<table>.*<img", result._repr_html_(), re.DOTALL)
-    result.save(tmp_path)
+    assert re.search(r"<table>.*<svg", result._repr_html_(), re.DOTALL)
+    page = result.save(tmp_path).read_text()
+    saved = [*tmp_path.glob(f"{result.file_stem}-*.svg")]
+    assert len(saved) == len(result.figures()) == page.count("<svg")
+    assert not any("<image" in file.read_text() for file in saved)
     again = neuro_rc.load_report(tmp_path)
     assert (type(again), again, again.command) == (type(result.report), result.report, command)
     assert pickle.loads(pickle.dumps(again)).results[0] == result.results[0]
@@ -139,6 +144,7 @@ def test_another_studys_files_are_kept_and_named(results, tones, tmp_path):
     assert {name for name in contents(tmp_path) if "former" not in name} == {
         "report.json",
         "report.html",
+        "report-classes.svg",
         "readout.json",
     }
 
@@ -153,7 +159,29 @@ def test_an_extended_sweep_just_replaces_its_tables(results, tones, tmp_path):
         "scores.csv",
         "yield.csv",
         "energy.csv",
+        *(f"report-{name}.svg" for name in ("scores", "yield", "energy")),
     }
+
+
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_the_pages_command_line_repeats_the_study(command, tones, tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    np.savez("my tones.npz", X=tones[0], y=tones[1])
+    config = {**SMALL, "readout.kinds": ["frozen", "refit"], "transfer.tuning": False}
+    options = {"chips": 2, "seed": 3, "limit": 50, "config": config}
+    if command == "sweep":
+        options |= {"vary": {"esn.topology": ["ring", "random"]}, "spec": ["accuracy >= 0.5"]}
+    study = {"run": run_study, "sweep": run_sweep}[command]
+    result = study("my tones.npz", "mackey-glass", **options)
+    typed = html.unescape(re.search("<code>neuro-rc (.*?)</code>", result.page())[1])
+    assert cli(*shlex.split(typed)).status == 0
+    assert neuro_rc.load_report("out") == result.report
+
+
+def test_a_sweep_of_format_1_still_shows(fixtures):
+    sweep = neuro_rc.Sweep(neuro_rc.load_report(fixtures / "report-1-sweep.json"))
+    assert "not decided" in repr(sweep)
+    assert "of one chip, which gives no interval" in sweep.page()
 
 
 def test_a_dict_is_as_good_as_a_config(tones):

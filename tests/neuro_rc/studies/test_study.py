@@ -8,8 +8,10 @@ import pytest
 import neuro_rc
 from hw_profiles import Chip
 from neuro_rc import Dataset, InputError, NeuroRCWarning, Split, run_study
-from neuro_rc.evaluation.scores import confusion_scores
-from neuro_rc.report.summary import answer, summarise
+from neuro_rc.evaluation.comparisons import compare_devices
+from neuro_rc.evaluation.rows import tallied, tally_of
+from neuro_rc.evaluation.scores import score
+from neuro_rc.report.summary import loss_sentences
 
 
 def rows_of(study, **wanted):
@@ -25,7 +27,13 @@ def delayed_cue(trials=600):
 
 def test_the_report_keeps_the_contract(small_study, tmp_path):
     small_study.save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"report.json", "report.html", "model.nrc"}
+    figures = {f"report-{n}.svg" for n in ("chips", "inside-dynapse1", "inside-mackey-glass")}
+    assert {p.name for p in tmp_path.iterdir()} == {
+        "report.json",
+        "report.html",
+        "model.nrc",
+        *figures,
+    }
     report = json.loads((tmp_path / "report.json").read_text())
     wanted = [("input", None, "refit"), ("esn", None, "refit")]
     shared = ("frozen", "robust", "inherited")
@@ -150,20 +158,37 @@ def test_controls_show_that_a_memory_task_needs_the_recurrence():
             assert row.accuracy == np.median(row.draws)
         facts = study.report.networks[name]
         assert abs(facts["unrelated_unit_fidelity"]) < 0.05 < 0.15 < facts["unit_fidelity"]
-    assert "Random recurrence gives" in study.page()
+    assert "gainst random recurrence" in study.page()
 
 
-def test_the_headline_names_the_class_that_loses_most(small_study):
-    rows = [
-        row.updated(**confusion_scores(np.array([[90, 0, 0], [9, 1, 0], [0, 0, 10]]), "NSV"))
-        if (row.substrate, row.readout) == ("mackey-glass", "frozen")
-        else row
-        for row in small_study.results
-    ]
-    esn = rows[1]
-    first, _, delay = answer(small_study.report.updated(results=rows, summary=summarise(rows)))
-    assert first.startswith(f"The ESN reaches macro F1 {esn.macro_f1:.3f}")
-    assert f"most is S: its F1 falls from {esn.classes['S'].f1:.3f} to 0.182 with frozen" in delay
+@pytest.mark.parametrize(("missed", "named"), [(0.6, True), (0.02, False)])
+def test_a_class_is_named_only_if_its_loss_stands_out(missed, named):
+    rng, truth = np.random.default_rng(0), np.arange(600) % 3
+
+    def row(substrate, chip, share):
+        found = np.where((truth == 1) & (rng.random(600) < share), rng.choice([0, 2], 600), truth)
+        scores = score(truth, np.eye(3)[np.where(rng.random(600) < 0.1, 0, found)], "NSV")
+        marks = {"substrate": substrate, "chip": chip, "readout": "frozen"}
+        return tallied(neuro_rc.Row.parse(marks | scores), tally_of(scores))
+
+    chips = [row("mine", chip, missed) for chip in range(5)]
+    text = " ".join(loss_sentences(compare_devices(row("esn", None, 0), chips, ["mine"])))
+    assert ("Class S loses F1" in text, "Against the ESN, it loses accuracy" in text) == (
+        named,
+        named,
+    )
+    assert ("not decided" in text) != named
+
+
+@pytest.mark.parametrize("kinds", [["robust"], ["refit"], ["calibrated", "frozen"]])
+def test_chosen_readouts_give_their_rows_and_no_others(kinds, small_study, small_config, cohort):
+    config = small_config.replace({"readout.kinds": kinds})
+    study = run_study(cohort, "mackey-glass", chips=2, config=config)
+    wanted = [r for r in rows_of(small_study, substrate="mackey-glass") if r.readout in kinds]
+    assert study.results[2:] == wanted
+    assert "On mackey-glass, the median chip" in study.page()
+    test = cohort.split().test
+    assert study.model.score(test.sequences, test.labels, "mackey-glass", 1) == wanted[-1].accuracy
 
 
 def test_balanced_classes_are_headed_by_accuracy(tones):
@@ -205,9 +230,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(small_config):
     page = study.page()
     assert not re.search(r"<script|<b>\$|<i>", page)
     assert "&lt;script&gt;alert(1)" in page
-    assert {source[:15] for source in re.findall(r'(?:src|href)="(.*?)"', page)} == {
-        "data:image/png;"
-    }
+    assert {source[0] for source in re.findall(r'(?:src|href)="(.*?)"', page)} == {"#"}
     assert "[red]" in repr(study)
 
 

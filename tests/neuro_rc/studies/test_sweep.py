@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -29,7 +31,7 @@ def sweep(cohort, small_config):
 
 @pytest.fixture
 def command(cohort, tmp_path):
-    """The sweep above, from files."""
+    """A search, from files."""
     np.savez(
         tmp_path / "data.npz",
         X=cohort.sequences.values,
@@ -37,10 +39,11 @@ def command(cohort, tmp_path):
         groups=cohort.groups,
         dt=0.008,
     )
-    (tmp_path / "small.toml").write_text("esn.units = 48")
+    (tmp_path / "small.toml").write_text('transfer.tuning = false\nreadout.kinds = ["refit"]')
     return [
-        "sweep", tmp_path / "data.npz", "--profile", "dynapse1", "--vary", "mismatch.scale=0,1,4",
-        "--chips", 6, "--config", tmp_path / "small.toml",
+        "sweep", tmp_path / "data.npz", "--profile", "dynapse1", "--vary", "units=4,32",
+        "--vary", "limits.fan_in=16,64", "--spec", "macro F1 >= 0.6", "--minimize", "energy",
+        "--yield", 0.5, "--chips", 12, "--config", tmp_path / "small.toml",
     ]  # fmt: skip
 
 
@@ -49,9 +52,9 @@ def start():
     """Starts Python modules, and kills what is left of them afterwards."""
     processes = []
 
-    def run(*arguments):
+    def run(*arguments, **options):
         words = [sys.executable, "-m", *map(str, arguments)]
-        processes.append(subprocess.Popen(words, cwd=ROOT, stdout=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(words, cwd=ROOT, stdout=subprocess.DEVNULL, **options))
         return processes[-1]
 
     yield run
@@ -72,7 +75,10 @@ def stored_chips(out):
 
 
 def results_in(out):
-    return json.loads((out / "report.json").read_text())["results"]
+    """Of a search that found a design."""
+    report = neuro_rc.load_report(out)
+    assert report.best
+    return report.results, report.best, (out / "model.nrc").read_bytes()
 
 
 def test_a_point_gives_what_a_study_gives(sweep, small_study):
@@ -95,7 +101,7 @@ def test_the_tables_follow_from_the_rows(sweep, tmp_path):
     medians = scores[scores.metric == "macro_f1"].set_index(["mismatch.scale", "readout"])["median"]
     np.testing.assert_allclose(medians.sort_index(), chips.median())
     assert medians[0, "frozen"] > medians[4, "frozen"] + 0.1
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
+    assert (tmp_path / "report.html").read_text().count("<svg") == 3
 
 
 def test_the_tolerance_stops_at_the_first_miss():
@@ -123,11 +129,12 @@ def test_the_loss_is_blamed_on_the_cause_that_was_planted(cohort, small_config):
         {"limits.fan_in": 64, "mismatch.dc": 1.5, "mismatch.tau_synapse": 0.01}
     )
     result = run_sweep(
-        cohort.limited(500),
+        cohort.limited(500).split().train,
         profile,
+        test=neuro_rc.synthetic_cohort(patients=21, beats=30)[270:],
         causes=True,
-        chips=1,
-        config=small_config.replace({"esn.units": 24}),
+        chips=8,
+        config=small_config.replace({"esn.units": 24, "readout.kinds": ["frozen"]}),
         spec="macro F1 >= 0",
     )
     frozen = {
@@ -143,7 +150,74 @@ def test_the_loss_is_blamed_on_the_cause_that_was_planted(cohort, small_config):
     }
     for column in ("loss_alone", "gain_if_left_out"):
         assert frozen["mismatch.dc"][column] > 0.05 + frozen["mismatch.tau_synapse"][column]
-    assert "leaving out mismatch.dc wins back most" in result.page()
+    assert [name for name, entry in [*frozen.items()][2:] if entry.stands_out] == ["mismatch.dc"]
+    assert "mismatch.dc stands out" in result.page()
+
+
+def test_with_no_cause_planted_none_is_named(tones):
+    faint = {"mismatch.dc": 1e-4, "mismatch.tau_mem": 1e-4, "noise.membrane": 1e-3}
+    profile = neuro_rc.load_profile("ideal").replace(faint)
+    config = {"esn.units": 8, "readout.kinds": ["frozen", "refit"]}
+    sweep = run_sweep(tones, profile, causes=True, chips=3, config=config)
+    assert not any(entry.stands_out for entry in sweep.report.causes if entry.cause != "transfer")
+    assert "With frozen and refit readouts, no cause stands out from chance" in repr(sweep)
+    assert "<h2>Yield</h2>" in sweep.page()
+
+
+def test_six_chips_assure_nothing(sweep):
+    assert {entry.verdict for entry in sweep.report.yield_} <= {"not decided", "missed"}
+    assert not re.search("is assured at|90% of", repr(sweep))
+    perfect = [entry for entry in sweep.report.yield_ if entry.passed == 6]
+    assert {entry.chips_to_decide for entry in perfect} == {36}
+    for entry in sweep.report.scores:
+        assert entry.low < entry.median < entry.high or entry.median == entry.high == 1
+
+
+def test_losses_and_effects_are_paired_means(sweep):
+    frame = sweep.to_frame().query("readout == 'frozen'").dropna(subset="chip")
+    means = frame.groupby("mismatch.scale").macro_f1.mean()
+    scores = sweep.to_frame("scores").query("readout == 'frozen' and metric == 'macro_f1'")
+    np.testing.assert_allclose(scores.loss, scores.esn - means.to_numpy())
+    (effect,) = (one for one in sweep.report.effects if one.readout == "frozen")
+    assert (effect.first, effect.last, effect.value) == (0, 4, pytest.approx(means[4] - means[0]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "vary", "reason"),
+    [
+        (
+            {"mismatch.measured.tau_mem": [1.0, 1.2]},
+            {"mismatch.tau_mem": [0, 0.8]},
+            "column tau_mem",
+        ),
+        ({"mismatch.scale": 0}, {"mismatch.dc": [0.1, 0.2]}, "mismatch.scale is 0"),
+        ({}, {"units": [8, 9], "drift.spread": [0, 1]}, "acts on drift.temperature"),
+        ({}, {"mismatch.outlier_factor": [2, 3]}, "acts on mismatch.outliers"),
+        ({}, {"batch_size": [8, 9]}, "no part"),
+        ({}, {"transfer.updates": [8, 9]}, "needs --refine"),
+        ({}, {"units": [8], "esn.units": [9]}, "the same key"),
+    ],
+)
+def test_an_overruled_key_is_refused_before_the_data_is_read(changes, vary, reason):
+    with pytest.raises(InputError, match=reason):
+        run_sweep("no such file", neuro_rc.load_profile("dynapse1").replace(changes), vary)
+
+
+def test_any_other_key_that_changes_nothing_is_refused_too(tones):
+    config = {"esn.units": 8, "readout.kinds": ["frozen"], "transfer.tuning": False}
+
+    def swept(vary):
+        return run_sweep(tones, "mackey-glass", vary, chips=1, config=config)
+
+    with pytest.raises(
+        InputError, match=r"limits\.virtual_nodes changes nothing: the network stays"
+    ):
+        swept({"mismatch.scale": [0, 1], "limits.virtual_nodes": [100, 200]})
+    with pytest.raises(InputError, match=r"esn\.connectivity changes nothing"):
+        swept({"esn.connectivity": [0.1, 0.2]})
+    # One changes the energy alone, and the other acts at only some points.
+    assert swept({"energy.sample": [1e-9, 2e-9]}).report.energy
+    assert swept({"drift.temperature": [0, 20], "drift.spread": [0, 1]}).report.yield_
 
 
 @pytest.mark.parametrize("name", ["dynapse1", "dynapse2", "xylo", "mackey-glass"])
@@ -221,7 +295,13 @@ def test_a_killed_sweep_resumes_to_the_same_results(command, start, cli, tmp_pat
     process.send_signal(signal.SIGKILL)
     process.wait()
     kept = {path: path.stat().st_mtime_ns for path in stored_chips(killed)}
-    assert len(kept) < 18
+    assert len(kept) < len(stored_chips(whole))
+    process = start("neuro_rc", *command, "--out", killed, stderr=subprocess.PIPE, text=True)
+    wait_until(lambda: len(stored_chips(killed)) > len(kept))
+    process.send_signal(signal.SIGINT)
+    typed = shlex.join(map(str, ["neuro-rc", *command, "--out", killed]))
+    assert f"To resume, run the same command again:\n  {typed}" in process.communicate()[1]
+    assert process.returncode == 130
     assert cli(*command, "--out", killed).status == 0
     assert results_in(killed) == results_in(whole)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
@@ -252,7 +332,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     driver = start("neuro_rc", *command, "--scheduler", address, "--out", remote)
     wait_until(lambda: len(stored_chips(remote)) >= 2)
     workers[0].send_signal(signal.SIGKILL)
-    assert len(stored_chips(remote)) < 18
+    assert len(stored_chips(remote)) < len(stored_chips(local))
     assert driver.wait(timeout=240) == 0
     assert results_in(remote) == results_in(local)
 

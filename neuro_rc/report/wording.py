@@ -1,0 +1,74 @@
+"""Phrases that say of an estimate no more than its interval allows."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
+
+from neuro_rc.evaluation.intervals import WORTH_DECIDING, Difference
+
+
+class Undecided(Protocol):
+    @property
+    def chips_to_decide(self) -> int | None: ...
+    @property
+    def tests_to_decide(self) -> int | None: ...
+    @property
+    def tests(self) -> str | None: ...
+
+
+def listed(words: Iterable[object]) -> str:
+    *firsts, last = [*map(str, words)] or [""]
+    return f"{', '.join(firsts)} and {last}" if firsts else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def bracketed(value: float | None, low: float | None, high: float | None) -> str:
+    """With its interval, if it has one."""
+    if value is None:
+        return "-"
+    return f"{value:z.3f}" + (
+        "" if low is None or high is None else f" ({low:z.3f} to {high:z.3f})"
+    )
+
+
+def magnitude(decided: Difference) -> str:
+    """Without its sign, which a verb gives."""
+    ends = sorted(abs(end or 0) for end in (decided.low, decided.high))
+    return bracketed(abs(decided.value), *ends)
+
+
+def percent(share: float) -> str:
+    """Rounding makes no share look like all or none."""
+    nearest = min(share, 1 - share) or 1
+    return f"{100 * share:.{max(math.ceil(-math.log10(200 * nearest) + 1e-9), 0)}f}%"
+
+
+def direction(low: float | None, high: float | None) -> int:
+    """1 or -1 if the whole interval has that sign, and 0 if it is not decided."""
+    return 0 if low is None or high is None else (low > 0) - (high < 0)
+
+
+def would_decide(entries: Sequence[Undecided]) -> str:
+    """Of the one that is nearest to a decision."""
+    known = [entry for entry in entries if entry.tests_to_decide]
+    if not known:
+        return "an interval takes two or more chips, and test trials of two or more patients"
+    best = min(known, key=lambda e: (e.chips_to_decide or 1) * (e.tests_to_decide or 1))
+    needs = [counted(best.chips_to_decide, "chip")] if best.chips_to_decide else []
+    which = "the clearest" if len(entries) > 1 else "it"
+    return (
+        f"about {listed([*needs, f'{best.tests_to_decide:,} test {best.tests}'])} would decide "
+        f"{which}, unless it is under {WORTH_DECIDING:g}"
+    )
+
+
+def by_readout(clauses: Mapping[str, str]) -> list[str]:
+    """One sentence for the readouts that share a clause."""
+    owners = defaultdict(list)
+    for readout, clause in clauses.items():
+        owners[clause].append(readout)
+    return [f"With {listed(own)} readouts, {clause}." for clause, own in owners.items()]

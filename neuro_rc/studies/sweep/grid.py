@@ -1,0 +1,94 @@
+"""A sweep's points, gathered by what they share, and what came of each."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hw_profiles import InputError, Profile
+from hw_profiles.notes import warn
+from neuro_rc.core.config import Config
+from neuro_rc.evaluation.rows import Row
+from neuro_rc.report.schema import Failure
+from neuro_rc.studies.arguments import check_refinement
+from neuro_rc.studies.sweep.points import Point
+from neuro_rc.studies.sweep.subject import Prepared
+from neuro_rc.studies.sweep.work import Work
+
+
+class Group(NamedTuple):
+    """Points with one configuration."""
+
+    prepared: Prepared
+    config: Config
+    members: dict[int, Profile]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    points: list[Point]
+    profile: Profile
+    config: Config
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.points[0].values]
+
+    def groups(self, work: Work) -> Iterator[Group]:
+        """Data is read when it is reached. A point that can't be set up is noted in `work`."""
+        configs: dict[str, Config] = {}
+        members: dict[str, dict[int, Profile]] = defaultdict(dict)
+        for number, point in enumerate(self.points):
+            try:
+                device, config = point.applied(self.profile, self.config)
+            except InputError as error:
+                work.fail(number, str(error))
+                continue
+            configs[key := config.model_dump_json()] = config
+            members[key][number] = device
+        for config in configs.values():
+            check_refinement(config.transfer, self.profile)
+        loaded_with = None
+        for key, config in configs.items():
+            try:
+                if config.data != loaded_with:
+                    prepared, loaded_with = work.subject.prepared(config), config.data
+            except InputError as error:
+                for number in members[key]:
+                    work.fail(number, str(error))
+                continue
+            yield Group(prepared, config, members[key])
+
+    def marks(self, number: int) -> dict[str, object]:
+        return {"point": number, **self.points[number].values}
+
+    def rows(self, work: Work) -> dict[int, list[Row]]:
+        """Of each point that has any. If none has, the first failure is the error."""
+        found = {
+            number: [row.marked(self.marks(number)) for row in rows]
+            for number in range(len(self.points))
+            if (rows := work.rows(number))
+        }
+        if not found:
+            raise InputError(self.failures(work)[0].error)
+        return found
+
+    def failures(self, work: Work) -> list[Failure]:
+        return [
+            Failure(point=number, chip=chip, error=error).marked(point.values)
+            for number, point in enumerate(self.points)
+            for chip, error in work.failures(number).items()
+        ]
+
+    def announce(self, work: Work) -> None:
+        """Warn of the points' notes and failures. What all of them share is said once."""
+        owners = defaultdict(list)
+        for number, point in enumerate(self.points):
+            for note in work.notes(number):
+                owners[note].append(point)
+        for note, points in owners.items():
+            everywhere = len(points) == len(self.points) > 1
+            for place in ["at every point"] if everywhere else points:
+                warn(f"{place}: {note}")
+        for failure in self.failures(work):
+            warn(f"{self.points[failure.point]} FAILED: {failure.error}")
