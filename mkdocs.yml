@@ -55,6 +55,7 @@ nav:
       - tasks.md
   - Guide:
       - teachers.md
+      - nir.md
       - profiles.md
       - own-device.md
       - neurons.md

@@ -31,6 +31,13 @@ class XyloProfile(DigitalProfile):
 
 class LoihiNeuron(DigitalNeuron):
     decay_bits: int = quantity("bits", "Width of the decay factors", ge=4, le=12)
+    bias_exponent: int = quantity(
+        "bits",
+        "Largest shift of a bias's 12-bit mantissa; a larger bias is clipped",
+        12,
+        ge=0,
+        le=12,
+    )
 
 
 class LoihiProfile(DigitalProfile):

@@ -33,6 +33,11 @@ class SpikingLimits(Settings):
     shared_addresses: bool = quantity(
         "", "An entry omits its source's chip, so equal addresses collide", False
     )
+    empty_entries_match: bool = quantity(
+        "", "An empty entry holds address 0, so a chip's first neuron can't be a source", False
+    )
+    one_way_chips: bool = quantity("", "Chips with even numbers can't send to odd ones", False)
+    recurrent_links: int = quantity("count", "Links between neurons; 0 for no limit", 0, ge=0)
     own_bias: bool = quantity("", "Each neuron has its own constant current, not its core's", False)
 
     @property
@@ -136,6 +141,7 @@ class SpikingProfile(Profile):
         ample: dict[str, object] = {
             "limits.fan_in": AMPLE,
             "limits.fan_out": 0,
+            "limits.recurrent_links": 0,
             "limits.parallel_entries": False,
             "limits.entry_weight": min(self.limits.largest_weight, _FINE_WEIGHT),
         }

@@ -65,6 +65,17 @@ def needs(unavailable):
 
 
 @pytest.fixture(scope="session")
+def python_with(unavailable):
+    """`python_with("LAVA")`: the Python of a simulator that needs an environment of its own."""
+
+    def find(name):
+        variable = f"NEURO_RC_{name}_PYTHON"
+        return os.environ.get(variable) or unavailable(f"{variable} names no Python")
+
+    return find
+
+
+@pytest.fixture(scope="session")
 def real_data(unavailable):
     if not os.environ.get("NEURO_RC_DATA"):
         unavailable("NEURO_RC_DATA doesn't name the folder of real recordings")

@@ -90,7 +90,7 @@ def transfer_reservoir(
         raise InputError(f"a spiking network can't be put on {profile.name}, which has no spikes")
     with serial_blas():
         network = family_of(profile).transfer(teacher, sample, profile, options, seed, recurrent)
-    if not options.refines:
+    if not options.refines or network.is_copy:
         return network
     objective = Objective.of_states(teacher, trials)
     return refine(network, objective, options, seed, recurrent=recurrent).network

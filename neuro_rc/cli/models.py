@@ -96,6 +96,8 @@ def export(
         [use.resource, use.per, f"{use.used:g}", f"{use.limit:g}"] for use in manifest.resources
     ]
     notes = [f"The export holds no noise, faults or drift. {manifest.cost.sentence()}"]
+    if manifest.on_chip:
+        notes.append(f"The chip gives the class by itself too. {manifest.on_chip.sentence()}")
     if not manifest.holds_readout:
         notes.append("It holds the reservoir alone. readout.json describes what the host must do.")
     table = Table(["resource", "per", "highest use", "limit"], rows, 2)

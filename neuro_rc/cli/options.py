@@ -23,6 +23,11 @@ class ReadoutKind(StrEnum):
     refit = "refit"
 
 
+class ResetName(StrEnum):
+    zero = "zero"
+    subtract = "subtract"
+
+
 class FormatName(StrEnum):
     nir = "nir"
     pynn = "pynn"
@@ -30,6 +35,7 @@ class FormatName(StrEnum):
     graphml = "graphml"
     dynapse = "dynapse"
     xylo = "xylo"
+    lava = "lava"
     c = "c"
 
 
@@ -45,6 +51,12 @@ class MethodName(StrEnum):
 Teacher = Annotated[
     Path | None,
     Option(metavar="FILE", help="Your own ESN as .npz, with any readout; or a NIR graph."),
+]
+TeacherDt = Annotated[
+    float | None, Option(metavar="SECONDS", help="The step of a NIR graph; snnTorch's is 1e-4.")
+]
+Reset = Annotated[
+    ResetName | None, Option(help="What a spike does to a NIR graph's voltage; otherwise zero.")
 ]
 Data = Annotated[
     str, Argument(metavar="DATA", help="A file or a folder; or mitdb, narma10 or mackey-glass.")
@@ -98,6 +110,7 @@ def configured(
     assignments: list[str] | None,
     refine: bool = False,
     readouts: list[ReadoutKind] | None = None,
+    graph: tuple[float | None, ResetName | None] = (None, None),
     **data: object,
 ) -> dict[str, object]:
     """The settings in `file`, with those of --set and then the flags laid over them."""
@@ -114,9 +127,14 @@ def configured(
         default = getattr(Config.fields().get(key), "default", None)
         listed = isinstance(default, list) and not word.startswith("[")
         changes[key] = [part.strip() for part in word.split(",")] if listed else typed_value(word)
-    flags = {"data": {key: value for key, value in data.items() if value is not None}}
+    flags: dict[str, object] = {
+        "data": {key: value for key, value in data.items() if value is not None}
+    }
     flags |= {"transfer": {"refine": True}} if refine else {}
     flags |= {"readout": {"kinds": [kind.value for kind in readouts]}} if readouts else {}
+    dt, reset = graph
+    given = {"teacher.dt": dt, "teacher.reset": reset.value if reset else None}
+    flags |= {key: value for key, value in given.items() if value is not None}
     settings: dict[str, object] = {}
     for origin, layer in (
         (str(file), read_toml(file) if file else {}),

@@ -44,6 +44,8 @@ def run(
         bool, Option("--tune", help="Search the ESN's settings on the training patients.")
     ] = False,
     teacher: o.Teacher = None,
+    teacher_dt: o.TeacherDt = None,
+    reset: o.Reset = None,
     target: Annotated[
         o.FormatName | None, Option(help="Keep to what this export format can express.")
     ] = None,
@@ -53,19 +55,29 @@ def run(
     The default profiles are dynapse1 and mackey-glass.
     """
     import neuro_rc
+    from hw_profiles.notes import noting_warnings
     from neuro_rc.core.config import config_of
     from neuro_rc.core.files import output_folder
-    from neuro_rc.studies.arguments import load_profiles
+    from neuro_rc.studies.arguments import given_teacher, load_profiles
     from neuro_rc.studies.run import DEFAULT_PROFILES
     from transfer.spiking.imported import ImportedNetwork
 
     settings = o.configured(
-        config, assignments, refine, readouts, lead=lead, fs=fs, labels=labels, strict=strict
+        config,
+        assignments,
+        refine,
+        readouts,
+        (teacher_dt, reset),
+        lead=lead,
+        fs=fs,
+        labels=labels,
+        strict=strict,
     )
-    fs = config_of(settings).data.fs
-    esn = teacher and neuro_rc.load_teacher(teacher, 1 / fs if fs else None)
-    spiking_only = target not in (None, "graphml", "c") or isinstance(esn, ImportedNetwork)
-    default = ["xylo"] if target == "xylo" else DEFAULT_PROFILES[: 1 if spiking_only else None]
+    with noting_warnings(quiet=True):  # the study will repeat them
+        is_graph = isinstance(given_teacher(teacher, config_of(settings)), ImportedNetwork)
+    spiking_only = target not in (None, "graphml", "c") or is_graph
+    own = {"xylo": ["xylo"], "lava": ["loihi"]}.get(target or "")
+    default = own or DEFAULT_PROFILES[: 1 if spiking_only else None]
     devices = profiles or default
     load_profiles(devices)
     output_folder(out)
@@ -151,6 +163,8 @@ def sweep(
     labels: o.Labels = None,
     strict: o.Strict = None,
     teacher: o.Teacher = None,
+    teacher_dt: o.TeacherDt = None,
+    reset: o.Reset = None,
     refine: o.Refine = False,
     readouts: o.Readouts = None,
     method: Annotated[
@@ -177,6 +191,7 @@ def sweep(
         assignments,
         refine,
         readouts,
+        (teacher_dt, reset),
         lead=lead,
         fs=fs,
         labels=labels,

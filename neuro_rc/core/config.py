@@ -99,6 +99,15 @@ class ESNConfig(Choices):
     noise: float = Field(0.0, ge=0, description="Deviation of the noise added to the drive")
 
 
+class TeacherConfig(Choices):
+    dt: float | None = Field(
+        None, gt=0, description="Seconds in a step of a NIR graph. It makes one for each sample"
+    )
+    reset: Literal["zero", "subtract"] | None = Field(
+        None, description="What a spike does to a NIR graph's voltage. By default zero"
+    )
+
+
 class ReadoutConfig(Choices):
     kinds: list[ReadoutKind] = Field(
         [*READOUT_KINDS], min_length=1, description="The readouts to train and score on a device"
@@ -172,6 +181,8 @@ class Config(Choices):
         How it is put onto a spiking chip.
     readout : ReadoutConfig
         The features, and how readouts are trained on them.
+    teacher : TeacherConfig
+        What the file of a NIR graph leaves out: its step in seconds, and its reset.
 
     Examples
     --------
@@ -190,6 +201,7 @@ class Config(Choices):
     esn: ESNConfig = ESNConfig()
     transfer: TransferOptions = TransferOptions()
     readout: ReadoutConfig = ReadoutConfig()
+    teacher: TeacherConfig = TeacherConfig()
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:

@@ -46,7 +46,7 @@ def control_readouts(config: Config) -> list[ReadoutKind]:
 
 def _random_networks(device: TrainedDesign, task: Task) -> Iterator[TrainedDesign]:
     """Refinement is slow, and evens out the draws, so then there is one."""
-    options = task.config.transfer
+    options = task.config.transfer.unrefined() if device.network.is_copy else task.config.transfer
     splits = range(len(task.splits))
     for draw in track(range(1 if options.refines else DRAWS), f"{device.name}/random"):
         if options.refines and options.labels:

@@ -7,8 +7,9 @@ from typing import Self, cast
 import numpy as np
 
 from hw_profiles import Profile
+from hw_profiles.notes import warn
 from neuro_rc.evaluation.agreement import Agreement
-from neuro_rc.evaluation.inheritance import with_own_readout
+from neuro_rc.evaluation.inheritance import with_graphs_readout, with_own_readout
 from neuro_rc.evaluation.lesson import Lesson
 from neuro_rc.evaluation.refining import refined_pipeline
 from neuro_rc.evaluation.task import Task, TaskSplit
@@ -120,13 +121,17 @@ def transferred(
         device = pipeline.transferred(profile, transfer_sample(pipeline, split), options, recurrent)
         assert device.network is not None
         fitted = network = device.network
+        if fitted.is_copy:
+            pipelines.append(with_graphs_readout(device, pipeline))
+            continue
         agreement = Agreement.on_sample(device, split.train, lesson.inherited, task.form.regression)
         device = agreement.filtered(device, task.config.readout.filter)
         # The other representations are slow to run, or would have to be learnt for each candidate.
         if options.tuning and isinstance(device.representation, Binned | EveryStep):
             network = agreement.tuned(device)
         pipelines.append(replace(device, network=network))
-        moderate.append(trainable(fitted, network))
+        if task.config.transfer.refines:
+            moderate.append(trainable(fitted, network))
     return replace(teacher.with_pipelines(pipelines, profile.name), trainable=moderate)
 
 
@@ -135,6 +140,11 @@ def refined(
 ) -> TrainedDesign:
     """If the settings ask for that. Unless it is `taught`, it starts from random wiring."""
     if not task.config.transfer.refines:
+        return device
+    if device.network.is_copy:
+        warn(
+            f"{device.network.profile.name} holds the graph weight for weight, so it isn't refined"
+        )
         return device
     outcomes = [
         refined_pipeline(

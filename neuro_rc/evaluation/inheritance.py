@@ -7,10 +7,13 @@ import numpy as np
 from hw_profiles.notes import warn
 from hw_profiles.settings import given_settings
 from neuro_rc.evaluation.task import Task, TaskSplit
-from neuro_rc.pipeline.esn import ESN, OwnReadout
+from neuro_rc.pipeline.esn import OwnReadout
 from neuro_rc.pipeline.pipeline import Pipeline, Simulation
 from neuro_rc.pipeline.readout import Readout
 from neuro_rc.pipeline.representations import Binned, EveryStep, Representation, WithInput
+from neuro_rc.pipeline.teachers import own_readout
+from transfer import SpikingNetwork
+from transfer.spiking.imported import ImportedNetwork
 
 _SAMPLE_TRIALS = 512
 
@@ -18,7 +21,7 @@ _SAMPLE_TRIALS = 512
 def with_own_readout(pipeline: Pipeline, split: TaskSplit, task: Task) -> Pipeline:
     """Nothing says how it was applied, so the way that best fits the training set is used."""
     teacher = pipeline.teacher
-    if not isinstance(teacher, ESN) or (own := teacher.readout) is None:
+    if teacher is None or (own := own_readout(teacher)) is None:
         return pipeline
     candidates = [
         replace(
@@ -53,6 +56,20 @@ def with_own_readout(pipeline: Pipeline, split: TaskSplit, task: Task) -> Pipeli
         return float(np.sum(outputs.argmax(axis=1) != targets.classes) + misfit / (1 + misfit))
 
     return candidates[0] if len(candidates) == 1 else min(candidates, key=error)
+
+
+def with_graphs_readout(device: Pipeline, teacher: Pipeline) -> Pipeline:
+    """If the device holds the whole graph, output layer included, it is read as the graph is."""
+    network, graph = device.network, teacher.teacher
+    own = teacher.readouts.get((None, "inherited"))
+    if not isinstance(network, SpikingNetwork) or not isinstance(graph, ImportedNetwork):
+        return device
+    if not isinstance(own, Readout) or not network.is_copy or not graph.spiking.all():
+        return device
+    in_hertz = Readout(own.weights * network.step_duration / graph.dt, own.intercept, 0.0)
+    return replace(
+        device, readouts={(None, "inherited"): in_hertz}, inherited_from=teacher.inherited_from
+    )
 
 
 def reading_of(read: Representation | None) -> str | None:

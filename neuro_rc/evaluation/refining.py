@@ -15,6 +15,7 @@ from neuro_rc.pipeline.readout import FOLDS, Readout, class_weights
 from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.trainers import Linear, Targets, Trainer
 from neuro_rc.pipeline.variants import ensemble_scores, labelled_readouts
+from neuro_rc.pipeline.variations import varied_trials
 from transfer import Network, Sequences
 from transfer.refine.history import History
 from transfer.refine.objective import Objective
@@ -164,19 +165,8 @@ def _variations(
     originals = rng.choice(len(trials), count, p=chances / chances.sum())
     probes = taught[originals[:_PROBES]]
     for strength in _STRENGTHS:
-        varied = _varied(trials[originals[:_PROBES]], strength, rng)
+        varied = varied_trials(trials[originals[:_PROBES]], strength, rng)
         change = np.mean((_outputs(teacher, varied, probes.patients) - probes.wanted) ** 2)
         if change < _MOST_CHANGE * probes.wanted.var(axis=0).mean():
             break
-    return _varied(trials[originals], strength, rng), originals
-
-
-def _varied(trials: Sequences, most: float, rng: np.random.Generator) -> Sequences:
-    sounding = replace(trials, lengths=trials.lengths - trials.silence).valid
-    mean, deviation = trials.values[sounding].mean(axis=0), trials.values[sounding].std(axis=0)
-    strengths = rng.uniform(0, most, (len(trials), 1, 1))
-    gains, offsets = strengths * rng.normal(size=(2, len(trials), 1, trials.n_channels))
-    moved = mean + (trials.values - mean) * np.exp(gains) + offsets * deviation
-    return replace(
-        trials, values=np.where(sounding[:, :, None], moved, 0).astype(trials.values.dtype)
-    )
+    return varied_trials(trials[originals], strength, rng), originals

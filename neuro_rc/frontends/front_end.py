@@ -48,6 +48,10 @@ class FrontEnd(Settings):
         """With only its first so many `channels`, if they are such that it may leave some out."""
         return self
 
+    def channel_names(self) -> list[str]:
+        """Of a trial's channels, if they have any."""
+        return getattr(self, "names", [])
+
     def class_of(self, label: str) -> str | None:
         return label if self.classes is None else self.classes.get(label)
 

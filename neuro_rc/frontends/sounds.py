@@ -56,6 +56,10 @@ class FilterBank(RecordFrontEnd):
     def host_work(self) -> str:
         return f"computes the log power of {self.bands} mel bands every 10 ms, causally"
 
+    def channel_names(self) -> list[str]:
+        span = f"{_LOWEST:g} to {self.highest:g} Hz"
+        return [f"mel band {k + 1} of {self.bands}, from {span}" for k in range(self.bands)]
+
     def trial(self, signals: Signals, lead: Lead | None = None) -> NDArray[np.float64]:
         fs = _checked_fs(signals)
         if fs / 2 < 0.99 * self.highest:

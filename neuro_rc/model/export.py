@@ -1,89 +1,46 @@
 """Exporting one pipeline's network, and measuring what the format loses."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from neuro_rc.core.files import AnyPath, drafting, output_folder, write_json
+from neuro_rc.core.files import AnyPath, drafting, output_folder, write_json, write_text
 from neuro_rc.core.version import __version__
 from neuro_rc.data.dataset import Dataset, spread_sample
 from neuro_rc.data.targets import TargetForm
-from neuro_rc.evaluation.rows import metric_title
 from neuro_rc.evaluation.scores import score_values
 from neuro_rc.evaluation.truth import Truth
 from neuro_rc.frontends.front_end import FrontEnd
+from neuro_rc.model.c_front_end import classifier_source
+from neuro_rc.model.manifest import EXPORT_FORMAT, Cost, ExportScores, Manifest
 from neuro_rc.model.parts import to_tree
+from neuro_rc.model.readme import readme
+from neuro_rc.model.refitting import Refit
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.readout import Readout
 from neuro_rc.pipeline.representations import Binned, EveryStep
 from neuro_rc.pipeline.variants import ensemble_scores
-from transfer import Network, Reduction, Sequences
+from transfer import Network, Reduction, Sequences, SpikingNetwork
 from transfer.core.family import family_of
-from transfer.core.record import TypedRecord
 from transfer.export.bundle import Bundle
-from transfer.export.resources import ResourceUse, resource_table
+from transfer.export.output_layer import OutputLayer
+from transfer.export.resources import resource_table
 from transfer.export.restrictions import Format, restricted_network
+from transfer.export.rules import Layout, broken_rules
+from transfer.spiking.neurons.catalogue import neuron_of
 
-EXPORT_FORMAT = 1
+SAVED_EXAMPLES = "the saved training examples"
 
 _VECTOR_TRIALS, _VECTOR_STEPS = 6, 512
+_FEWEST_EXAMPLES, _SPIKED_TRIALS = 15, 1000
 _MANIFEST = "manifest.json"
-
-
-class ExportScores(TypedRecord):
-    """Those of a classifier, or those of a regression."""
-
-    accuracy: float | None = None
-    macro_f1: float | None = None
-    confusion: list[list[int]] | None = None
-    nrmse: float | None = None
-    r2: float | None = None
-
-
-class Cost(TypedRecord):
-    """The emulated device against what the format holds of it, on the same trials."""
-
-    trials: int
-    device: ExportScores
-    export: ExportScores
-    agreement: float
-    """The share of equal predictions; in a regression, R^2 of the export against the device."""
-    measured_on: str
-
-    def sentence(self) -> str:
-        if self.device.macro_f1 is None:
-            agrees, metric = (
-                f"explains {self.agreement:.1%} of the emulated device's output",
-                "nrmse",
-            )
-        else:
-            agrees, metric = f"agrees with the emulated device on {self.agreement:.1%}", "macro_f1"
-        before, after = (getattr(side, metric) for side in (self.device, self.export))
-        sentence = f"On {self.measured_on} ({self.trials} trials) it {agrees}"
-        if before is None or after is None:
-            return f"{sentence}."
-        return f"{sentence}, and {metric_title(metric)} goes from {before:.3f} to {after:.3f}."
-
-
-class Manifest(TypedRecord):
-    """What `manifest.json` holds. The device's conventions are further keys."""
-
-    format: int
-    neuro_rc: str
-    target: str
-    chip: int | None
-    seed: int
-    classes: list[str]
-    not_held: list[str]
-    holds_readout: bool
-    """If not, the reservoir is exported alone, and `readout.json` describes the host's part."""
-    cost: Cost
-    files: list[str]
-    resources: list[ResourceUse]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +53,7 @@ class Export:
     front_end: FrontEnd
     dt: float
     silence: int
+    examples: Dataset | None
 
     def bundle(self, network: Network, trials: Sequences | None = None) -> Bundle:
         """The formats can hold a linear readout of time bins or of each step, and no other."""
@@ -139,44 +97,103 @@ class Export:
         driving = self.pipeline.driving_input(
             sets[0].sequences[slice(None) if self.pipeline.representation.streams else chosen]
         )
-        bundle = self.bundle(network, driving[:_VECTOR_TRIALS].first_steps(_VECTOR_STEPS))
-        cost, folder = self._cost(network, sets, measured_on), output_folder(folder)
-        with drafting(folder) as draft:
-            device = write_export(bundle, target, draft)
-            write_json(draft / "encoder.json", self._encoder(network))
-            write_json(draft / "readout.json", self._readout(bundle))
-            manifest = Manifest(
-                format=EXPORT_FORMAT,
-                neuro_rc=__version__,
-                target=target,
-                chip=self.chip,
-                seed=self.pipeline.seed,
-                classes=self.classes,
-                not_held=losses,
-                holds_readout=bool(bundle.classes),
-                cost=cost,
-                files=[*sorted(file.name for file in draft.iterdir()), _MANIFEST],
-                resources=resource_table(network),
-            ).updated(**device)
+        trials = driving[:_VECTOR_TRIALS].first_steps(_VECTOR_STEPS)
+        held, layer, refit = replace(self.pipeline, network=network), None, None
+        if self._graph_gives_the_class(network, target):
+            layer = OutputLayer.of_graph(cast(SpikingNetwork, network))
+        elif (losses or self._has_room_for_outputs(network, target)) and self._can_refit(network):
+            refit, sets, measured_on = self._refit(sets, measured_on)
+        if refit and losses:
+            held = refit.onto(network)
+        elif refit:
+            layer = refit.output_layer(cast(SpikingNetwork, network))
+        export, network = replace(self, pipeline=held), cast(Network, held.network)
+        layout = Layout.of(network) if isinstance(network, SpikingNetwork) else None
+        if layout and target == "dynapse":
+            layout = layout.for_dynapse(cast(SpikingNetwork, network))
+        bundle = replace(export.bundle(network, trials), layout=layout, output_layer=layer)
+        manifest = Manifest(
+            format=EXPORT_FORMAT,
+            neuro_rc=__version__,
+            target=target,
+            chip=self.chip,
+            seed=self.pipeline.seed,
+            classes=self.classes,
+            not_held=losses,
+            holds_readout=bool(bundle.classes),
+            cost=self._cost(sets, measured_on, partial(self._outputs, held)),
+            files=[],
+            resources=resource_table(network),
+            refitted=bool(refit and losses),
+            broken_rules=broken_rules(network, layout, target),
+            on_chip=self._cost_on_chip(layer, held, sets, measured_on) if layer else None,
+        )
+        with drafting(folder := output_folder(folder)) as draft:
+            manifest = manifest.updated(**write_export(bundle, target, draft))
+            write_json(draft / "encoder.json", export._encoder(network))
+            write_json(draft / "readout.json", export._readout(bundle))
+            if target == "c" and bundle.classes and not self.form.per_step:
+                source = classifier_source(bundle, self.front_end, held.scaler, self.silence)
+                write_text(draft / "classify.c", source)
+            names = [*sorted({"README.md", *(file.name for file in draft.iterdir())}), _MANIFEST]
+            manifest["files"] = names
+            write_text(draft / "README.md", readme(manifest, bundle, self.front_end, self.dt))
             write_json(draft / _MANIFEST, manifest)
             for file in _former_files(folder):
-                if file.name not in manifest.files:
+                if file.name not in names:
                     file.unlink()
-            for name in manifest.files:
+            for name in names:
                 (draft / name).replace(folder / name)
-        if losses:
-            warn(
-                f"{target} can't hold {'; nor '.join(losses)}. {cost.sentence()} For a network "
-                f"that is fitted within these limits, run the study with --target {target}"
-            )
+        for remark in manifest.remarks():
+            warn(remark)
         return manifest
 
-    def _cost(self, network: Network, sets: list[Dataset], measured_on: str) -> Cost:
-        both = {"device": [self.pipeline], "export": [replace(self.pipeline, network=network)]}
-        found = [
-            ensemble_scores(both, data.sequences, data.groups, self.chip).values() for data in sets
-        ]
-        outputs = [np.vstack(parts) for parts in zip(*found, strict=True)]
+    def _graph_gives_the_class(self, network: Network, target: Format) -> bool:
+        outputs = getattr(network, "outputs", 0)
+        return target == "xylo" and 0 < outputs == len(self.classes) and not self.form.per_step
+
+    def _has_room_for_outputs(self, network: Network, target: Format) -> bool:
+        if target != "xylo" or self.form.per_step:
+            return False
+        return (
+            0 < len(self.classes) <= neuron_of(cast(SpikingNetwork, network).profile).output_neurons
+        )
+
+    def _can_refit(self, network: Network) -> bool:
+        return len(self.examples or ()) >= _FEWEST_EXAMPLES and bool(self.bundle(network).classes)
+
+    def _refit(self, sets: list[Dataset], measured_on: str) -> tuple[Refit, list[Dataset], str]:
+        """If there is nothing else to measure on, a third of the examples is kept for that."""
+        assert self.examples is not None
+        saved = self.examples
+        if measured_on == SAVED_EXAMPLES:
+            unseen = np.arange(len(saved)) % 3 == 0
+            saved, sets = saved[~unseen], [saved[unseen]]
+            measured_on = "saved training examples that the refit never saw"
+        refit = Refit.of(self.pipeline, self.chip, saved.sequences, self.form.per_step)
+        return refit, sets, measured_on
+
+    def _outputs(self, pipeline: Pipeline, data: Dataset) -> np.ndarray:
+        (found,) = ensemble_scores(
+            {"": [pipeline]}, data.sequences, data.groups, self.chip
+        ).values()
+        return found
+
+    def _cost_on_chip(
+        self, layer: OutputLayer, held: Pipeline, sets: list[Dataset], measured_on: str
+    ) -> Cost:
+        """Every spike is needed for this, so a large set is sampled."""
+        network, chip = cast(SpikingNetwork, held.network), held.chip(self.chip)
+        some = [data[:: -(-sum(map(len, sets)) // _SPIKED_TRIALS)] for data in sets]
+        return self._cost(
+            some, measured_on, lambda data: layer.counts(network, chip, held.scaled(data.sequences))
+        )
+
+    def _cost(
+        self, sets: list[Dataset], measured_on: str, exported: Callable[[Dataset], np.ndarray]
+    ) -> Cost:
+        emulated = partial(self._outputs, self.pipeline)
+        outputs = [np.vstack([*map(side, sets)]) for side in (emulated, exported)]
         unseen = {name for data in sets for name in data.counts()} - set(self.classes)
         classes = [*self.classes, *sorted(unseen)]
         truth = Truth.of(sets, classes)

@@ -27,8 +27,9 @@ from neuro_rc.frontends.ecg.beats import CHANNELS as BEAT_CHANNELS
 from neuro_rc.frontends.ecg.dataset import BeatChannels
 from neuro_rc.frontends.front_end import FrontEnd
 from neuro_rc.frontends.loading import Data, framed, load_sets
-from neuro_rc.model.export import Export, Manifest
+from neuro_rc.model.export import SAVED_EXAMPLES, Export
 from neuro_rc.model.format1 import migrated
+from neuro_rc.model.manifest import Manifest
 from neuro_rc.model.parts import Reader, Tree, pipelines_to_tree, to_tree
 from neuro_rc.model.trials import SavedTrials, SplitRecord, guessed_test_set
 from neuro_rc.pipeline.pipeline import Pipeline, ReadoutKind, Simulation, at_interval
@@ -605,7 +606,8 @@ class Model:
         """Write a device's network for a chip toolchain, and measure what the format loses.
 
         The files of an earlier export in the folder are removed. A representation or a readout
-        that no format holds, as some published methods have, stays with the host.
+        that no format holds, as some published methods have, stays with the host. Where the format
+        can't hold the neurons, the readout is fitted anew on the saved examples.
 
         Parameters
         ----------
@@ -613,7 +615,7 @@ class Model:
             Where the files go.
         on : str
             The profile whose network is written.
-        format : {"nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"}
+        format : {"nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "lava", "c"}
             The toolchain's.
         chip : int, optional
             Write this chip's parameters, and not the nominal ones.
@@ -799,16 +801,26 @@ class Model:
     def _exported(self, on: str, chip: int | None, readout: ReadoutKind | None) -> Export:
         pipeline = self._chosen(on, chip, readout)[0]
         return Export(
-            pipeline, chip, self.classes, self.form, self.front_end, self.dt, self.silence
+            pipeline,
+            chip,
+            self.classes,
+            self.form,
+            self.front_end,
+            self.dt,
+            self.silence,
+            self._saved_trials(),
         )
+
+    def _saved_trials(self) -> Dataset | None:
+        saved = self.examples
+        return saved.dataset(self.scaler, self.classes, self.form) if saved else None
 
     def _export_trials(self, data: Data | None, config: ConfigLike) -> tuple[list[Dataset], str]:
         """What an export is measured on, and what the manifest calls it."""
         if data is None:
-            if self.examples is None:
+            if (examples := self._saved_trials()) is None:
                 raise InputError("the model holds no example trials for test vectors; give --data")
-            examples = self.examples.dataset(self.scaler, self.classes, self.form)
-            return [examples], "the saved training examples"
+            return [examples], SAVED_EXAMPLES
         trained = DataConfig(lead=self.lead, targets=self.form.kind)
         settings = config_of(config, Config(data=trained)).data
         loaded = load_sets(data, settings, self.front_end).sets

@@ -157,7 +157,7 @@ class ESNFeatures(_Features):
         InputError
             If a parameter or a trial is wrong.
         """
-        teacher = None if self.esn is None else as_teacher(self.esn, self.dt)
+        teacher = None if self.esn is None else as_teacher(self.esn, data_dt=self.dt)
         design = Design.of(Config(esn=_settings(self, ESNConfig)), teacher)
         design = replace(
             design, representation=Binned.of(Reduction(int(self.bins), bool(self.last)))

@@ -13,12 +13,13 @@ from hw_profiles.loading import ProfileLike
 from hw_profiles.notes import warn
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data.formats.data_file import DataFile
-from neuro_rc.pipeline.esn import ESN
+from neuro_rc.pipeline.esn import ESN, OwnReadout
 from neuro_rc.pipeline.scaler import Scaler
 from transfer import Network, TransferOptions
 from transfer.core.sequences import SequencesLike
+from transfer.core.substrate import check_choice
 from transfer.core.teacher import Teacher
-from transfer.spiking.imported import ImportedNetwork
+from transfer.spiking.imported import ImportedNetwork, Reset
 
 AnyTeacher = ESN | ImportedNetwork
 TeacherLike: TypeAlias = AnyTeacher | AnyPath | object
@@ -38,7 +39,7 @@ _ARGUMENTS = {
 }
 
 
-def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
+def load_teacher(path: AnyPath, dt: float | None = None, reset: Reset | None = None) -> AnyTeacher:
     """Read a teacher from a file.
 
     Parameters
@@ -46,7 +47,11 @@ def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
     path : str or path
         An ``.npz`` file with the arguments of `ESN`, its readout's included, or a NIR graph.
     dt : float, optional
-        Seconds a step, for a NIR graph that states none.
+        Seconds in a step of a NIR graph, which makes one step for each input sample. By default
+        that of its metadata.
+    reset : {"zero", "subtract"}, optional
+        What a spike does to the voltage in a NIR graph. NIR defines the first, which is the
+        default, but snnTorch's networks mostly do the second.
 
     Returns
     -------
@@ -64,12 +69,20 @@ def load_teacher(path: AnyPath, dt: float | None = None) -> AnyTeacher:
     >>> neuro_rc.load_teacher("mine.npz").n_units
     4
     """
+    if reset is not None:
+        check_choice("reset", reset, Reset)
+    return _from_file(path, dt, reset, None)
+
+
+def _from_file(
+    path: AnyPath, dt: float | None, reset: Reset | None, data_dt: float | None
+) -> AnyTeacher:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     if (file := DataFile(Path(path))).format != "numpy":
         from transfer.export.nir_import import read_nir
 
-        return read_nir(path, dt)
+        return read_nir(path, dt, reset, data_dt)
     arrays = file.arrays
     arguments = {_ARGUMENTS.get(k, k): v if v.ndim else v.item() for k, v in arrays.items()}
     try:
@@ -102,6 +115,13 @@ def _with_readout_in_order(arguments: dict[str, object]) -> dict[str, object]:
     return arguments
 
 
+def own_readout(teacher: AnyTeacher | None) -> OwnReadout | None:
+    if isinstance(teacher, ImportedNetwork):
+        own = OwnReadout(teacher.readout_weights, teacher.readout_bias, None)
+        return own if len(own.bias) else None
+    return teacher.readout if teacher else None
+
+
 def taking_unscaled(teacher: AnyTeacher, scaler: Scaler) -> AnyTeacher:
     """The teacher that does with the input what this one does with the scaled input."""
     weights = teacher.input_weights / scaler.deviation
@@ -124,12 +144,17 @@ def _changed(teacher: AnyTeacher, changes: Mapping[str, np.ndarray]) -> AnyTeach
     return type(teacher)(**{**teacher.to_parts(), **changes})  # type: ignore[arg-type]
 
 
-def as_teacher(given: TeacherLike, dt: float | None = None) -> AnyTeacher:
-    """`dt` is the step of a NIR graph that states none."""
+def as_teacher(
+    given: TeacherLike,
+    dt: float | None = None,
+    reset: Reset | None = None,
+    data_dt: float | None = None,
+) -> AnyTeacher:
+    """The others are for a NIR graph, as in `read_nir`."""
     if isinstance(given, AnyTeacher):
         return given
     return (
-        load_teacher(given, dt)
+        _from_file(given, dt, reset, data_dt)
         if isinstance(given, str | PathLike)
         else ESN.from_reservoirpy(given)
     )

@@ -19,6 +19,7 @@ from neuro_rc.pipeline.variants import Design, Variant
 from neuro_rc.recipes.recipe import Sampling
 from transfer import TransferOptions
 from transfer.refine.refinement import require_refinement
+from transfer.spiking.imported import ImportedNetwork
 
 
 def check_counts(chips: int, seed: int) -> None:
@@ -44,10 +45,12 @@ def check_refinement(options: TransferOptions, *profiles: Profile) -> None:
 
 
 def given_teacher(esn: TeacherLike | None, config: Config) -> AnyTeacher | None:
-    """A NIR graph that states no step takes the data's."""
-    if esn is None:
+    own, fs = config.teacher, config.data.fs
+    teacher = None if esn is None else as_teacher(esn, own.dt, own.reset, 1 / fs if fs else None)
+    if (own.dt or own.reset) and (teacher is esn or not isinstance(teacher, ImportedNetwork)):
+        warn("teacher.dt and teacher.reset have no effect without the file of a NIR graph")
+    if teacher is None:
         return None
-    teacher = as_teacher(esn, 1 / config.data.fs if config.data.fs else None)
     warn_of_unused(
         config, tuple(k for k in Config.model_fields if k != "esn"), "on a given teacher"
     )

@@ -22,6 +22,7 @@ TRIED = {
     "limits.fan_out": 2,
     "limits.axons_per_core": 12,
     "limits.routes": 1,
+    "limits.recurrent_links": 5,
     "limits.virtual_nodes": 8,
     "limits.tap_gain": 0.01,
     "synapses.tau_slow_min": 0.4,
@@ -55,11 +56,12 @@ BOARD = {
         "neurons_per_core": 4,
         "routes": 0,
         "shared_addresses": False,
+        "one_way_chips": False,
     }
 }
 NEEDED = {
     **dict.fromkeys(("limits.chips", "limits.cores", "limits.routes"), BOARD),
-    "limits.shared_addresses": BOARD,
+    **dict.fromkeys(("limits.shared_addresses", "limits.one_way_chips"), BOARD),
     "limits.parallel_entries": {"limits.entry_weight": 1},
     "synapses.tau_slow_min": {"synapses.tau_slow_max": 1.0},
     "mismatch.chip_error": {"mismatch.chip": {"neuron": [0.0], "dc": [2.0]}},

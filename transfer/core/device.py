@@ -102,6 +102,11 @@ class Network(ABC):
             Each with its name, the amount for each owner, the limit, and the kind of owner.
         """
 
+    @property
+    def is_copy(self) -> bool:
+        """Whether it holds its teacher weight for weight, and so is neither tuned nor refined."""
+        return False
+
     def teacher_units(self, units: int) -> NDArray[np.int64]:
         """Say which of the teacher's units each neuron or virtual node stands for.
 

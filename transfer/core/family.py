@@ -58,6 +58,8 @@ class Family(Generic[Loaded]):
         export's manifest.
     input_stage : callable, optional
         ``input_stage(network)`` gives what an export's ``encoder.json`` is to hold of it.
+    input_formula : str, optional
+        For an export's README: how the scaled channels u enter the device, in those terms.
     presets : pathlib.Path, optional
         A folder of TOML files, which become presets under their names.
     """
@@ -73,6 +75,7 @@ class Family(Generic[Loaded]):
     conventions: Callable[[Loaded], dict[str, object]] | None = None
     input_stage: Callable[[Loaded], dict[str, object]] | None = None
     presets: Path | None = None
+    input_formula: str = ""
 
 
 _families: dict[type, Family] = {}

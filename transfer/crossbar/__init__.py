@@ -29,5 +29,6 @@ register_substrate(
         c_source=crossbar_c,
         conventions=crossbar_conventions,
         input_stage=crossbar_input,
+        input_formula="Row c gets u[c] / ranges[c] of the read voltage, after the input converter.",
     )
 )

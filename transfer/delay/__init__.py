@@ -37,6 +37,8 @@ register_substrate(
         c_source=delay_c,
         conventions=delay_conventions,
         input_stage=delay_input,
+        input_formula="Virtual node n gets gamma * (offsets[n] + mask[n] . u), "
+        "after the input converter.",
         device=_device,
         student=_student,
     )

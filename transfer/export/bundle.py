@@ -15,6 +15,8 @@ from hw_profiles import Chip
 from transfer.core.device import Network
 from transfer.core.reduction import Reduction
 from transfer.core.sequences import Sequences
+from transfer.export.output_layer import OutputLayer, rasters
+from transfer.export.rules import Layout
 from transfer.spiking.circuits import circuits_of
 from transfer.spiking.network import SpikingNetwork, line_spikes
 from transfer.spiking.parameters import Circuits
@@ -35,6 +37,10 @@ class Bundle:
     regression: bool = False
     per_step: bool = False
     """Whether the readout, which is then of the last state, is applied after every step."""
+    layout: Layout | None = None
+    """Of a spiking network."""
+    output_layer: OutputLayer | None = None
+    """For a Xylo that is to give the class by itself."""
 
     @property
     def spiking(self) -> SpikingNetwork:
@@ -44,6 +50,11 @@ class Bundle:
     @cached_property
     def circuits(self) -> Circuits:
         return circuits_of(self.spiking, self.chip)
+
+    @property
+    def jumps(self) -> NDArray[np.float64]:
+        """Neurons x types x sources: the step in current at a spike."""
+        return self.spiking.by_type() * self.circuits["jump"][:, :, None]
 
     @property
     def readout_by_window(self) -> NDArray[np.float64]:
@@ -80,9 +91,7 @@ class Bundle:
                 vectors["events"] = np.concatenate(counts, dtype=np.float64).transpose(2, 0, 1)
             lines = line_spikes(network, trials).transpose(2, 0, 1)
             valid = trials.valid.repeat(network.substeps, axis=1)[:, :, None]
-            spikes = np.zeros((*lines.shape[:2], network.n_neurons), np.int8)
-            for raster, events in zip(spikes, run.spikes or (), strict=True):
-                np.add.at(raster, tuple(np.rint(events / [network.profile.dt, 1]).astype(int).T), 1)
+            spikes = rasters(network, run.spikes or [], lines.shape[1])
             vectors |= {"input_spikes": lines, "spikes": spikes, "valid": valid}
         return vectors
 

@@ -41,14 +41,14 @@ def write_c(bundle: Bundle, folder: Path) -> None:
         per_step=bundle.per_step,
         relays="events" in vectors,
         sizes=sizes | own.sizes,
-        declarations=[_declaration(name, value) for name, value in (own.data | data).items()],
+        declarations=[declaration(name, value) for name, value in (own.data | data).items()],
     )
     (folder / "network.c").write_text(source, encoding="ascii")
     for name, (header, rows) in own.tables.items():
         save_table(folder / f"{name}.csv", header, rows)
 
 
-def _declaration(name: str, value: object) -> str:
+def declaration(name: str, value: object) -> str:
     """Arrays are flat, in row-major order."""
     array = np.asarray(value)
     kind = "double" if array.dtype.kind == "f" else "long" if not array.ndim else "int"

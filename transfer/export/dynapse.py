@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hw_profiles.loading import parse_profile
 from hw_profiles.readers.tables import read_table
 from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.export.bundle import Bundle, save_arrays, save_table
+from transfer.export.dynapse_biases import write_biases
 from transfer.spiking.encoders import Encoder
 from transfer.spiking.network import SpikingNetwork
 from transfer.spiking.parameters import TYPE_SIGNS
@@ -24,9 +26,11 @@ _PLACE = ("chip", "core", "neuron")
 
 def write_dynapse(bundle: Bundle, folder: Path) -> None:
     network, lines = bundle.spiking, len(bundle.spiking.encoder)
-    routing, by_type = network.routing, network.by_type()
-    chips = np.r_[[_INPUT_CHIP] * lines, network.cores // _CORES]
-    places = np.column_stack([chips, *np.divmod(routing.addresses, _NEURONS)]).tolist()
+    assert bundle.layout is not None
+    routing, by_type, (chips, addresses) = network.routing, network.by_type(), bundle.layout
+    chips = np.where(chips < 0, _INPUT_CHIP, chips)
+    places = np.column_stack([chips, *np.divmod(addresses, _NEURONS)]).tolist()
+    homes = [places[lines + n][:2] for n in np.unique(network.cores, return_index=True)[1]]
     names = ["U{:02d}C{:02d}N{:03d}".format(*place) for place in places]
 
     netlist, cam = [], []
@@ -43,8 +47,8 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
     sram = []
     for place, reached in zip(places, routing.reached.T, strict=True):
         masks: dict[int, int] = defaultdict(int)
-        for core in np.flatnonzero(reached).tolist():
-            masks[core // _CORES] |= 1 << core % _CORES
+        for chip, core in compress(homes, reached):
+            masks[chip] |= 1 << core
         # Slot 0 is left for the route to the recording host.
         sram += [[*place, slot, *route] for slot, route in enumerate(masks.items(), 1)]
     save_table(folder / "sram.csv", (*_PLACE, "slot", "target_chip", "core_mask"), sram)
@@ -54,7 +58,7 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
     neuron = profile.neuron  # type: ignore[attr-defined]
     shared = neuron.tau_mem, getattr(neuron, "refractory", 0.0), profile.synapses.tau_fast
     settings = (
-        [*divmod(core, _CORES), network.dc[network.cores == core][0], *shared, tau_slow, *strengths]
+        [*homes[core], network.dc[network.cores == core][0], *shared, tau_slow, *strengths]
         for core, (tau_slow, strengths) in enumerate(
             zip(network.tau_slow, network.strengths, strict=True)
         )
@@ -70,6 +74,10 @@ def write_dynapse(bundle: Bundle, folder: Path) -> None:
         *SYNAPSE_TYPES,
     )
     save_table(folder / "cores.csv", columns, settings)
+    write_biases(bundle, homes, folder)
+    events = np.argwhere(bundle.vectors["input_spikes"]).tolist()
+    timed = ([k, round(1e6 * tick * profile.dt), n, *places[n]] for k, tick, n in events)
+    save_table(folder / "input_events.csv", ("trial", "time_us", "line", *_PLACE), timed)
     if bundle.chip is not None:
         save_arrays(folder / "chip.npz", bundle.circuits)
 
@@ -143,10 +151,9 @@ def _read(folder: Path) -> SpikingNetwork:
         kind, target = _CAM_TYPES.index(code), number[chip, core, neuron] - len(lines)
         weights[target, kind // 2, arriving[chip, core, *address]] += TYPE_SIGNS[kind]
 
-    settings = np.array(
-        sorted(numbers("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES).tolist())
-    )
-    cores = np.array([chip * _CORES + core for chip, core, _ in neurons])
+    # Cores are listed in the network's order, which relabelling parts from the board's.
+    settings = numbers("cores.csv", "chip", "core", "dc", "tau_slow", *SYNAPSE_TYPES)
+    cores = np.array([settings[:, :2].tolist().index([chip, core]) for chip, core, _ in neurons])
     relays = encoder["lines"].pop("relays", False)
     arrays = {name: np.array(values) for name, values in encoder["lines"].items()}
     return SpikingNetwork(

@@ -9,14 +9,17 @@ from transfer.export.bundle import Bundle, save_arrays
 from transfer.export.c_source import write_c
 from transfer.export.dynapse import write_dynapse
 from transfer.export.graph import write_graphml
+from transfer.export.nir_graphs import write_nir
 from transfer.export.placement_files import write_placement
 from transfer.export.restrictions import Format
+from transfer.export.xylo import write_xylo
 
 _WRITERS = {
-    "nir": simulators.write_nir,
+    "nir": write_nir,
     "pynn": simulators.write_pynn,
     "brian2": simulators.write_brian2,
-    "xylo": simulators.write_xylo,
+    "lava": simulators.write_lava,
+    "xylo": write_xylo,
     "graphml": write_graphml,
     "dynapse": write_dynapse,
     "c": write_c,

@@ -15,15 +15,18 @@ def write_placement(bundle: Bundle, folder: Path) -> None:
     save_table(folder / "resources.csv", resources[0], (row.values() for row in resources))
     if not isinstance(network := bundle.network, SpikingNetwork):
         return
-    chips, cores = np.divmod(network.cores, network.profile.limits.cores)
-    places = zip(
-        range(network.n_neurons), chips, cores, network.routing.slots, network.fan_in, strict=True
-    )
+    assert bundle.layout is not None
+    chips, addresses = (own[len(network.encoder) :] for own in bundle.layout)
+    cores, slots = np.divmod(addresses, network.profile.limits.neurons_per_core)
+    places = zip(range(network.n_neurons), chips, cores, slots, network.fan_in, strict=True)
     save_table(folder / "placement.csv", ("neuron", "chip", "core", "slot", "fan_in"), places)
-    _picture(network, resources).savefig(folder / "placement.png", dpi=130)
+    _picture(network, [*map("{}.{}".format, chips, cores)], resources).savefig(
+        folder / "placement.png", dpi=130
+    )
 
 
-def _picture(network: SpikingNetwork, resources: list[ResourceUse]) -> Figure:
+def _picture(network: SpikingNetwork, homes: list[str], resources: list[ResourceUse]) -> Figure:
+    """`homes` names each neuron's chip and core."""
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     links, usage = figure.subplots(1, 2, width_ratios=(1.15, 1))
     order, lines = np.argsort(network.cores, kind="stable"), len(network.encoder)
@@ -33,10 +36,7 @@ def _picture(network: SpikingNetwork, resources: list[ResourceUse]) -> Figure:
     edges = np.r_[0, np.cumsum(np.bincount(network.cores))]
     links.vlines(edges[:-1], 0, network.n_neurons, color="k", linewidth=0.8)
     links.hlines(edges[1:-1], -lines, network.n_neurons, color="k", linewidth=0.8)
-    names = [
-        "{}.{}".format(*divmod(core, network.profile.limits.cores))
-        for core in range(len(edges) - 1)
-    ]
+    names = [homes[order[first]] for first in edges[:-1]]
     middles = (edges[1:] + edges[:-1]) / 2
     links.set_xticks([-lines / 2, *middles], ["in", *names], fontsize=8)
     links.set_yticks(middles, names, fontsize=8)

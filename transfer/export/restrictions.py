@@ -12,7 +12,7 @@ from transfer.core.family import family_of, lacking
 from transfer.core.substrate import check_choice
 from transfer.spiking.network import SpikingNetwork
 
-Format = Literal["nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "c"]
+Format = Literal["nir", "pynn", "brian2", "graphml", "dynapse", "xylo", "lava", "c"]
 
 _FOR_ANY_SUBSTRATE = {"graphml": "graph", "c": "c_source"}
 _PLAIN_LIF = ("nir", "pynn")
@@ -44,6 +44,9 @@ def check_target(profile: Profile, target: Format) -> None:
     limits = profile.limits
     if target == "xylo" and (profile.kind, limits.largest_weight <= 127) != ("xylo", True):
         raise InputError(f"{profile.name} is no Xylo; train a model with --profile xylo")
+    widths = {key: numbers_of(profile).get(f"neuron.{key}_bits") for key in ("state", "decay")}
+    if target == "lava" and (widths != {"state": 24, "decay": 12} or limits.largest_weight > 127):
+        raise InputError(f"{profile.name} is no Loihi; train a model with --profile loihi")
     geometry = limits.cores, limits.neurons_per_core, limits.entry_weight, limits.shared_addresses
     too_large = limits.fan_in > 64 or limits.chips > 4 or not 0 < limits.routes <= 4
     if target == "dynapse" and (geometry != (4, 256, 1, True) or too_large):
@@ -83,6 +86,11 @@ def restricted_profile(profile: Profile, target: Format) -> tuple[Profile, list[
 def restricted_network(network: Network, target: Format) -> tuple[Network, list[str]]:
     """The same weights on the restricted device. No format holds noise, faults or drift."""
     profile, losses = restricted_profile(network.profile, target)
+    if network.is_copy and target in _PLAIN_LIF:
+        raise InputError(
+            f"{profile.name} holds an imported graph weight for weight, which {target} can't say; "
+            "use the graph's own file, or the chip's format"
+        )
     values = numbers_of(profile)
     effects = [
         k

@@ -1,65 +1,22 @@
-"""Exports that another simulator runs: NIR, PyNN, Brian2 and Xylo."""
+"""Exports that another simulator runs: PyNN, Brian2 and Lava."""
 
 from importlib.resources import files
-from itertools import pairwise
 from pathlib import Path
 from pprint import pformat
 
 import numpy as np
 
-from hw_profiles.extras import require
-from transfer.export.bundle import Bundle, copy_script, save_arrays, save_json, script_text
+from transfer.export.bundle import Bundle, copy_script, save_arrays, script_text
 from transfer.spiking.neurons.catalogue import neuron_of
+from transfer.spiking.neurons.loihi import bias_exponents
 
 _BRIAN2_IMPORT = "from transfer.spiking.brian2_model import simulate\n"
 _THRESHOLD_MV = 10.0
 
 
-def write_nir(bundle: Bundle, folder: Path) -> None:
-    """The time constants are those with which Euler's rule at `dt` gives our exact steps.
-
-    The constant current enters through the synapse, as Norse has no other way in. A last input,
-    which spikes once in the first step, brings it to its steady value at once.
-    """
-    nir = require("nir", "export")
-    circuits, network = bundle.circuits, bundle.spiking
-    dt, tau_mem, tau = circuits["dt"], circuits["tau_mem"], circuits["tau_synapse"][:, 2]
-    leak, decay = np.exp(-dt / tau_mem), np.exp(-dt / tau)
-    resistance = tau / (tau - tau_mem) * (decay - leak) / (1 - leak)
-    weights = _jumps(bundle).sum(axis=1)
-    steady = circuits["dc"] / resistance
-    lines = len(network.encoder)
-    readout = bundle.readout_by_window.transpose(0, 2, 1).reshape(-1, network.n_neurons)
-    nodes = {
-        "input": nir.Input(np.array([lines + 1])),
-        "input_weights": nir.Affine(
-            np.column_stack([weights[:, :lines], steady * decay]), steady * (1 - decay)
-        ),
-        "neurons": nir.CubaLIF(
-            tau_syn=dt / (1 - decay),
-            tau_mem=dt / (1 - leak),
-            r=resistance,
-            v_leak=np.zeros_like(leak),
-            v_threshold=np.ones_like(leak),
-            w_in=1 / (1 - decay),
-        ),
-        "recurrent": nir.Linear(weights[:, lines:]),
-        **({"readout": nir.Linear(readout)} if bundle.classes else {}),
-        "output": nir.Output(np.array([len(readout) or network.n_neurons])),
-    }
-    chain = ["input", "input_weights", "neurons", "recurrent", "neurons", "readout", "output"]
-    chain = [name for name in chain if name in nodes]
-    graph = nir.NIRGraph(nodes, [*pairwise(chain)], metadata={"dt": dt})
-    nir.write(folder / "network.nir", graph)
-    arriving = np.pad(bundle.arriving_spikes, ((0, 0), (0, 0), (0, 1)))
-    arriving[:, 0, -1] = 1
-    bundle.vectors["arriving_spikes"] = arriving
-    copy_script("run_norse.py", folder)
-
-
 def write_pynn(bundle: Bundle, folder: Path) -> None:
     """In ms, mV, nA and nF, for a membrane resistance of 1 megaohm."""
-    circuits, jumps = bundle.circuits, _jumps(bundle) * _THRESHOLD_MV
+    circuits, jumps = bundle.circuits, bundle.jumps * _THRESHOLD_MV
     arrays = {
         "dt": 1e3 * circuits["dt"],
         "v_thresh": _THRESHOLD_MV,
@@ -85,25 +42,21 @@ def write_brian2(bundle: Bundle, folder: Path) -> None:
     (folder / "run_brian2.py").write_text(script, encoding="utf-8")
 
 
-def write_xylo(bundle: Bundle, folder: Path) -> None:
+def write_lava(bundle: Bundle, folder: Path) -> None:
+    """In Lava's own terms. Its current decays by 1 more than `du`, and it shifts `vth` itself."""
     circuits, network = bundle.circuits, bundle.spiking
-    weights, neurons = network.weights.transpose(2, 0, 1), network.n_neurons
-    specification = {
-        "dt": circuits["dt"],
-        "weights_in": weights[: len(network.encoder)],
-        "weights_rec": weights[len(network.encoder) :],
-        "weight_shift_in": 0,
-        "weight_shift_rec": 0,
-        "dash_mem": [circuits["membrane_register"]] * neurons,
-        "dash_syn": [[circuits["fast_register"], circuits["slow_register"]]] * neurons,
-        "threshold": [circuits["threshold"]] * neurons,
-        "bias": circuits["bias"],
+    lines, exponents = len(network.encoder), bias_exponents(circuits["bias"])
+    own = {
+        "du": circuits["slow_register"] - 1,
+        "dv": circuits["membrane_register"],
+        "vth": np.right_shift(circuits["threshold"], circuits["weight_shift"]),
+        "bias_mant": circuits["bias"] >> exponents,
+        "bias_exp": exponents,
     }
-    save_json(folder / "network.json", specification, indent=None)
-    bundle.vectors["arriving_spikes"] = bundle.arriving_spikes
-    copy_script("run_xylosim.py", folder)
-
-
-def _jumps(bundle: Bundle) -> np.ndarray:
-    """Neurons x types x sources: the step in current at a spike."""
-    return bundle.spiking.by_type() * bundle.circuits["jump"][:, :, None]
+    arrays = {name: np.full(network.n_neurons, value, np.int32) for name, value in own.items()}
+    weights = {
+        "weights_in": network.weights[:, 1, :lines],
+        "weights_rec": network.weights[:, 1, lines:],
+    }
+    save_arrays(folder / "network.npz", arrays | weights)
+    copy_script("run_lava.py", folder)

@@ -72,8 +72,7 @@ class Encoder:
         check_choice("encoding", encoding, Encoding)
         if encoding == "events":
             _check_counts(sequences.values, spikes_per_step)
-            ones = np.ones(sequences.n_channels)
-            return cls(np.arange(len(ones)), ones, 0 * ones, ones == 0, relays=True)
+            return cls.relaying(sequences.n_channels)
         bias_rates = _BIAS_RATES if bias_lines else ()
         room = (most_lines - len(bias_rates)) // sequences.n_channels if most_lines else 4
         shapes = _RATE_LINES[4 if room >= 4 else 2 if room >= 2 else 1]
@@ -90,6 +89,11 @@ class Encoder:
         lines += [(0, 0.0, rate, False) for rate in bias_rates]
         channels, gains, offsets, tracking = map(np.array, zip(*lines, strict=True))
         return cls(channels, gains, offsets, tracking)
+
+    @classmethod
+    def relaying(cls, channels: int) -> "Encoder":
+        ones = np.ones(channels)
+        return cls(np.arange(channels), ones, 0 * ones, ones == 0, relays=True)
 
     def __len__(self) -> int:
         return len(self.channels)

@@ -22,7 +22,14 @@ _NUDGES = (0.2, 0.2, 0.15, 0.1, 0.1, 0.1, 0.1)  # of a logarithm, in each round'
 _SMALLEST_SPREAD = 0.05
 _EVIDENCE = 4.0  # the data must say this many times as much about a value as the lot's spread does
 _ALWAYS_FITTED = ("tau_mem", *SpikingMismatch().parameters())
-_NO_ROUTING = {"input_lines": 0, "axons_per_core": 0, "shared_addresses": False}
+_NO_ROUTING = {
+    "empty_entries_match": False,
+    "one_way_chips": False,
+    "recurrent_links": 0,
+    "input_lines": 0,
+    "axons_per_core": 0,
+    "shared_addresses": False,
+}
 
 
 class Identified(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hw_profiles import InputError, SpikingProfile
+from hw_profiles import DeviceLimitError, InputError, SpikingProfile
 from hw_profiles.notes import warn
 from transfer.core.options import TransferOptions
 from transfer.core.sequences import Sequences
@@ -16,7 +16,8 @@ from transfer.spiking.imported import ImportedNetwork
 from transfer.spiking.network import MAX_SUBSTEPS, SpikingNetwork, check_neuron_count
 from transfer.spiking.neurons.catalogue import neuron_of
 from transfer.spiking.placement import fill_cores
-from transfer.spiking.targets import DC, target_currents
+from transfer.spiking.quantising import quantised
+from transfer.spiking.targets import DC, graph_currents, target_currents
 
 _SHORTEST_TRIAL = 0.5  # s; about 25 spikes a neuron
 _LONGEST_STEP = 0.1  # s
@@ -31,6 +32,14 @@ def transfer_to_spiking(
     seed: int,
     recurrent: bool,
 ) -> SpikingNetwork:
+    if isinstance(teacher, ImportedNetwork):
+        try:
+            return quantised(teacher, sample, profile, options, recurrent)
+        except DeviceLimitError as obstacle:
+            warn(
+                f"{profile.name} can't hold the graph weight for weight, so a network is fitted "
+                f"to it: {obstacle}"
+            )
     neurons = len(teacher.bias) * options.neurons_per_unit
     check_neuron_count(profile, neurons, options.neurons_per_unit)
     for doubt in neuron_of(profile).doubts():
@@ -46,18 +55,17 @@ def transfer_to_spiking(
         options.delta_step,
     )
     if isinstance(teacher, ImportedNetwork):
-        # Each neuron is to get the very current that its original gets.
-        tau_slow = float(np.median(teacher.tau_synapse)) * step / teacher.dt
-        currents = np.tile(teacher.currents(sample), options.neurons_per_unit)
-        dc = float(np.median(currents[sample.valid].mean(axis=0)))
-        targets = currents - np.float32(dc)
+        # The slow synapses play the part of the graph's synapses and membranes.
+        memory = np.maximum(teacher.tau_synapse, teacher.tau_mem * teacher.leaky)
+        tau_slow = float(np.median(memory)) * step / teacher.dt
+        targets = graph_currents(teacher, sample, options.neurons_per_unit)
     else:
         # The slow synapses play the part of the teacher's leak.
-        tau_slow, dc = step / -math.log(max(1 - teacher.leak, 0.1)), DC
+        tau_slow = step / -math.log(max(1 - teacher.leak, 0.1))
         targets = target_currents(teacher, sample, options.neurons_per_unit)
     origin, unit = neuron_of(profile).working_range
     network = _unconnected(
-        profile, encoder, sample, substeps, neurons, tau_slow, origin + unit * dc
+        profile, encoder, sample, substeps, neurons, tau_slow, origin + unit * DC
     )
     moments = forced_moments(network, sample, targets * np.float32(unit), seed)
 

@@ -62,6 +62,13 @@ class SpikingNetwork(Network):
         What the transfer measured.
     origins : ndarray of int, optional
         If some neurons were dropped: the number that each of the others had in the transfer.
+    factors : ndarray, optional
+        On a digital chip that holds a graph weight for weight. Neurons x 3: each one's membrane
+        time constant, slow time constant and strength, over the shared ones.
+    weight_shift : int
+        Such a chip's weights count 2 to this power, which leaves its states finer steps.
+    outputs : int
+        How many of its last neurons are the output neurons of a Xylo.
 
     Raises
     ------
@@ -82,6 +89,9 @@ class SpikingNetwork(Network):
     dc: NDArray[np.float64]
     fit: dict[str, float] = field(default_factory=dict)
     origins: NDArray[np.int64] | None = None
+    factors: NDArray[np.float64] | None = None
+    weight_shift: int = 0
+    outputs: int = 0
 
     adjustable = (*Network.adjustable, "time_constant", "firing_level")
 
@@ -94,10 +104,12 @@ class SpikingNetwork(Network):
         if not synapses.tau_fast:
             fast = np.count_nonzero(self.weights[:, 0], axis=1)
             check_limit(profile, fast, 0, "fast synapses", "neuron")
-        check_limit(profile, self.tau_slow, synapses.tau_slow_max, "s of slow decay time", "core")
-        check_limit(
-            profile, 1 / self.tau_slow, 1 / synapses.tau_slow_min, "Hz of slow decay", "core"
-        )
+        check_limit(profile, self.routing.barred_links(), 0, "links that its routing forbids")
+        taus, owner = self.tau_slow, "core"
+        if self.factors is not None:
+            taus, owner = self.tau_slow[0] * self.factors[:, 1], "neuron"
+        check_limit(profile, taus, synapses.tau_slow_max, "s of slow decay time", owner)
+        check_limit(profile, 1 / taus, 1 / synapses.tau_slow_min, "Hz of slow decay", owner)
         if not profile.limits.own_bias:
             currents = [len(set(self.dc[self.cores == core])) for core in range(self.n_cores)]
             check_limit(profile, currents, 1, "different constant currents", "core")
@@ -111,6 +123,7 @@ class SpikingNetwork(Network):
             "cores": (neurons,),
             "dc": (neurons,),
             **({} if self.origins is None else {"origins": (neurons,)}),
+            **({} if self.factors is None else {"factors": (neurons, 3)}),
         }
         for name, shape in shapes.items():
             if getattr(self, name).shape != shape:
@@ -125,6 +138,13 @@ class SpikingNetwork(Network):
             raise InputError(f"substeps: must be a whole number between 1 and {MAX_SUBSTEPS}")
         if np.any(self.strengths < 0) or np.any(self.tau_slow <= 0):
             raise InputError("tau_slow must be positive, and strengths not negative")
+        neuron = neuron_of(self.profile)
+        if self.factors is not None and not (neuron.is_integer and np.all(self.factors > 0)):
+            raise InputError("factors: they must be positive, and only a digital chip has them")
+        most_outputs = min(neuron.output_neurons, neurons)
+        for name, most in (("weight_shift", neuron.most_shift), ("outputs", most_outputs)):
+            if type(value := getattr(self, name)) is not int or not 0 <= value <= most:
+                raise InputError(f"{name}: must be a whole number between 0 and {most}")
 
     @property
     def n_neurons(self) -> int:
@@ -253,16 +273,23 @@ class SpikingNetwork(Network):
             *self.routing.resources(),
         ]
 
+    @property
+    def is_copy(self) -> bool:
+        return self.factors is not None
+
     def teacher_units(self, units: int) -> NDArray[np.int64]:
         return (np.arange(self.n_neurons) if self.origins is None else self.origins) % units
 
     def shuffled(self, rng: np.random.Generator) -> Self:
+        if self.outputs:
+            return replace(self, outputs=0).shuffled(rng)
         # Sources change places only where routing can't tell: among those that reach a core. Under
         # a limit on fan-out, every neuron's sources are relabelled alike.
         weights, lines = self.weights.copy(), len(self.encoder)
         recurrent = weights[:, :, lines:]
         if self.profile.limits.fan_out:
             recurrent[:] = recurrent[:, :, rng.permutation(self.n_neurons)]
+            weights *= ~self.routing.barred[self.cores, None]
             return replace(self, weights=weights, fit={})
         for core, reached in enumerate(self.routing.reached[:, lines:]):
             block = np.ix_(self.cores == core, [0, 1], reached)

@@ -16,7 +16,7 @@ class Circuits(TypedDict, total=False):
     model: str
     dt: float
     current_unit: float | np.ndarray
-    threshold: float
+    threshold: float | np.ndarray
     reset: float
     decay: np.ndarray
     jump: np.ndarray
@@ -30,6 +30,7 @@ class Circuits(TypedDict, total=False):
     noise: np.ndarray
     # Digital ones.
     bias: np.ndarray
-    fast_register: int
-    slow_register: int
-    membrane_register: int
+    fast_register: int | np.ndarray
+    slow_register: int | np.ndarray
+    membrane_register: int | np.ndarray
+    weight_shift: int

@@ -25,17 +25,23 @@ def with_neurons(network: SpikingNetwork, kept: NDArray[np.int64]) -> SpikingNet
         tau_slow=network.tau_slow[: cores[-1] + 1],
         dc=network.dc[kept],
         origins=kept if network.origins is None else network.origins[kept],
+        factors=None if network.factors is None else network.factors[kept],
     )
 
 
-def without_silent_neurons(network: SpikingNetwork, silent: NDArray[np.bool_]) -> SpikingNetwork:
-    """The same network if the others can't move up: onto measured neurons, or off their routes."""
+def without_silent_neurons(
+    network: SpikingNetwork, silent: NDArray[np.bool_]
+) -> tuple[SpikingNetwork, NDArray[np.bool_]]:
+    """And who is left: all, if the others can't move up, onto measured neurons or off routes."""
     measured = getattr(getattr(network.profile, "mismatch", None), "chip", None)
-    if measured or silent.all() or not silent.any():
-        return network
-    kept = np.flatnonzero(~silent)
-    fewer = with_neurons(network, kept)
-    return fewer if np.array_equal(fewer.weights, _among(network, kept)) else network
+    left, everyone = ~silent, np.ones_like(silent)
+    # Whoever took the first place would lose its links.
+    left[0] |= network.profile.limits.empty_entries_match
+    if measured or silent.all() or left.all():
+        return network, everyone
+    fewer = with_neurons(network, kept := np.flatnonzero(left))
+    whole = np.array_equal(fewer.weights, _among(network, kept))
+    return (fewer, left) if whole else (network, everyone)
 
 
 def without_idle_lines(network: SpikingNetwork) -> SpikingNetwork:

@@ -24,6 +24,8 @@ def rate_curve(network: SpikingNetwork, currents: NDArray[np.float64]) -> NDArra
         tau_slow=network.tau_slow[:1],
         dc=np.zeros(1),
         origins=None,
+        factors=None,
+        outputs=0,
     )
     chip, silence = FastChip(alone, None, "float32"), np.zeros((3 * ticks, lines, LANES), np.int8)
     keys = trial_keys(np.arange(LANES), 0)

@@ -46,6 +46,20 @@ class Routing:
         lines = np.arange(-self.n_lines, 0) % (cores * per_core)
         return np.r_[lines, self.cores % cores * per_core + self.slots]
 
+    @property
+    def barred(self) -> NDArray[np.bool_]:
+        """Cores x sources: links that the device forbids, however few they are."""
+        limits, barred = self.limits, np.zeros((self.cores.max() + 1, self.links.shape[1]), bool)
+        if limits.empty_entries_match:
+            barred[:, self.addresses == 0] = True
+        if limits.one_way_chips:
+            is_odd = np.arange(len(barred)) // limits.cores % 2 == 1
+            barred[:, self.n_lines :] |= np.outer(is_odd, ~is_odd[self.cores])
+        return barred
+
+    def barred_links(self) -> int:
+        return int(np.count_nonzero(self.links * self.barred[self.cores]))
+
     def crossing_share(self) -> float:
         """The share of the recurrent links that leave their core."""
         recurrent = self.demand[:, self.n_lines :]
@@ -60,6 +74,12 @@ class Routing:
         sharing = [np.bincount(addresses[reached], minlength=1).max() for reached in self.reached]
         every: list[tuple[str, ArrayLike, int, str]] = [
             ("targets", np.count_nonzero(self.links[:, lines:], axis=0), limits.fan_out, "neuron"),
+            (
+                "recurrent links",
+                np.count_nonzero(self.links[:, lines:]),
+                limits.recurrent_links,
+                "the network",
+            ),
             ("axons", self.reached.sum(axis=1), limits.axons_per_core, "core"),
             ("routes to chips", routes, limits.routes, "neuron"),
             ("sources at one address", sharing, int(limits.shared_addresses), "core"),
@@ -67,7 +87,8 @@ class Routing:
         return [Resource(*resource) for resource in every if resource[2]]
 
     def fits(self) -> bool:
-        return all(np.max(amounts) <= limit for _, amounts, limit, _ in self.resources())
+        within = all(np.max(amounts) <= limit for _, amounts, limit, _ in self.resources())
+        return within and not self.barred_links()
 
     def routable(self, rng: np.random.Generator) -> NDArray[np.bool_]:
         """Neurons x sources: links that can all exist together, the weightiest preferred."""
@@ -75,6 +96,7 @@ class Routing:
         # Ties are broken at random, and input lines always win.
         worth = self.demand + rng.uniform(0.01, 0.1, self.demand.shape) / limits.cores
         worth[:, :lines] += 2 * worth.max()
+        worth *= ~self.barred
         if limits.routes:
             kept = _best(self._by_chip(worth), limits.routes, axis=0)
             worth[:, lines:] *= kept.repeat(limits.cores, axis=0)[: len(worth), lines:]
@@ -87,9 +109,14 @@ class Routing:
         if limits.axons_per_core:
             worth *= _best(worth, limits.axons_per_core, axis=1)
         allowed = (worth > 0)[self.cores]
-        if limits.fan_out:
-            merit = (self.links + rng.uniform(0.01, 0.1, self.links.shape)) * allowed
-            allowed[:, lines:] &= _best(merit[:, lines:], limits.fan_out, axis=0)
+        if limits.fan_out or limits.recurrent_links:
+            merit = (self.links + rng.uniform(0.01, 0.1, self.links.shape))[:, lines:]
+            recurrent = allowed[:, lines:]
+            if limits.fan_out:
+                recurrent &= _best(merit * recurrent, limits.fan_out, axis=0)
+            if limits.recurrent_links:
+                best = _best((merit * recurrent).ravel(), limits.recurrent_links, axis=0)
+                recurrent &= best.reshape(merit.shape)
         return allowed
 
     def _by_chip(self, by_core: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -213,8 +213,7 @@ class SpikingStudent(Student[SpikingNetwork]):
     def tidied(
         self, network: SpikingNetwork, needed: NDArray[np.bool_]
     ) -> tuple[SpikingNetwork, NDArray[np.bool_]]:
-        fewer = without_silent_neurons(network, ~needed)
-        left = np.ones_like(needed) if fewer is network else needed
+        fewer, left = without_silent_neurons(network, ~needed)
         return without_idle_lines(fewer), left
 
     def _matrix(self, weights: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from transfer.core.sequences import Sequences
 from transfer.core.teacher import Teacher, teacher_drive
+from transfer.spiking.imported import ImportedNetwork
 
 DC = 3.0  # thresholds; a neuron with no other input sits on the straight part of its rate curve
 
@@ -27,8 +28,23 @@ def target_currents(teacher: Teacher, sample: Sequences, copies: int) -> NDArray
     mixing, deviation = _whitening(drive[sample.valid], copies)
     reach = np.minimum(_TANH_KNEE, _DEVIATIONS_TO_SILENCE * deviation + np.abs(mean))
     gain = np.where(mean > 0, -1, 1) * (DC - 1) / np.where(reach > 0, reach, 1)
-    currents = ((drive @ mixing + mean) * gain).astype(np.float32)
-    return np.concatenate([currents * (-1) ** copy for copy in range(copies)], axis=2)
+    return _copied((drive @ mixing + mean) * gain, copies)
+
+
+def graph_currents(graph: ImportedNetwork, sample: Sequences, copies: int) -> NDArray[np.float32]:
+    """Each neuron's free voltage, brought into the device's working range.
+
+    A trained graph's own currents can lie tens of thresholds below silence, where a chip with a
+    shared bias and few bits can't follow.
+    """
+    voltages = graph.free_voltages(sample)
+    voltages -= voltages[sample.valid].mean(axis=0)
+    deviations = voltages[sample.valid].std(axis=0)
+    return _copied(voltages * (DC - 1) / np.where(deviations > 0, deviations, 1), copies)
+
+
+def _copied(currents: NDArray[np.float64], copies: int) -> NDArray[np.float32]:
+    return np.concatenate([currents * (-1) ** k for k in range(copies)], axis=2, dtype=np.float32)
 
 
 def _whitening(centred: NDArray[np.float64], copies: int) -> tuple[NDArray[np.float64], float]:

@@ -42,7 +42,7 @@ WARM_UP = 16
 _OFFSETS = np.arange(-32, 32) / BEAT_RATE
 _P_WAVE, _QRS = slice(0, 22), slice(20, 47)
 _MISALIGNMENT = 3  # steps
-_GAIN_SECONDS, _LARGEST_RAW = 30.0, 25.0
+GAIN_SECONDS, LARGEST_RAW = 30.0, 25.0
 _RR_RATIO_LIMIT = 0.7
 _ON_TIME = 0.95
 _RECENT_BEATS, _RHYTHM_BEATS, _REFERENCE_BEATS = 32, 128, 256
@@ -98,9 +98,9 @@ def raw_lead(
 
     Before the recording starts and after it ends, it is zero.
     """
-    filtered, pole = causal_band_pass(samples, fs), [1, -np.exp(-1 / (_GAIN_SECONDS * fs))]
+    filtered, pole = causal_band_pass(samples, fs), [1, -np.exp(-1 / (GAIN_SECONDS * fs))]
     power, weight = signal.lfilter([1], pole, [filtered**2, np.ones(len(filtered))])
-    levelled = np.clip(filtered / np.sqrt(power / weight + _TINY**2), -_LARGEST_RAW, _LARGEST_RAW)
+    levelled = np.clip(filtered / np.sqrt(power / weight + _TINY**2), -LARGEST_RAW, LARGEST_RAW)
     positions = peaks[:, None] + np.arange(-before, after) * fs / BEAT_RATE
     lead = np.interp(positions, np.arange(len(samples)), levelled, 0, 0)
     return lead[:, :, None].astype(np.float32)

@@ -90,6 +90,9 @@ class BeatChannels(BeatFrontEnd):
         known = FIRST_CHANNELS <= channels <= len(CHANNELS)
         return self.replace({"channels": channels}) if known else self
 
+    def channel_names(self) -> list[str]:
+        return [*CHANNELS[: self.channels]]
+
     def chunks(self, recording: Recording) -> Iterator[Beats]:
         return beat_chunks(recording, lambda *lead: beat_channels(*lead)[:, :, : self.channels])
 
@@ -123,6 +126,9 @@ class RawBeats(BeatFrontEnd):
             f"before each R peak to {self.after * self.dt:g} s after it; it computes no "
             "interval and no feature"
         )
+
+    def channel_names(self) -> list[str]:
+        return ["the levelled lead"]
 
     def chunks(self, recording: Recording) -> Iterator[Beats]:
         return beat_chunks(recording, partial(raw_lead, before=self.before, after=self.after))

@@ -9,6 +9,8 @@ from scipy import ndimage, signal
 
 from neuro_rc.data.signals import bridged
 
+CAUSAL_BAND = 0.5, 35.0  # Hz
+
 
 def band_pass(
     samples: NDArray[np.float64], fs: float, low: float = 0.5, high: float = 35.0
@@ -21,7 +23,10 @@ def band_pass(
 
 
 def causal_band_pass(
-    samples: NDArray[np.float64], fs: float, low: float = 0.5, high: float = 35.0
+    samples: NDArray[np.float64],
+    fs: float,
+    low: float = CAUSAL_BAND[0],
+    high: float = CAUSAL_BAND[1],
 ) -> NDArray[np.float64]:
     """Forwards only, from a level start. A gap holds the last known value."""
     held = pd.Series(samples).ffill().bfill().fillna(0).to_numpy()

@@ -1,7 +1,7 @@
 """Every format is proved by running it."""
 
 import json
-import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import neuro_rc
@@ -43,13 +44,6 @@ def model(data, config):
     return run_study(data, [*SPIKING, "mackey-glass"], chips=1, config=config).model
 
 
-@pytest.fixture(scope="session")
-def norse_python(unavailable):
-    return os.environ.get("NEURO_RC_NORSE_PYTHON") or unavailable(
-        "NEURO_RC_NORSE_PYTHON names no Python with Norse"
-    )
-
-
 def simulated(folder, script, python=sys.executable):
     subprocess.run([python, "-c", ALONE, folder / script], check=True, cwd=folder)
     expected = np.load(folder / "vectors.npz")["spikes"]
@@ -67,6 +61,20 @@ def test_xylosim_is_bit_exact(model, tmp_path, needs):
     needs("xylosim")
     model.export(tmp_path, "xylo", "xylo")
     np.testing.assert_array_equal(*simulated(tmp_path, "run_xylosim.py"))
+    counts = np.load(tmp_path / "simulated.npz")["output_spikes"].sum(axis=1)
+    assert counts.argmax(axis=1).tolist() == np.load(tmp_path / "vectors.npz")["classes"].tolist()
+    spec = json.loads((tmp_path / "specification.json").read_text())
+    each = dict.fromkeys(["dash_mem", "dash_syn", "dash_syn_2", "threshold", "bias_hidden"], (32,))
+    each |= dict.fromkeys(["dash_mem_out", "dash_syn_out", "threshold_out", "bias_out"], (2,))
+    each |= {f"weight_shift_{to}": () for to in ("in", "rec", "out")}
+    each |= {"weights_in": (8, 32, 2), "weights_rec": (32, 32, 2), "weights_out": (32, 2)}
+    assert {name: np.shape(value) for name, value in spec.items()} == each
+    assert np.abs(spec["weights_out"]).max() <= 127
+
+
+def test_lava_is_bit_exact(model, tmp_path, python_with):
+    model.export(tmp_path, "loihi", "lava")
+    np.testing.assert_array_equal(*simulated(tmp_path, "run_lava.py", python_with("LAVA")))
 
 
 def test_pynn_gives_our_counts(small_study, tmp_path, needs):
@@ -78,13 +86,93 @@ def test_pynn_gives_our_counts(small_study, tmp_path, needs):
     assert np.corrcoef(theirs, ours)[0, 1] >= 0.99
 
 
-def test_norse_gives_our_spikes(model, tmp_path, needs, norse_python):
+def test_nirs_readers_give_what_its_readme_says(model, tmp_path, needs, python_with):
     needs("nir")
     with pytest.warns(NeuroRCWarning, match=r"refractory period.*macro F1 goes from.*--target nir"):
         model.export(tmp_path, "dynapse1", "nir", 0)
-    theirs, ours = simulated(tmp_path, "run_norse.py", norse_python)
-    assert (theirs == ours).all(axis=(1, 2)).sum() >= 5  # of 6; Norse has single precision
-    assert np.abs(theirs.sum(axis=1) - ours.sum(axis=1)).max() <= 2
+    for script in ("run_norse.py", "run_snntorch.py"):
+        theirs, ours = simulated(tmp_path, script, python_with("NORSE"))
+        assert (theirs == ours).all(axis=(1, 2)).sum() >= 5  # of 6; they have single precision
+        assert np.abs(theirs.sum(axis=1) - ours.sum(axis=1)).max() <= 2
+    # Rockpool subtracts at a spike. With that one change, our graph gives its spikes.
+    theirs, ours = simulated(tmp_path, "run_rockpool.py", python_with("NORSE"))
+    graph, vectors = (
+        neuro_rc.load_teacher(tmp_path / "network.nir"),
+        np.load(tmp_path / "vectors.npz"),
+    )
+    (current, v, fired), wanted = np.zeros((3, 6, 32)), []
+    for lines in vectors["arriving_spikes"].swapaxes(0, 1):
+        arriving = lines @ graph.input_weights.T + fired @ graph.weights.T + graph.bias
+        current = current + (arriving - current) * graph.dt / graph.tau_synapse
+        v = v + (current - v) * graph.dt / graph.tau_mem
+        wanted.append(fired := np.maximum(v, 0) // 1)
+        v = v - fired
+    counts = (np.stack(wanted, axis=1) * vectors["valid"]).sum(axis=1)
+    np.testing.assert_allclose(theirs.sum(axis=1), counts, atol=2)
+    assert theirs.sum() > ours.sum()
+
+
+def test_what_nir_cannot_hold_is_made_up_for(cohort, small_config, tmp_path, needs):
+    needs("nir")
+    untuned = small_config.replace({"transfer.tuning": False, "readout.kinds": ["frozen"]})
+    model = run_study(cohort, "dynapse1", chips=0, config=untuned).model
+    plain, refitted = (
+        one.export(tmp_path, "dynapse1", "nir", data=cohort)
+        for one in (replace(model, examples=None), model)
+    )
+    assert (plain.refitted, refitted.refitted) == (False, True)
+    assert plain.cost.export.macro_f1 + 0.1 < refitted.cost.export.macro_f1
+    assert refitted.cost.export.macro_f1 > refitted.cost.device.macro_f1 - 0.03
+    vectors, readout = (
+        np.load(tmp_path / "vectors.npz"),
+        json.loads((tmp_path / "readout.json").read_text()),
+    )
+    np.testing.assert_allclose(
+        vectors["features"] @ readout["weights"] + readout["intercept"], vectors["scores"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("on", "target"),
+    [
+        ("mackey-glass", "c"),
+        ("loihi", "lava"),
+        ("xylo", "xylo"),
+        ("dynapse1", "dynapse"),
+        ("brainscales2", "brian2"),
+    ],
+)
+def test_the_readme_explains_every_file(on, target, model, tmp_path):
+    manifest, text = model.export(tmp_path, on, target), (tmp_path / "README.md").read_text()
+    assert [name for name in manifest.files if f"| `{name}` |" not in text] == []
+    assert "this device's own" not in text
+    assert '\n    0: "*/ <high>"' in text
+    assert ("gamma * (offsets" if target == "c" else "gains[k] * u[channels[k]]") in text
+    assert manifest.broken_rules == []
+
+
+def test_bias_codes_give_back_the_cores_settings(model, tmp_path):
+    model.export(tmp_path, "dynapse1", "dynapse")
+    network, amperes = model.network("dynapse1"), {}
+    bases = [24e-6, 3.2e-6, 0.4e-6, 50e-9, 6.5e-9, 820e-12, 105e-12, 15e-12]
+    for line in (tmp_path / "biases.txt").read_text().splitlines()[1:]:
+        chip, core, name, coarse, fine, level = line.split("-")
+        assert (chip, core, level, 0 <= int(fine) <= 255) == ("U00", "C00", "true", True)
+        amperes[name] = bases[int(coarse)] * int(fine) / 255
+    taus = {"IF_TAU1_N": 0.02, "NPDPIE_TAU_F_P": 0.0035, "NPDPII_TAU_S_P": network.tau_slow[0]}
+    for name, tau in taus.items():
+        assert 2e-12 * 0.025 / (0.705 * amperes[name]) == pytest.approx(tau, rel=0.05)
+    in_thresholds = 4 * amperes["PS_WEIGHT_EXC_S_N"] * 10e-6 / amperes["IF_DC_P"] * network.dc[0]
+    assert in_thresholds == pytest.approx(network.strengths[0, 2], rel=0.03)
+    vectors, rates = np.load(tmp_path / "vectors.npz"), pd.read_csv(tmp_path / "target_rates.csv")
+    period = 0.005 - 0.001 + 0.001 * np.ceil(20 * np.log(network.dc[0] / (network.dc[0] - 1)))
+    assert rates.mean_hz[0] == pytest.approx(1 / period, rel=0.03)
+    assert rates.mean_hz[1] == pytest.approx(
+        vectors["states"][0, : vectors["lengths"][0]].mean(), abs=0.1
+    )
+    events, raster = pd.read_csv(tmp_path / "input_events.csv"), 0 * vectors["input_spikes"]
+    raster[events.trial, events.time_us // 1000, events.line] = 1
+    np.testing.assert_array_equal(raster, vectors["input_spikes"])
 
 
 def test_a_restricted_transfer_loses_nothing_and_comes_back(data, config, tmp_path, needs):
@@ -188,6 +276,7 @@ def test_dynapse_tables_of_a_board_give_back_the_network(data, config, tmp_path)
             1 if kind in "23" else -1
         )
     np.testing.assert_array_equal(weights, network.weights)
+    assert not re.search(r"C00N000->|U0[02].*U0[13]", (tmp_path / "netlist.txt").read_text())
 
 
 def test_an_export_holds_all_that_turns_its_states_into_classes(cli, model_file, tmp_path):
@@ -215,6 +304,7 @@ def test_an_export_holds_all_that_turns_its_states_into_classes(cli, model_file,
         ("mackey-glass", "nir", "graphml or c"),
         ("dynapse1", "xylo", "no Xylo"),
         ("xylo", "dynapse", "DYNAP-SE1"),
+        ("xylo", "lava", "no Loihi"),
         ("esn", "c", "name a device"),
     ],
 )

@@ -1,12 +1,15 @@
 """The way back: networks made elsewhere, and spikes recorded elsewhere."""
 
 import json
+import subprocess
+import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import neuro_rc
-from neuro_rc import InputError, load_teacher, run_study
+from neuro_rc import InputError, NeuroRCWarning, load_teacher, run_study
 
 
 @pytest.fixture
@@ -106,6 +109,133 @@ def test_unsupported_nodes_are_named(nir, tmp_path):
     write_graph(nir, tmp_path / "g.nir", cells(nir, "LIF"), between=nir.Delay(np.ones(20)))
     with pytest.raises(InputError, match=r"g\.nir: unsupported nodes: between \(Delay\)"):
         load_teacher(tmp_path / "g.nir", 0.001)
+
+
+def two_layers(nir, last):
+    """A recurrent layer of 8, and 3 outputs, for snnTorch's step."""
+    rng = np.random.default_rng(1)
+    w = [rng.normal(0.1, 0.5, shape) for shape in ((8, 4), (8, 8), (3, 8))]
+    hidden = nir.CubaLIF(
+        *np.full((2, 8), [[2e-4], [8e-4]]), np.full(8, 8.0), np.zeros(8), np.ones(8), w_in=2.0
+    )
+    tau, r = np.full(3, 4e-4), np.full(3, 4.0)
+    output = {
+        "LIF": nir.LIF(tau, r, 0 * r, r / 4),
+        "LI": nir.LI(tau, r, 0 * r),
+        "IF": nir.IF(1e4 + 0 * r, r / 4),
+    }[last]
+    nodes = {
+        "in": nir.Input(np.array([4])),
+        "z": nir.Linear(w[0]),
+        "y": hidden,
+        "loop": nir.Linear(w[1] / 3),
+    }
+    nodes |= {"b": nir.Linear(w[2]), "a": output, "out": nir.Output(np.array([3]))}
+    return nir.NIRGraph(nodes, [*pairwise(["in", "z", "y", "loop", "y", "b", "a", "out"])]), w
+
+
+def by_hand(w, events, last, reset):
+    """What the graph puts out, summed over each trial."""
+    current, v, spikes = np.zeros((3, len(events), 8))
+    u, total = np.zeros((2, len(events), 3))
+    for x in events.transpose(1, 0, 2):
+        current = 0.5 * current + x @ w[0].T + spikes @ w[1].T / 3
+        spikes = (v := 0.875 * v + current) > 1
+        v = v - spikes * (1 if reset == "subtract" else v)
+        fired = (u := (1 if last == "IF" else 0.75) * u + spikes @ w[2].T) > 1
+        total += u if last == "LI" else fired
+        u = u - (last != "LI") * fired * (1 if reset == "subtract" else u)
+    return total
+
+
+@pytest.fixture(scope="module")
+def events():
+    rng = np.random.default_rng(0)
+    return 1.0 * (rng.random((150, 60, 4)) < rng.uniform(0, 0.6, (150, 1, 4)) ** 2)
+
+
+@pytest.mark.parametrize("reset", ["zero", "subtract"])
+@pytest.mark.parametrize("last", ["LIF", "LI", "IF"])
+def test_every_layer_of_a_graph_is_kept(last, reset, nir, events, tmp_path):
+    graph, w = two_layers(nir, last)
+    nir.write(tmp_path / "g.nir", graph)
+    teacher = load_teacher(tmp_path / "g.nir", 1e-4, reset)
+    found = teacher.trace(events).sum(axis=1) @ teacher.readout_weights
+    assert np.abs(found).sum() > 500
+    np.testing.assert_allclose(found, by_hand(w, events, last, reset), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("on", "reset", "last"),
+    [("loihi", "zero", "LIF"), ("xylo", "subtract", "LIF"), ("loihi", "zero", "LI")],
+)
+def test_a_digital_chip_holds_a_graph_weight_for_weight(
+    on, reset, last, nir, events, tmp_path, needs, python_with
+):
+    graph, w = two_layers(nir, last)
+    nir.write(tmp_path / "g.nir", graph)
+    outputs = by_hand(w, events, last, reset)
+    graph.nodes["b"].weight[:] = w[2] = w[2] / (outputs.std(axis=0) / outputs.std())[:, None]
+    labels = by_hand(w, events, last, reset).argmax(axis=1)
+    nir.write(tmp_path / "g.nir", graph)
+    config = {"teacher.dt": 1e-4, "teacher.reset": reset, "readout.kinds": ["inherited"]}
+    study = run_study((events, labels), on, esn=tmp_path / "g.nir", chips=0, config=config)
+    _, _, own, chip = study.results
+    assert (own.readout, own.accuracy, chip.accuracy > 0.85) == ("inherited", 1, True)
+    study.save(tmp_path)
+    model = neuro_rc.load_model(tmp_path / "model.nrc")
+    network = model.network(on)
+    assert network.n_neurons == (8 if last == "LI" else 11)
+    assert np.corrcoef(network.weights[:8, 1, :4].ravel(), w[0].ravel())[0, 1] > 0.98
+    if last == "LIF":
+        target, script = {"loihi": ("lava", "run_lava.py"), "xylo": ("xylo", "run_xylosim.py")}[on]
+        needs("xylosim")
+        model.export(tmp_path / "out", on, target)
+        python = python_with("LAVA") if on == "loihi" else sys.executable
+        subprocess.run([python, tmp_path / "out" / script], check=True)
+
+
+def test_what_a_graph_leaves_out_is_asked_for_or_stated(nir, events, tmp_path):
+    nir.write(tmp_path / "g.nir", two_layers(nir, "LIF")[0])
+    with pytest.raises(InputError, match=r"--teacher-dt SECONDS.*snnTorch, whose step is 0\.0001"):
+        run_study((events, np.arange(150) % 3), [], esn=tmp_path / "g.nir", config={"fs": 200})
+    with pytest.raises(InputError, match="shortest time constant"):
+        load_teacher(tmp_path / "g.nir", 0.005)
+    with pytest.warns(NeuroRCWarning, match="say which with --reset"):
+        teacher = load_teacher(tmp_path / "g.nir", 1e-4)
+    with pytest.warns(NeuroRCWarning, match="can't hold the graph weight for weight.*its reset"):
+        assert not neuro_rc.transfer_reservoir(teacher, events, "xylo").is_copy
+
+
+def test_a_damaged_graph_gets_a_plain_message(nir, tmp_path):
+    import h5py
+
+    path = tmp_path / "g.nir"
+    for damage, message in (
+        ({"node/nodes/a/tau": None}, "not a readable NIR graph"),
+        ({"node/nodes/a/type": "Future"}, r"unsupported nodes: a \(Future\)"),
+        ({"node/nodes/b/weight": np.ones((3, 5))}, "b takes 5 values, but gets 8"),
+    ):
+        nir.write(path, two_layers(nir, "LIF")[0])
+        with h5py.File(path, "r+") as file:
+            for name, value in damage.items():
+                del file[name]
+                file.update({} if value is None else {name: value})
+        with pytest.raises(InputError, match=rf"g\.nir: {message}"):
+            load_teacher(path, 1e-4, "zero")
+
+
+@pytest.mark.parametrize(
+    ("name", "reset", "on", "right"),
+    [("bias_zero", "zero", "loihi", 271), ("noBias_subtract", "subtract", "xylo", 272)],
+)
+def test_the_published_braille_graphs(name, reset, on, right, nir, real_data, cli, tmp_path):
+    graph = real_data / f"nir-hardware/braille_noDelay_{name}.nir"
+    command = ["run", real_data / "braille/braille.npz", "--teacher", graph, "--teacher-dt", 1e-4]
+    command += ["--reset", reset, "--profile", on, "--chips", 0, "--readout", "inherited"]
+    assert cli(*command, "--out", tmp_path).status == 0
+    *_, own, chip = neuro_rc.load_report(tmp_path).results
+    assert (np.trace(own.confusion), chip.accuracy >= own.accuracy - 0.05) == (right, True)
 
 
 def test_plain_weight_arrays_are_a_teacher(tmp_path):

@@ -33,6 +33,7 @@ class IntegerNeuron(NeuronModel[Digital]):
     brian2_step: ClassVar[str]
     """Sets `fired`. Doubles hold these integers exactly."""
     c_step: ClassVar[str]
+    subtracts: ClassVar[bool] = False
     early_decays: ClassVar[int] = 0
     """How often a current decays before the membrane first sees it."""
 
@@ -45,7 +46,11 @@ class IntegerNeuron(NeuronModel[Digital]):
         """The nearest that can be set."""
 
     @abstractmethod
-    def own_registers(self, bias: NDArray[np.float64]) -> Mapping[str, object]:
+    def tau_for(self, loss: float) -> float:
+        """The time constant for which `decay` comes nearest to that `loss` in a step."""
+
+    @abstractmethod
+    def own_registers(self, bias: NDArray[np.float64], outputs: int) -> Mapping[str, object]:
         """With the `bias` as it can be set."""
 
     def realisable_strengths(
@@ -53,32 +58,37 @@ class IntegerNeuron(NeuronModel[Digital]):
     ) -> NDArray[np.float64]:
         """The slow one is followed."""
         taus = self.profile.synapses.tau_fast or tau_slow[0], tau_slow[0]
-        threshold = self._threshold(strengths[0, 2], tau_slow[0])
-        return np.tile(np.repeat([*map(self._charge, taus)], 2) / threshold, (len(strengths), 1))
+        tau_mem = self.profile.neuron.tau_mem
+        threshold = self._threshold(strengths[0, 2], tau_slow[0], tau_mem)
+        charges = [self.charge(tau, tau_mem) for tau in taus]
+        return np.tile(np.repeat(charges, 2) / threshold, (len(strengths), 1))
 
     def circuits(self, settings: CoreSettings, chip: Chip | None, drifted: bool) -> Circuits:
-        neuron, tau_slow, count = self.profile.neuron, settings.tau_slow[0], len(settings.dc)
-        taus = self.profile.synapses.tau_fast or tau_slow, tau_slow, neuron.tau_mem
-        fast, slow, membrane = map(self.decay, taus)
-        threshold, top = (
-            self._threshold(settings.strengths[0, 2], tau_slow),
-            2 ** (neuron.state_bits - 1),
-        )
-        unit = threshold * membrane.loss
-        values = {
+        """Registers are single numbers, unless the neurons have `factors` of their own."""
+        neuron, count, shift = self.profile.neuron, len(settings.dc), settings.weight_shift
+        shared = np.array([[neuron.tau_mem, settings.tau_slow[0], settings.strengths[0, 2]]])
+        own = shared if settings.factors is None else shared * settings.factors
+        columns = zip(*(self._settings(*row) for row in own.tolist()), strict=True)
+        fast, slow, membrane, threshold = map(np.array, columns)
+        top = 2 ** (neuron.state_bits - 1)
+        threshold = np.minimum(threshold << shift, top // 2)
+        unit, kept = threshold * membrane[:, 1], 1 - np.column_stack([fast[:, 1], slow[:, 1]])
+        registers = {
             "current_unit": unit,
-            "decay": np.tile(np.repeat([1 - fast.loss, 1 - slow.loss], 2), (count, 1)),
-            "jump": np.tile(TYPE_SIGNS.astype(float), (count, 1)),
             "threshold": threshold,
-            "top": top,
-            "fast_register": fast.register,
-            "slow_register": slow.register,
-            "membrane_register": membrane.register,
+            "fast_register": fast[:, 0].astype(np.int64),
+            "slow_register": slow[:, 0].astype(np.int64),
+            "membrane_register": membrane[:, 0].astype(np.int64),
         }
-        return cast(
-            Circuits,
-            {**values, **self.own_registers(np.clip(settings.dc * unit, 1 - top, top - 1))},
-        )
+        values = {
+            **{k: v.item() if settings.factors is None else v for k, v in registers.items()},
+            "decay": np.broadcast_to(kept.repeat(2, axis=1), (count, 4)).copy(),
+            "jump": np.tile(TYPE_SIGNS.astype(float), (count, 1)),
+            "top": top,
+            "weight_shift": self.weight_shift + shift,
+        }
+        bias = np.clip(settings.dc * unit, 1 - top, top - 1)
+        return cast(Circuits, {**values, **self.own_registers(bias, settings.outputs)})
 
     def kernel_parameters(self, circuits: Circuits, dtype: np.dtype) -> tuple:
         return self.parameter_type(**self._registers(circuits))
@@ -100,19 +110,31 @@ class IntegerNeuron(NeuronModel[Digital]):
             self._registers(circuits),
         )
 
-    def _registers(self, circuits: Circuits) -> dict[str, object]:
-        return {k: v for k, v in circuits.items() if k in self.parameter_type.__annotations__}
+    def synapse_gain(self, tau: float) -> float:
+        """What one step of weight adds to the voltage in all, before any leak."""
+        return 2**self.weight_shift * (1 / self.decay(tau).loss - self.early_decays)
 
-    def _charge(self, tau: float) -> float:
+    def charge(self, tau: float, tau_mem: float) -> float:
         """The time integral of the voltage that one step of weight causes."""
-        steps, membrane = (
-            1 / self.decay(tau).loss - self.early_decays,
-            self.decay(self.profile.neuron.tau_mem),
-        )
-        return float(2**self.weight_shift * steps * self.profile.dt / membrane.loss)
+        return float(self.synapse_gain(tau) * self.profile.dt / self.decay(tau_mem).loss)
 
-    def _threshold(self, strength: float, tau_slow: float) -> int:
+    def _registers(self, circuits: Circuits) -> dict[str, object]:
+        count, declared = len(circuits["bias"]), self.parameter_type.__annotations__
+        return {
+            name: value if declared[name] is int else np.full(count, value, np.int64)
+            for name, value in circuits.items()
+            if name in declared
+        }
+
+    def _settings(
+        self, tau_mem: float, tau_slow: float, strength: float
+    ) -> tuple[Decay, Decay, Decay, int]:
+        taus = self.profile.synapses.tau_fast or tau_slow, tau_slow, tau_mem
+        fast, slow, membrane = map(self.decay, taus)
+        return fast, slow, membrane, self._threshold(strength, tau_slow, tau_mem)
+
+    def _threshold(self, strength: float, tau_slow: float, tau_mem: float) -> int:
         """At most half the states' range, which leaves room above and below."""
         highest, step = 2 ** (self.profile.neuron.state_bits - 2), 2**self.weight_shift
-        wanted = min(self._charge(tau_slow) / max(strength, 1e-300), highest)
+        wanted = min(self.charge(tau_slow, tau_mem) / max(strength, 1e-300), highest)
         return int(max(round(wanted / step), 1) * step)

@@ -20,12 +20,16 @@ def _fixed_point_decay(x: str, numerator: str) -> str:
     return f"{x} = sign({x}) * floor(abs({x}) * (1 - {numerator} / 2.0**decay_bits))"
 
 
+def bias_exponents(bias: np.ndarray) -> NDArray[np.int32]:
+    return np.maximum(np.frexp(bias)[1] - _BIAS_BITS, 0)
+
+
 class LoihiRegisters(NamedTuple):
     bias: NDArray[np.int64]
-    threshold: int
+    threshold: NDArray[np.int64]
     top: int
-    slow_register: int
-    membrane_register: int
+    slow_register: NDArray[np.int64]
+    membrane_register: NDArray[np.int64]
     decay_bits: int
     weight_shift: int
 
@@ -48,11 +52,12 @@ static long decayed(long long x, long numerator) {
 
 static int update(State *s, int n, const int events[4]) {
   long arrived = (events[2] - events[3]) * (1L << weight_shift);
-  long current = decayed(s->slow[n], slow_register) + arrived;
+  long current = decayed(s->slow[n], slow_register[n]) + arrived;
   s->slow[n] = (long)((unsigned long)(current + top - 1) % (2 * top)) - (top - 1);
-  long v = clip(decayed(s->v[n], membrane_register) + s->slow[n] + bias[n], 1 - top, top - 1);
-  s->v[n] = v > threshold ? 0 : v;
-  return v > threshold;
+  long v = decayed(s->v[n], membrane_register[n]) + s->slow[n] + bias[n];
+  v = clip(v, 1 - top, top - 1);
+  s->v[n] = v > threshold[n] ? 0 : v;
+  return v > threshold[n];
 }"""
 
     @property
@@ -64,11 +69,15 @@ static int update(State *s, int n, const int events[4]) {
         numerator = min(max(round(-unity * math.expm1(-self.profile.dt / tau)), 1), unity - 1)
         return Decay(numerator, numerator / unity)
 
-    def own_registers(self, bias: NDArray[np.float64]) -> dict[str, object]:
-        step = 2.0 ** np.maximum(np.frexp(bias)[1] - _BIAS_BITS, 0)
+    def tau_for(self, loss: float) -> float:
+        return -self.profile.dt / math.log(max(1 - loss, 2.0**-self.profile.neuron.decay_bits))
+
+    def own_registers(self, bias: NDArray[np.float64], outputs: int) -> dict[str, object]:
+        most = 2.0 ** (_BIAS_BITS + self.profile.neuron.bias_exponent) - 1
+        bias = np.clip(bias, -most, most)
+        step = 2.0 ** bias_exponents(bias)
         return {
             "decay_bits": self.profile.neuron.decay_bits,
-            "weight_shift": self.weight_shift,
             "bias": np.rint(np.trunc(bias / step) * step).astype(np.int64),
         }
 
@@ -83,11 +92,13 @@ def _fixed_point_decayed(x: Vector, numerator: int, bits: int) -> Vector:
 
 @implements(step_tile, LoihiRegisters)
 def _step(parameters: LoihiRegisters, neurons: Neurons, arrivals: Arrivals, moment: Moment) -> None:
-    bias, threshold, top, slow_decay, membrane_decay, bits, shift = parameters
+    bias, thresholds, top, slow_decays, membrane_decays, bits, shift = parameters
     v, currents, _ = neurons
     events, injected, _, fired = arrivals
     for neuron in range(moment.first, moment.stop):
         row, steady = 4 * (neuron - moment.first), full(bias[neuron], v)
+        threshold, slow_decay = thresholds[neuron], slow_decays[neuron]
+        membrane_decay = membrane_decays[neuron]
         if len(injected):
             steady += load(injected, moment.first_injected + neuron)
         arrived = load(events, row + 2) - load(events, row + 3)

@@ -27,6 +27,12 @@ class CoreSettings(Protocol):
     def tau_slow(self) -> NDArray[np.float64]: ...
     @property
     def dc(self) -> NDArray[np.float64]: ...
+    @property
+    def factors(self) -> NDArray[np.float64] | None: ...
+    @property
+    def weight_shift(self) -> int: ...
+    @property
+    def outputs(self) -> int: ...
 
 
 class CNeuron(NamedTuple):
@@ -43,6 +49,10 @@ class NeuronModel(ABC, Generic[ProfileType]):
 
     is_integer: ClassVar[bool] = False
     """Then one threshold sets all strengths, and a decay has few settings."""
+    most_shift: ClassVar[int] = 0
+    """The largest `weight_shift` of a network."""
+    output_neurons: ClassVar[int] = 0
+    """Of a kind of their own, which give at most one spike a step and reach no synapse."""
     current_unit: ClassVar[str] = "thresholds"
     reset_rule: ClassVar[str] = "to zero"
 

@@ -19,22 +19,23 @@ def _shift_decay(x: str, shift: str) -> str:
 
 class XyloRegisters(NamedTuple):
     bias: NDArray[np.int64]
-    threshold: int
+    threshold: NDArray[np.int64]
     top: int
-    fast_register: int
-    slow_register: int
-    membrane_register: int
-    most_spikes: int
+    fast_register: NDArray[np.int64]
+    slow_register: NDArray[np.int64]
+    membrane_register: NDArray[np.int64]
+    most_spikes: NDArray[np.int64]
+    weight_shift: int
 
 
 class Xylo(IntegerNeuron[XyloProfile]):
     parameter_type = XyloRegisters
     reset_rule = "subtract the threshold for each spike"
-    early_decays = 1
+    subtracts, most_shift, output_neurons, early_decays = True, 7, 8, 1
     # The 0.5 guards against Brian2 multiplying by a reciprocal.
     brian2_step = f"""
-        fast = clip(fast + fast_excitatory + fast_inhibitory, -top, top - 1)
-        slow = clip(slow + slow_excitatory + slow_inhibitory, -top, top - 1)
+        fast = clip(fast + (fast_excitatory + fast_inhibitory) * 2.0**weight_shift, -top, top - 1)
+        slow = clip(slow + (slow_excitatory + slow_inhibitory) * 2.0**weight_shift, -top, top - 1)
         {_shift_decay("fast", "fast_register")}
         {_shift_decay("slow", "slow_register")}
         {_shift_decay("v", "membrane_register")}
@@ -49,12 +50,14 @@ static long decayed(long x, long shift) {
 }
 
 static int update(State *s, int n, const int events[4]) {
-  s->fast[n] = decayed(clip(s->fast[n] + events[0] - events[1], -top, top - 1), fast_register);
-  s->slow[n] = decayed(clip(s->slow[n] + events[2] - events[3], -top, top - 1), slow_register);
-  long v = decayed(s->v[n], membrane_register) + s->fast[n] + s->slow[n] + bias[n];
+  long fast = s->fast[n] + (events[0] - events[1]) * (1L << weight_shift);
+  long slow = s->slow[n] + (events[2] - events[3]) * (1L << weight_shift);
+  s->fast[n] = decayed(clip(fast, -top, top - 1), fast_register[n]);
+  s->slow[n] = decayed(clip(slow, -top, top - 1), slow_register[n]);
+  long v = decayed(s->v[n], membrane_register[n]) + s->fast[n] + s->slow[n] + bias[n];
   v = clip(v, -top, top - 1);
-  int spikes = clip(v / threshold, 0, most_spikes);
-  s->v[n] = v - spikes * threshold;
+  int spikes = clip(v / threshold[n], 0, most_spikes[n]);
+  s->v[n] = v - spikes * threshold[n];
   return spikes;
 }"""
 
@@ -62,8 +65,12 @@ static int update(State *s, int n, const int events[4]) {
         shift = min(max(round(math.log2(tau / self.profile.dt)), 1), 15)
         return Decay(shift, 2.0**-shift)
 
-    def own_registers(self, bias: NDArray[np.float64]) -> dict[str, object]:
-        most = self.profile.neuron.spikes_per_step
+    def tau_for(self, loss: float) -> float:
+        return self.profile.dt / min(loss, 0.5)
+
+    def own_registers(self, bias: NDArray[np.float64], outputs: int) -> dict[str, object]:
+        most = np.full(len(bias), self.profile.neuron.spikes_per_step)
+        most[len(bias) - outputs :] = 1
         return {"most_spikes": most, "bias": np.rint(bias).astype(np.int64)}
 
 
@@ -75,22 +82,27 @@ def _shift_decayed(x: Vector, shift: int) -> Vector:
 
 @implements(step_tile, XyloRegisters)
 def _step(parameters: XyloRegisters, neurons: Neurons, arrivals: Arrivals, moment: Moment) -> None:
-    bias, threshold, top, fast_shift, slow_shift, membrane_shift, most_spikes = parameters
+    bias, thresholds, top, fast_shifts, slow_shifts, membrane_shifts, most_spikes, shift = (
+        parameters
+    )
     v, currents, _ = neurons
     events, injected, _, fired = arrivals
     for neuron in range(moment.first, moment.stop):
         row, steady = 4 * (neuron - moment.first), full(bias[neuron], v)
+        threshold, membrane_shift = thresholds[neuron], membrane_shifts[neuron]
         if len(injected):
             steady += load(injected, moment.first_injected + neuron)
-        fast = load(currents, 2 * neuron) + (load(events, row) - load(events, row + 1))
-        slow = load(currents, 2 * neuron + 1) + (load(events, row + 2) - load(events, row + 3))
-        fast = _shift_decayed(clip(fast, -top, top - 1), fast_shift)
-        slow = _shift_decayed(clip(slow, -top, top - 1), slow_shift)
+        fast = load(currents, 2 * neuron) + ((load(events, row) - load(events, row + 1)) << shift)
+        slow = load(currents, 2 * neuron + 1) + (
+            (load(events, row + 2) - load(events, row + 3)) << shift
+        )
+        fast = _shift_decayed(clip(fast, -top, top - 1), fast_shifts[neuron])
+        slow = _shift_decayed(clip(slow, -top, top - 1), slow_shifts[neuron])
         after = _shift_decayed(load(v, neuron), membrane_shift) + fast + slow + steady
         after, spikes = clip(after, -top, top - 1), full(0, v)
         for share in (16, 8, 4, 2, 1):  # long division, which vector units lack
             taken = where(after < share * threshold, 0, full(share, v))
-            taken = where(spikes + share > most_spikes, 0, taken)
+            taken = where(spikes + share > most_spikes[neuron], 0, taken)
             after, spikes = after - taken * threshold, spikes + taken
         store(currents, 2 * neuron, fast)
         store(currents, 2 * neuron + 1, slow)
