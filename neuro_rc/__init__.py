@@ -22,6 +22,7 @@ _MODULES = {
     "neuro_rc.data.dataset": ["Dataset", "Split"],
     "neuro_rc.evaluation.rows": ["Row"],
     "neuro_rc.frontends.ecg.synthetic": ["synthetic_cohort"],
+    "neuro_rc.frontends.inspection": ["inspect_data"],
     "neuro_rc.frontends.loading": ["load_data"],
     "neuro_rc.model.model": ["MethodModel", "Model"],
     "neuro_rc.model.predict": ["predict_file"],
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from neuro_rc.data.dataset import Split as Split
     from neuro_rc.evaluation.rows import Row as Row
     from neuro_rc.frontends.ecg.synthetic import synthetic_cohort as synthetic_cohort
+    from neuro_rc.frontends.inspection import inspect_data as inspect_data
     from neuro_rc.frontends.loading import load_data as load_data
     from neuro_rc.model.model import MethodModel as MethodModel
     from neuro_rc.model.model import Model as Model

@@ -4,13 +4,19 @@ import csv
 import re
 from collections import Counter
 
+import numpy as np
+
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I)  # noqa: RUF001
-_CLOCK = re.compile(r"[\['\"]*(\d{4}-\d\d-\d\d[T ])?\d+:\d\d(:\d\d)?([.,]\d+)?.{0,14}")
+DATE = r"(?:\d{1,4}[-/. ]+(?:\d\d?|[^\W\d]{3,9})|[^\W\d]{3,9}\.? \d\d?)[-/., ]+\d{1,4}"
+_MOMENT = re.compile(rf"\[?(?:{DATE}[T_, ]+)?\d+:\d\d(:\d\d)?([.,:]\d+)?.{{0,14}}")
+_DAY = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2(\d\d){1,2}")
 _UNIT = re.compile(
-    r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro)\w+|samples?|adu|nu|-+"
+    r"[munµμpk]?(v|s|a|f|hz|sec|secs|volts?|seconds?)|(milli|micro|nano)\w+|samples?|adu|nu|-+"
+    r"|sequence|hh:mm:ss\S*|[\d.]+ m?s(ec)?"
 )
+_FEWEST_COUNTED = 6
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
 
 
@@ -22,6 +28,19 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+def is_moment(text: str) -> bool:
+    """A clock's reading, perhaps after a date."""
+    return bool(_MOMENT.fullmatch(text))
+
+
+def is_day(text: str) -> bool:
+    return bool(_DAY.fullmatch(text))
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text.strip("()[] ").lower()))
+
+
 def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
@@ -30,27 +49,15 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def delimiter_of(lines: list[str]) -> str:
-    """The first one that divides most lines. One column with decimal commas has none."""
+    """The first one that divides most lines."""
     for line in lines[:2]:
         if declared := re.fullmatch(r'"?sep=(.)"?', line):
             return declared[1]
     lines = [re.sub(r'"[^"]*"', "0", line) for line in lines if line.strip()]
-    late, every = lines[len(lines) // 2 :], lines
+    late = lines[len(lines) // 2 :]
     for delimiter in _DELIMITERS:
-        if sum(delimiter in line.strip(" ") for line in late) <= len(late) / 2:
-            continue
-        is_fraction = [
-            bool(re.fullmatch(r"\s*-?\d+(,\d+)?([eE][-+]?\d+)?\s*", line)) for line in every
-        ]
-        header = [line for line, fraction in zip(every, is_fraction, strict=True) if not fraction]
-        one_column = all(is_fraction[-len(late) :]) and (
-            "," not in header[-1] if header else any(re.search(r",0\d|-0,", line) for line in every)
-        )
-        if delimiter == "," and one_column:
-            return ";"
-        if delimiter == "," and all(_spaced_fractions(line) for line in late):
-            return " "
-        return delimiter
+        if sum(delimiter in line.strip(" ") for line in late) > len(late) / 2:
+            return " " if delimiter == "," and all(map(_spaced_fractions, late)) else delimiter
     return "\t"
 
 
@@ -78,9 +85,42 @@ def is_data(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if set(cells) <= {"-", "--"}:  # a units row that gives none
         return False
-    values = [is_number(c) or c.lower() in MISSING or bool(_CLOCK.fullmatch(c)) for c in cells]
+    values = [_is_value(cell) or cell.lower() in MISSING for cell in cells]
     # A title such as "Sample rate, 360" holds a number too, but starts with words.
     return any(values) and (values[0] or sum(values) > len(cells) / 2)
+
+
+def first_data_row(rows: list[list[str]], full: list[int]) -> int | None:
+    """Rows that are mostly words count if they have their numbers where the last row has."""
+    last = [*map(_is_value, rows[full[-1]])]
+    wordy = any(last) and not is_data(rows[full[-1]])
+    found = (n for n in full if is_data(rows[n]) or (wordy and [*map(_is_value, rows[n])] == last))
+    first, second = next(found, None), next(found, None)
+    if first is not None and second is not None and _numbers_columns(rows[first], rows[second]):
+        return second
+    return first
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_moment(cell) or is_day(cell)
+
+
+def _numbers_columns(row: list[str], below: list[str]) -> bool:
+    """A header such as pandas writes, which counts the columns; or one that gives their times."""
+
+    def counts(cells: list[str]) -> bool:
+        plain = (re.fullmatch(r"-?\d+([.,]\d+)?", cell) for cell in cells)
+        numbers = np.array([float(found[0].replace(",", ".")) for found in plain if found])
+        steps = np.diff(numbers)
+        if len(numbers) < _FEWEST_COUNTED:
+            differs = not row[0] or not all(map(str.isdecimal, filter(is_number, below)))
+            counted = [cell for cell in cells if is_number(cell)] == [
+                *map(str, range(len(numbers)))
+            ]
+            return counted and differs and sum(map(bool, below)) > 1 and len(numbers) > bool(row[0])
+        return numbers[0] in (0, 1) and steps[0] > 0 and np.allclose(steps, steps[0])
+
+    return counts(row) and not counts(below)
 
 
 def names_and_units(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
@@ -89,12 +129,12 @@ def names_and_units(rows: list[list[str]], width: int) -> tuple[list[str], list[
     units = [""] * width
     if len(rows) > 1:
         last = [cell.strip("()[] ") for cell in rows[-1]]
-        if 2 * sum(bool(_UNIT.fullmatch(cell.lower())) for cell in last) >= sum(map(bool, last)):
+        if 0 < sum(map(is_unit, last)) * 2 >= sum(not is_number(cell) for cell in last if cell):
             units, rows = last, rows[:-1]
     names = [name.lstrip("#% ") for name in rows[-1]] if rows else [""] * width
     for column, name in enumerate(names):
         found = _NAME_AND_UNIT.fullmatch(name) or re.fullmatch(
-            r"(.+?)[_ /]+([muµμ]V|m?s|sec)", name
+            r"(.+?)[_ /]+([muµμ]V|[munµμ]?s|sec)", name
         )
         if found:
             names[column], units[column] = found[1], found[2]
@@ -103,7 +143,7 @@ def names_and_units(rows: list[list[str]], width: int) -> tuple[list[str], list[
 
 def has_decimal_comma(cells: list[str], delimiter: str) -> bool:
     """Cells such as 1,234 or 1.234 could be either, and then the delimiter decides."""
-    numbers = [cell for cell in cells if is_number(cell)]
+    numbers = [cell for cell in cells if is_number(cell) and not is_day(cell)]
     for mark, other in (",.", ".,"):
         fractions = [
             cell

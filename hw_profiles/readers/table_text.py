@@ -4,15 +4,16 @@ import csv
 import io
 import re
 import zipfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 from hw_profiles.errors import InputError
-from hw_profiles.notes import warn
-from hw_profiles.readers.text import code_page, decode_text
+from hw_profiles.readers.text import decode_text, decode_words
 
 MAX_TABLE_BYTES = 4 << 30
 MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
+MAX_WORKBOOK_CELLS = 20_000_000  # rows x columns
 
 
 def table_text(path: Path, holds_words: bool) -> str:
@@ -28,19 +29,7 @@ def table_text(path: Path, holds_words: bool) -> str:
                 raise InputError(f"{path}: this is not text; save a table as CSV or xlsx")
             file.seek(0)
             raw = file.read()
-        content = decode_text(raw)
-        if (
-            holds_words
-            and not code_page.get()
-            and 0 not in start
-            and "\ufffd" in raw.decode(errors="replace")
-        ):
-            message = (
-                f"{path}: it is not Unicode, so Windows-1252 is assumed; if names come out "
-                "garbled, save it as UTF-8, or name its code page: neuro-rc --encoding cp1251 ..."
-            )
-            warn(message)
-        return content
+        return decode_words(raw, path) if holds_words else decode_text(raw)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
 
@@ -56,14 +45,32 @@ def _workbook_as_text(path: Path, file: BinaryIO) -> str:
             raise ValueError(f"it unpacks to {unpacked} bytes; the limit is {MAX_WORKBOOK_BYTES}")
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
-            rows = [row or ("",) for row in sheet.iter_rows(values_only=True)]
-            if any(cell not in (None, "") for row in rows for cell in row):
+            if rows := _filled_rows(sheet.iter_rows(values_only=True)):
                 text, width = io.StringIO(), max(map(len, rows))
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
                 for row in rows:
                     cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
                     writer.writerow(cells + [""] * (width + 1 - len(row)))
                 return text.getvalue()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except Exception as error:  # openpyxl reports a damaged file with whatever its parser hits
         raise InputError(f"{path}: not a readable xlsx workbook ({error})") from error
     return ""
+
+
+def _filled_rows(sheet: Iterable[Sequence[object]]) -> list[Sequence[object]]:
+    """Up to the last cell that holds anything. The size that a sheet declares may be wrong."""
+    rows: list[Sequence[object]] = []
+    width = walked = 0
+    for number, row in enumerate(sheet, 1):
+        filled = next((n for n in range(len(row), 0, -1) if row[n - 1] not in (None, "")), 0)
+        width, walked = max(width, filled), walked + len(row) + 1
+        if max(walked, number * width * bool(filled)) > MAX_WORKBOOK_CELLS:
+            raise InputError(
+                f"it reaches row {number} and column {width or len(row)}, but rows times columns "
+                f"may be at most {MAX_WORKBOOK_CELLS}; is there a stray cell?"
+            )
+        if filled:
+            rows += [*[()] * (number - 1 - len(rows)), row[:filled]]
+    return rows

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
+from hw_profiles.readers.decimal_commas import with_points
 from hw_profiles.readers.table_layout import (
     MISSING,
     cleaned,
     delimiter_of,
+    first_data_row,
     full_rows,
     has_decimal_comma,
     is_data,
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
 MAX_COLUMNS = 100_000
 
 _OPENING_LINES = 200
+_SHORTEST_ROW = 16
 _PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
 
 
@@ -44,12 +49,14 @@ class Table:
     units: list[str]
     cells: "pd.DataFrame"
     """Indexed by line number. Columns that parsed as numbers hold numbers."""
-    decimal_comma: bool
+    decimal_comma: bool = False
+    preamble: list[str] = field(default_factory=list)
+    """The lines above the cells, as they were written."""
 
     def __len__(self) -> int:
         return len(self.cells)
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         """The names in lower case, with words joined by underscores."""
         return [*map(key_of, self.names)]
@@ -80,13 +87,24 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the column's first cells are numbers."""
-        cells = self.cells.iloc[:, column].dropna()[:_OPENING_LINES].tolist()
+        own = self.cells.iloc[:, column]
+        if own.dtype.kind in "iuf":
+            return bool(own.notna().any())
+        cells = own.dropna().iloc[:_OPENING_LINES].tolist()
         kinds = [is_number(text) for text in map(cleaned, cells) if text.lower() not in MISSING]
         return sum(kinds) > len(kinds) / 2
 
+    def rows(self, rows: slice | list[int] | np.ndarray) -> "Table":
+        return replace(self, cells=self.cells.iloc[rows])
+
+    def title(self, column: int) -> str:
+        return (
+            f"column {self.names[column]!r:.40}" if self.names[column] else f"column {column + 1}"
+        )
+
     def error(self, row: int, column: int, cause: str) -> InputError:
-        name = repr(self.names[column]) if self.names[column] else column + 1
-        return InputError(f"{self.path}: line {self.cells.index[row]}, column {name}: {cause}")
+        line = self.cells.index[row]
+        return InputError(f"{self.path}: line {line}, {self.title(column)}: {cause}")
 
     def _number(self, row: int, text: str, column: int) -> float:
         if text.lower() in MISSING:
@@ -113,18 +131,21 @@ def read_table(path: Path, text: bool = False) -> Table:
     return parse_table(path, table_text(path, text), text)
 
 
-def parse_table(path: Path, content: str, text: bool = False, ragged: bool = False) -> Table:
+def parse_table(
+    path: Path, content: str, text: bool = False, ragged: bool = False, decimal: str | None = None
+) -> Table:
     """A table of measurements, whose header is found by where the numbers start.
 
     With `text`, cells stay as they were typed and the first full row is left among them: only the
     caller can tell whether it is a header. See `with_header`. With `ragged`, rows may be of any
-    length.
+    length. The `decimal` mark, point or comma, is otherwise told from the numbers.
     """
     import pandas as pd
 
-    opening = [
-        line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)
-    ]
+    opening = _opening(content)
+    if not text and delimiter_of(opening) == ",":
+        opening = _opening(content := with_points(path, content, opening, decimal))
+        decimal = decimal if '"' in "".join(opening[-1:]) else None
     delimiter = delimiter_of(opening)
     try:
         rows = [split_line(line, delimiter) for line in opening]
@@ -135,7 +156,7 @@ def parse_table(path: Path, content: str, text: bool = False, ragged: bool = Fal
         full = sorted({*full, *(n for n, row in enumerate(rows) if len(row) > 2 and is_data(row))})
     if not full:
         raise InputError(f"{path}: the table is empty")
-    first = full[0] if text else next((n for n in full if is_data(rows[n])), None)
+    first = full[0] if text else first_data_row(rows, full)
     if first is None:
         raise InputError(f"{path}: no row of numbers is among its first {_OPENING_LINES} lines")
     width = max(len(rows[line]) for line in full)
@@ -145,6 +166,7 @@ def parse_table(path: Path, content: str, text: bool = False, ragged: bool = Fal
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: {width} columns; the limit is {MAX_COLUMNS}")
     comma = has_decimal_comma([cell for row in rows[first:] for cell in row], delimiter)
+    comma = decimal == "comma" if decimal else comma
     try:
         cells = pd.read_csv(
             io.BytesIO(content.encode(errors="replace").split(b"\n", first)[-1]),
@@ -166,17 +188,39 @@ def parse_table(path: Path, content: str, text: bool = False, ragged: bool = Fal
     if len(cells) and cells.index[0] != first + 1:
         raise InputError(f"{path}: its rows have different numbers of cells")
     names, units = names_and_units([rows[line] for line in full if line < first], width)
-    return _without_blanks(Table(path, names, units, cells, comma))
+    return _without_blanks(Table(path, names, units, cells, comma, opening[:first]))
 
 
-def with_header(table: Table, known: set[str]) -> Table:
+def transposed(content: str, most_rows: int) -> str | None:
+    """A table of a few long rows, with those as its columns. None if it has another shape."""
+    opening = [line for line in _opening(content) if line.strip()]
+    if not opening or len(opening) == _OPENING_LINES:
+        return None
+    delimiter = delimiter_of([max(opening, key=len)[:10_000]])
+    try:
+        rows = [split_line(line, delimiter) for line in content.split("\n") if line.strip()]
+    except csv.Error:
+        return None
+    longest = max(map(len, rows))
+    long = [row for row in rows if len(row) > longest / 2]
+    if len(long) > most_rows or longest < 8 * len(long) + _SHORTEST_ROW:
+        return None
+    notes = [" ".join(row) for row in rows if len(row) <= longest / 2]
+    return "\n".join([*notes, *map("\t".join, zip_longest(*long, fillvalue=""))])
+
+
+def _opening(content: str) -> list[str]:
+    return [line.rstrip("\n") for line in islice(io.StringIO(content[: 1 << 24]), _OPENING_LINES)]
+
+
+def with_header(table: Table, known: set[str] | Callable[[str], object]) -> Table:
     """Take the header of a `text` table from the first row that holds one of the `known` keys."""
     for row in range(min(len(table), 20)):
         names, units = names_and_units(
             [[*map(cleaned, table.cells.iloc[row].fillna(""))]], len(table.names)
         )
         headed = Table(table.path, names, units, table.cells.iloc[row + 1 :], table.decimal_comma)
-        if known & set(headed.keys):
+        if any(map(known if callable(known) else known.__contains__, headed.keys)):
             return headed
     return table
 
@@ -194,7 +238,7 @@ def _without_blanks(table: Table) -> Table:
     if not len(cells):
         raise InputError(f"{table.path}: the table is empty")
     names, units = ([column[c] for c in used] for column in (table.names, table.units))
-    return Table(table.path, names, units, cells.iloc[:, used], table.decimal_comma)
+    return replace(table, names=names, units=units, cells=cells.iloc[:, used])
 
 
 def whole_numbers_plain(cells: list[str]) -> list[str]:

@@ -5,8 +5,10 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 
 from hw_profiles.errors import InputError
+from hw_profiles.notes import warn
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -31,6 +33,16 @@ def decode_text(raw: bytes) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     # Text that was pasted from a page may still be fenced. Line numbers stay as they are.
     return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
+
+
+def decode_words(raw: bytes, path: Path) -> str:
+    """As `decode_text`, for a file whose words would suffer from a wrong guess."""
+    if not code_page.get() and 0 not in raw[:4096] and "\ufffd" in raw.decode(errors="replace"):
+        warn(
+            f"{path}: it is not Unicode, so Windows-1252 is assumed; if names come out "
+            "garbled, save it as UTF-8, or name its code page: neuro-rc --encoding cp1251 ..."
+        )
+    return decode_text(raw)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 from hw_profiles.errors import InputError
-from hw_profiles.readers.text import decode_text
+from hw_profiles.readers.text import decode_words
 
 MAX_SETTINGS_BYTES = 1 << 20
 
@@ -19,7 +19,7 @@ def read_toml(path: Path) -> dict[str, object]:
         raise InputError(f"{path}: {error.strerror}") from error
     if len(raw) > MAX_SETTINGS_BYTES:
         raise InputError(f"{path}: a settings file may be at most {MAX_SETTINGS_BYTES} bytes")
-    text = decode_text(raw)
+    text = decode_words(raw, path)
     # No-break spaces come from pasting, and TOML allows them only within strings.
     text = re.sub(r"(?m)^[^\"'\n]*", lambda found: found[0].replace("\xa0", " "), text)
     try:

@@ -62,7 +62,10 @@ def classify(
                 (folder / Path(file).name).write_bytes(content)
             settings = config_of({"lead": lead or model.lead, "fs": fs}).data
             if place := _file_of_trials(model, folder):
-                table, raw = predict_trials(model, scorer, place, fs), place.trials()[-1]
+                table, raw = (
+                    predict_trials(model, scorer, place, fs),
+                    place.trials(fs, len(model.scaler.mean))[-1],
+                )
                 stated = labels_of_trials(place, raw, settings)
                 trace, rate = np.asarray(raw.trials[0], np.float32)[:, 0], 1 / model.dt
             else:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from neuro_rc.cli import devices, methods, models, page, studies
+from neuro_rc.cli import devices, files, methods, models, page, studies
 from neuro_rc.core.version import __version__
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for _command in (
     studies.demo,
+    files.inspect,
     studies.run,
     models.predict,
     studies.dynamics,

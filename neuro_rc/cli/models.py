@@ -29,6 +29,7 @@ def predict(
         BeatSource | None, Option(help="Otherwise beats are detected only if none is annotated.")
     ] = None,
     labels: o.Labels = None,
+    layout: o.Layout = None,
     annotations: Annotated[
         Path | None, Option(metavar="FILE", help="Also write WFDB annotations, such as 100.nrc.")
     ] = None,
@@ -36,8 +37,10 @@ def predict(
 ) -> None:
     """Run a saved model on beats, sounds, events, records or trials."""
     import neuro_rc
+    from neuro_rc.core.config import config_of
     from neuro_rc.core.files import write_csv
     from neuro_rc.data.formats.wfdb_records import write_annotations
+    from neuro_rc.data.layout.findings import in_a_line
     from neuro_rc.report.terminal import show
 
     for output in filter(None, (out, annotations)):
@@ -47,6 +50,7 @@ def predict(
     table = neuro_rc.predict_file(
         neuro_rc.load_model(model), recording, on, chip, readout=readout.value if readout else None,
         lead=lead, fs=fs, beats=beats.value if beats else None, labels=labels, strict=bool(strict),
+        layout=config_of(o.configured(None, None, layout=layout)).data.layout.model_dump(),
     )  # fmt: skip
     rates = table.attrs.get("fs", {})
     if annotations and len(rates) != 1:
@@ -57,7 +61,8 @@ def predict(
     labels_found = table["label"].value_counts().items() if "label" in table else ()
     counts = ", ".join(f"{count} {name}" for name, count in labels_found)
     found = " of detected beats" if rates and "annotated" not in table else ""
-    show([f"{out}: {len(table)} rows{found}" + f" ({counts})" * bool(counts)])
+    read = in_a_line(table.attrs["layout"])
+    show([read, f"{out}: {len(table)} rows{found}" + f" ({counts})" * bool(counts)])
 
 
 def export(
@@ -76,6 +81,7 @@ def export(
     lead: o.Lead = None,
     fs: o.Fs = None,
     labels: o.Labels = None,
+    layout: o.Layout = None,
 ) -> None:
     """Write a network, with its encoder, readout and test vectors, for a chip toolchain."""
     import neuro_rc
@@ -90,7 +96,7 @@ def export(
         chip,
         readout=readout.value if readout else None,
         data=data,
-        config=o.configured(None, None, lead=lead, fs=fs, labels=labels),
+        config=o.configured(None, None, layout=layout, lead=lead, fs=fs, labels=labels),
     )
     rows = [
         [use.resource, use.per, f"{use.used:g}", f"{use.limit:g}"] for use in manifest.resources

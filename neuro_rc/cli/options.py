@@ -100,6 +100,13 @@ Fs = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, if fi
 Labels = Annotated[
     Path | None, Option(metavar="FILE", help="A table of labels, patients or beats.")
 ]
+Layout = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE",
+        help="Overrides a guess that inspect shows, such as time=millis; may be repeated.",
+    ),
+]
 Strict = Annotated[
     bool | None, Option("--strict/--no-strict", help="Stop at a broken record, or skip it.")
 ]
@@ -111,6 +118,7 @@ def configured(
     refine: bool = False,
     readouts: list[ReadoutKind] | None = None,
     graph: tuple[float | None, ResetName | None] = (None, None),
+    layout: list[str] | None = None,
     **data: object,
 ) -> dict[str, object]:
     """The settings in `file`, with those of --set and then the flags laid over them."""
@@ -120,7 +128,7 @@ def configured(
     from neuro_rc.core.config import Config
 
     changes: dict[str, object] = {}
-    for text in assignments or ():
+    for text in (*(assignments or ()), *(f"data.layout.{text}" for text in layout or ())):
         key, _, word = (part.strip() for part in text.partition("="))
         if not key or not word:
             raise InputError(f"--set: expected KEY=VALUE, such as esn.units=512, not {text!r}")

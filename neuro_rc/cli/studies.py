@@ -36,6 +36,7 @@ def run(
     lead: o.Lead = None,
     fs: o.Fs = None,
     labels: o.Labels = None,
+    layout: o.Layout = None,
     strict: o.Strict = None,
     controls: o.Controls = False,
     refine: o.Refine = False,
@@ -68,6 +69,7 @@ def run(
         refine,
         readouts,
         (teacher_dt, reset),
+        layout,
         lead=lead,
         fs=fs,
         labels=labels,
@@ -161,6 +163,7 @@ def sweep(
     lead: o.Lead = None,
     fs: o.Fs = None,
     labels: o.Labels = None,
+    layout: o.Layout = None,
     strict: o.Strict = None,
     teacher: o.Teacher = None,
     teacher_dt: o.TeacherDt = None,
@@ -192,6 +195,7 @@ def sweep(
         refine,
         readouts,
         (teacher_dt, reset),
+        layout,
         lead=lead,
         fs=fs,
         labels=labels,
@@ -230,11 +234,16 @@ def spikes(
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
     seed: o.Seed = 0,
+    layout: o.Layout = None,
 ) -> None:
     """Train and score a readout on spikes recorded from a real chip."""
     import neuro_rc
 
     result = neuro_rc.score_spikes(
-        table, labels, duration=duration, config=o.configured(config, assignments), seed=seed
+        table,
+        labels,
+        duration=duration,
+        config=o.configured(config, assignments, layout=layout),
+        seed=seed,
     )
     o.finish(result, out)

@@ -26,6 +26,38 @@ SHARED_READOUTS = READOUT_KINDS[:3]
 MAX_UNITS = 8192
 
 
+class LayoutConfig(Choices):
+    """What overrides the guesses about a file. A column is a name, a number from 1, or "none"."""
+
+    form: Literal["recording", "rows", "long", "wide"] | None = Field(
+        None,
+        description="A table holds one recording in columns or in rows; or trials, with a row for "
+        "each step (long) or for each trial (wide)",
+    )
+    time: str | int | None = Field(None, description="The column of times")
+    counter: str | int | None = Field(None, description="The column that counts the samples")
+    signals: list[str | int] = Field([], description="The columns of the input")
+    label: str | int | None = Field(None, description="The column of labels")
+    trial: str | int | None = Field(None, description="The column that names the trial or record")
+    patient: str | int | None = Field(None, description="The column that names the patient")
+    split: str | int | None = Field(None, description="The column that says train or test")
+    time_unit: Literal["s", "ms", "us", "ns", "min"] | None = Field(None, description="Of times")
+    unit: Literal["V", "mV", "uV", "nV"] | None = Field(None, description="Of the signals")
+    dates: Literal["dmy", "mdy"] | None = Field(None, description="The order of day and month")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark")
+    axes: list[Literal["trials", "time", "channels"]] = Field(
+        [], description="Of an array, in their order"
+    )
+    annotator: str | None = Field(
+        None, pattern=r"^\w+$", description="The suffix of WFDB annotation files, or none"
+    )
+    origin: Literal["clock", "start"] | None = Field(
+        None,
+        description="Beats and spikes are timed by a running clock, or from the start of their "
+        "recording or trial",
+    )
+
+
 class DataConfig(Choices):
     lead: str | int | None = Field(
         None, description="ECG lead, by name or index. By default lead II, or else the first"
@@ -82,6 +114,7 @@ class DataConfig(Choices):
         description="Scale each channel to mean 0 and variance 1 on the training set. "
         "By default on, unless you bring your own ESN",
     )
+    layout: LayoutConfig = LayoutConfig()
 
 
 class ESNConfig(Choices):

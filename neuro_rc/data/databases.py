@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
+from hw_profiles.readers.tables import Table
 from neuro_rc.data import mitdb
 
 CHAPMAN_FS = 500.0
@@ -13,6 +15,7 @@ _RECORD_NAMES = {
     "chapman": r"JS\d{5}|MUSE_\d+_\d+_\d+",
     "cinc2017": r"A\d{5}",
     "ptb": r"s\d{4}[_l]re",
+    "ptbxl": r"\d{5}_[lh]r",
     "mitdb": "|".join(mitdb.RECORDS),
     "aha": r"[0-8][0-3]\d\d",
 }
@@ -26,6 +29,7 @@ _CREDITS = {
         f"{_PHYSIONET}. ODC-By 1.0."
     ),
     "ptb": f"PTB Diagnostic ECG Database, with its authors' diagnoses; {_PHYSIONET}.",
+    "ptbxl": f"PTB-XL, with its own labels: Wagner et al. 2020; {_PHYSIONET}. CC BY 4.0.",
     "mitdb": (
         "MIT-BIH Arrhythmia Database, annotated by its cardiologists: Moody and Mark 2001; "
         f"{_PHYSIONET}. ODC-By 1.0."
@@ -45,6 +49,11 @@ _CHAPMAN_RHYTHMS = {
     "195101003": "SAAWR",
     "427393009": "SA",
 }
+# PTB-XL's rhythm statements. The first that a record has names its rhythm.
+_PTBXL_RHYTHMS = (
+    "PACE", "AFIB", "AFLT", "PSVT", "SVTAC", "BIGU", "TRIGU", "SVARR", "STACH", "SBRAD",
+    "SARRH", "SR",
+)  # fmt: skip
 
 
 def database_of(names: Collection[str]) -> str | None:
@@ -74,9 +83,26 @@ def label_in_header(comments: list[str]) -> str | None:
     return rhythm or (None if reason == "n/a" else reason)
 
 
+def with_ptbxl_labels(table: Table) -> Table:
+    """The rows that state a rhythm, with that as their label. The tenth fold is the test set."""
+    codes = [re.findall(r"[A-Z]+", cell) for cell in table.texts(table.keys.index("scp_codes"))]
+    rhythms = [next((name for name in _PTBXL_RHYTHMS if name in own), "") for own in codes]
+    folds = table.find("strat_fold")
+    tested = [""] * len(table) if folds is None else table.texts(folds)
+    cells = table.cells.assign(
+        rhythm=rhythms, split=["test" if fold in ("10", "10.0") else "train" for fold in tested]
+    )
+    names, units = [*table.names, "rhythm", "split"], [*table.units, "", ""]
+    return replace(table, names=names, units=units, cells=cells[cells["rhythm"] != ""])
+
+
+def names_patient(folder: str) -> bool:
+    return bool(re.fullmatch(r"(?i)(patient|subject|participant|sub|user)[_ -]?\d+", folder))
+
+
 def patient_of(path: Path) -> str | None:
-    """PTB keeps each patient's records in one folder."""
-    return path.parent.name if re.fullmatch(r"patient[_ -]?\d+", path.parent.name, re.I) else None
+    """PTB and others keep each patient's records in one folder."""
+    return next(filter(names_patient, path.parts[-2:-4:-1]), None)
 
 
 def is_whole_mitdb(names: Collection[str]) -> bool:

@@ -258,7 +258,8 @@ class Dataset:
             key=lambda k: (len(set(self.labels[folds != k])), len(set(self.labels[folds == k])), k),
         )
         protocol = "stratified by class" if self.targets is None else "split at random"
-        protocol = protocol if self.groups is None else "patient-wise"
+        if self.groups is not None:
+            protocol = "by record" if self.info.get("by_record") else "patient-wise"
         return Split(self[folds != held_out], self[folds == held_out], protocol)
 
 

@@ -34,7 +34,9 @@ def signal_files(folder: Path, labels: Path | None) -> list[Path]:
                 else set()
             )
             stems = {file_of(header, "").name for header in headers}
-            if edf := [f for f in files if f.suffix.lower() == ".edf" and f.stem not in stems]:
+            if edf := [
+                f for f in files if f.suffix.lower() in (".edf", ".bdf") and f.stem not in stems
+            ]:
                 message = (
                     f"{folder}: it holds WFDB records, so {len(edf)} EDF files, such as "
                     f"{edf[0].name}, are not read; put them in a folder of their own"

@@ -41,7 +41,7 @@ class RecordedNoise:
             added = noise.take(np.arange(start, stop)[:, None] + starts[channels], mode="wrap")
             return signals.read(channels, start, stop) + added * gains[channels]
 
-        return replace(signals, reader=reader, units=[""] * len(gains))
+        return replace(signals, reader=reader, units=[""] * len(gains), own_rates=None)
 
     def _unit_noise(self, fs: float) -> NDArray[np.float64]:
         if fs not in self._at_rate:

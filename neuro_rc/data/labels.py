@@ -1,48 +1,34 @@
 """Tables beside the signals, which give labels, patients or beats."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from hw_profiles.readers.tables import Table, read_table, whole_numbers_plain, with_header
+from hw_profiles.readers.table_text import table_text
+from hw_profiles.readers.tables import Table, key_of, parse_table, whole_numbers_plain, with_header
+from neuro_rc.core.config import LayoutConfig
+from neuro_rc.data import databases
 from neuro_rc.data.formats.event_files import TRIAL_KEYS
-from neuro_rc.data.formats.signal_tables import seconds
-from neuro_rc.data.recording import BEAT_CLASS
+from neuro_rc.data.layout.findings import Findings
+from neuro_rc.data.layout.names import Role, asked_column, named, rank, required_column, sides_in
 
-_RECORD = (
-    "record",
-    "file",
-    "filename",
-    "file_name",
-    "recording",
-    "record_name",
-    "name",
-    "trial",
-    "id",
-)
-_LABEL = ("label", "class", "rhythm", "diagnosis", "symbol", "type", "target", "y", "labels")
-_PATIENT = ("patient", "patient_id", "subject", "subject_id", "group", "speaker")
-_SETS = {
-    **dict.fromkeys(("train", "training"), "train"),
-    **dict.fromkeys(("val", "valid", "validation", "dev"), "validation"),
-    **dict.fromkeys(("test", "testing", "eval"), "test"),
-}
-_SAMPLE = ("sample", "sample_number", "sample_index", "peak", "r_peak")
-_TIME = ("time", "seconds", "t", "onset")
-
+_SAMPLE = re.compile(r"(r_?)?(sample|peak)s?(_number|_index)?|index|position")
+_OF_BEATS = re.compile(r"(?i)(ann|annotations?|beats|peaks)$")
+_ROLES: tuple[Role, ...] = ("trial", "label", "patient", "time")
 _TABLE_NAME = re.compile(
-    r"(.*[._ -])?(labels?|annotations?|ann|beats|reference(-v\d+)?|diagnostics|patients|groups)"
-    r"\.(csv|tsv|txt|xlsx)",
+    r"(?:(.*)[._ -]|(.*\d))?(labels?|annotations?|ann|beats|r?peaks|reference(-v\d+)?|diagnostics"
+    r"|patients|groups|ptbxl_database)\.(csv|tsv|txt|xlsx)",
     re.IGNORECASE,
 )
-_BEAT_WORDS = {"NORMAL": "N", "SVEB": "S", "PAC": "S", "APC": "S", "VEB": "V", "PVC": "V"}
-_NOT_BEATS = tuple("+~|\"x![]()ptu`'^sT*D=@")
+# A line as WFDB's rdann prints it: time, sample, symbol and three numbers.
+_RDANN = re.compile(r"(?m)^ *\[?\d[\d:./ ]*\]? +(\d+) +(\S) +-?\d+ +\d+ +-?\d+(?:\s.*)??$")
 
 
 class TrialFacts(NamedTuple):
@@ -57,37 +43,126 @@ class LabelTable:
     """Columns are found by their names. Without a header they are the record and the label."""
 
     table: Table
-    record: int | None
-    label: int | None
-    patient: int | None
+    record: int | None = None
+    label: int | None = None
+    patient: int | None = None
+    split: int | None = None
+    sample: int | None = None
+    time: int | None = None
+    """A table of beats has one of the last two."""
 
     @classmethod
-    def read(cls, path: Path) -> "LabelTable":
-        keys = {*_RECORD, *_LABEL, *_PATIENT, *_SAMPLE, *_TIME}
-        table = with_header(read_table(path, text=True), keys)
-        if any(table.names):
-            found = cls(table, table.find(*_RECORD), table.find(*_LABEL), table.find(*_PATIENT))
-        elif len(table.names) <= 2:
-            found = cls(table, 0 if len(table.names) == 2 else None, len(table.names) - 1, None)
-        else:
-            found = cls(table, None, None, None)
+    def read(cls, path: Path, hints: LayoutConfig | None = None) -> Self:
+        hints = hints or LayoutConfig()
+        table = _headed(path, hints)
+        if not len(table):
+            raise InputError(f"{path}: the table has a header, but no rows")
+        found = cls._by_names(table, hints) if any(table.names) else cls._by_places(table)
+        for role, field in (
+            ("label", "label"),
+            ("patient", "patient"),
+            ("split", "split"),
+            ("trial", "record"),
+        ):
+            if (asked := getattr(hints, role)) is None:
+                continue
+            needed = role == "label" and asked != "none"
+            column = required_column(table, asked, role) if needed else asked_column(table, asked)
+            found = replace(found, **{field: column})  # type: ignore[arg-type]
+        if found.label is None and not found.holds_beats:
+            found = found._with_one_hot_label()
         if found.label is None and found.patient is None and not found.holds_beats:
             raise InputError(
                 f"{path}: no column is called label; name the columns record, label and, if you "
-                "have them, patient and sample or time"
+                "have them, patient and sample or time; or give --layout label=COLUMN"
             )
         return found
 
     @classmethod
-    def within(cls, table: Table) -> "LabelTable":
+    def within(cls, table: Table, hints: LayoutConfig | None = None) -> Self:
         """The columns of a table of spikes that describe their trials."""
+
+        def column(role: Role, vaguest: int = 9) -> int | None:
+            if (asked := getattr(hints, role, None)) is not None:
+                return asked_column(table, asked)
+            return next(
+                (c for c in named(table, role) if (rank(table.keys[c], role) or 0) <= vaguest), None
+            )
+
         return cls(
-            table, table.find(*TRIAL_KEYS), table.find("label", "class"), table.find(*_PATIENT)
+            table, table.find(*TRIAL_KEYS), column("label", 1), column("patient"), column("split")
         )
+
+    @classmethod
+    def _by_names(cls, table: Table, hints: LayoutConfig) -> Self:
+        record, label, patient, time = (next(iter(named(table, role)), None) for role in _ROLES)
+        split = next((c for c in named(table, "split") if sides_in(table, c)), None)
+        found = cls(table, record, label, patient, split)
+        sample = next((c for c, key in enumerate(table.keys) if _SAMPLE.fullmatch(key)), None)
+        if sample is not None and (not table.is_numeric(sample) or _counts_rows(table, sample)):
+            sample = None
+        # With one row a record, a time only says when that was made.
+        words = (c for c in range(len(table.names)) if not table.is_numeric(c))
+        keys = {record, patient, *words} - {None, label, time}
+        if len(table) > 1 and any(
+            len({*table.texts(c)}) == len(table) for c in keys if c is not None
+        ):
+            # But a record's own table may number its beats.
+            if not (owner_of(table.path) and _OF_BEATS.search(table.path.stem)):
+                return found
+            found = replace(found, record=None)
+        return replace(found, sample=sample, time=time)
+
+    @classmethod
+    def _by_places(cls, table: Table) -> Self:
+        if (width := len(table.names)) > 2:
+            return cls(table)
+        of_beats = owner_of(table.path) and _OF_BEATS.search(table.path.stem)
+        if of_beats and table.is_numeric(0) and np.all(np.diff(table.numbers(0)) > 0):
+            found = cls(table, label=1 if width == 2 else None)
+            return (
+                replace(found, time=0) if np.any(table.numbers(0) % 1) else replace(found, sample=0)
+            )
+        return cls(table, 0 if width == 2 else None, width - 1)
+
+    def _with_one_hot_label(self) -> Self:
+        table = self.table
+        cells = {c: whole_numbers_plain(table.texts(c)) for c in range(len(table.names))}
+        marks = {c: own for c, own in cells.items() if {*own} <= {"0", "1"} and table.names[c]}
+        hot = np.array([*marks.values()]).reshape(len(marks), len(table)) == "1"
+        if len(marks) < 2 or np.any(hot.sum(axis=0) != 1):
+            return self
+        labels = np.array([table.names[column] for column in marks])[hot.argmax(axis=0)]
+        wider = replace(
+            table,
+            names=[*table.names, "one-hot"],
+            units=[*table.units, ""],
+            cells=table.cells.assign(label=labels),
+        )
+        return replace(self, table=wider, label=len(table.names))
 
     @property
     def holds_beats(self) -> bool:
-        return self.table.find(*_SAMPLE, *_TIME) is not None
+        return self.sample is not None or self.time is not None
+
+    def findings(self) -> Findings:
+        roles = {"label": self.label, "patient": self.patient, "split": self.split}
+        table = self.table
+        return {
+            r: f"{table.title(c)} of {table.path.name}" for r, c in roles.items() if c is not None
+        }
+
+    def naming(self, is_record: Callable[[str], object]) -> Self:
+        """With the column that names most records, if that of the header names none."""
+        top = self.table.rows(slice(200))
+        hits = [
+            len({*filter(is_record, whole_numbers_plain(top.texts(column)))})
+            * (column not in (self.label, self.sample, self.time))
+            for column in range(len(top.names))
+        ]
+        if not any(hits) or (self.record is not None and hits[self.record]):
+            return self
+        return replace(self, record=hits.index(max(hits)))
 
     def column(self, index: int | None) -> list[str] | None:
         """Every cell must be filled."""
@@ -100,14 +175,7 @@ class LabelTable:
 
     def sets(self) -> list[str] | None:
         """Each row's side of the split, if a column names them: train, validation or test."""
-        if (column := self.table.find("set", "split", "subset")) is None:
-            return None
-        cells = self.table.texts(column)
-        if None in (sides := [*map(set_named, cells)]):
-            if not any(sides):
-                return None
-            raise self.table.error(sides.index(None), column, "the set must be train or test")
-        return [side or "" for side in sides]
+        return None if self.split is None else sides_in(self.table, self.split)
 
     def trial_facts(self) -> dict[str, TrialFacts]:
         """By trial. A trial may have many rows, if they agree."""
@@ -124,34 +192,8 @@ class LabelTable:
                 raise InputError(f"{table.path}: line {line}: trial {trial} is labelled twice")
         return facts
 
-    def rows(self, rows: list[int]) -> "LabelTable":
-        table = Table(**{**vars(self.table), "cells": self.table.cells.iloc[rows]})
-        return LabelTable(table, self.record, self.label, self.patient)
-
-    def beats(self, fs: float) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
-        """Each beat's sample and AAMI class. Beats without a label column are of class Q."""
-        table, sample, time = self.table, self.table.find(*_SAMPLE), self.table.find(*_TIME)
-        if sample is not None:
-            samples = table.numbers(sample, complete=True)
-        elif time is not None:
-            samples = seconds(table, time) * fs
-        else:
-            raise InputError(f"{table.path}: beats need a column called sample or time")
-        if self.label is None:
-            return samples, np.full(len(samples), "Q")
-        classes = []
-        for row, symbol in enumerate(table.texts(self.label)):
-            name = BEAT_CLASS.get(symbol) or _BEAT_WORDS.get(symbol.upper(), "")
-            if not name and symbol not in (*_NOT_BEATS, ""):
-                cause = f"{symbol!r:.40} is neither an AAMI class (N, S, V, F, Q) nor a WFDB symbol"
-                raise table.error(row, self.label, cause)
-            classes.append(name)
-        labels = np.array(classes, str)
-        return samples[labels != ""], labels[labels != ""]
-
-
-def set_named(word: str) -> str | None:
-    return _SETS.get(word.lower())
+    def rows(self, rows: list[int]) -> Self:
+        return replace(self, table=self.table.rows(rows))
 
 
 def stated_split(sides: list[str], origin: Path) -> NDArray[np.bool_] | None:
@@ -171,4 +213,27 @@ def is_label_table(path: Path) -> bool:
 def owner_of(path: Path) -> str:
     """The record that a table such as `100.beats.csv` is named after; empty if there is none."""
     found = _TABLE_NAME.fullmatch(path.name)
-    return found[1][:-1] if found and found[1] else ""
+    return (found[1] or found[2] or "") if found else ""
+
+
+def _headed(path: Path, hints: LayoutConfig) -> Table:
+    text = table_text(path, holds_words=True)
+    if 2 * len(printed := _RDANN.findall(text)) > text.count("\n"):
+        text = "\n".join(map("\t".join, [("sample", "symbol"), *printed]))
+    asked = {
+        key_of(name) for name in (hints.label, hints.patient, hints.trial) if isinstance(name, str)
+    }
+
+    def is_known(key: str) -> bool:
+        # A label such as S is no header.
+        has_role = key != "s" and any(rank(key, role) is not None for role in _ROLES)
+        return has_role or key in asked or bool(_SAMPLE.fullmatch(key))
+
+    table = parse_table(path, text, text=True)
+    table = with_header(table, is_known)
+    is_ptbxl = "scp_codes" in table.keys and not hints.label
+    return databases.with_ptbxl_labels(table) if is_ptbxl else table
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    return len(table) > 1 and bool(np.all(np.diff(table.numbers(column)) == 1))

@@ -9,6 +9,12 @@ Lead = str | int
 
 TWELVE_LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 
+_DERIVED = re.compile(r"(?i)(?<![a-z])(hr|rr|bpm|rate|quality|status|peaks?|flags?)(?![a-z])")
+_OTHER_SIGNALS = re.compile(
+    r"(?i)(?<![a-z])(e[eom]g|eda|ppg|pleth|resp|a?bp|s[ap]o2|temp|acc|gyr|batt|marker)|"
+    + _DERIVED.pattern.removeprefix("(?i)")
+)
+
 
 def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
     """By name in any case, or by index. By default: lead II, or else the first ECG lead.
@@ -23,10 +29,11 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
     if wanted is None:
         if "ii" in plain:
             return plain.index("ii")
-        leads = [index for index, name in enumerate(names) if is_ecg_lead(name)] or range(
-            len(names)
-        )
-        if len({plain[index] or index for index in leads}) > 1:
+        ranks = [2 * is_ecg_lead(name) + (not _OTHER_SIGNALS.search(name)) for name in names]
+        leads = [index for index, rank in enumerate(ranks) if rank == max(ranks)]
+        if not max(ranks):
+            warn(f"{origin}: no channel is named like an ECG, so {names[0]} is used; see --lead")
+        elif len({plain[index] or index for index in leads}) > 1:
             warn(
                 f"{origin}: there is no lead II, so {names[leads[0]] or 'the first'} is used; "
                 "choose another with --lead"
@@ -37,6 +44,9 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
             return names.index(wanted)
         if plain_name(wanted) in plain:
             return plain.index(plain_name(wanted))
+        holders = [n for n, name in enumerate(names) if wanted.lower() in name.lower().split()]
+        if len(holders) == 1 and not wanted.isdecimal():
+            return holders[0]
     if str(wanted).isdecimal() and int(wanted) < len(names):
         return int(wanted)
     listed = ", ".join(f"{index} ({name})" for index, name in enumerate(names))
@@ -44,8 +54,9 @@ def choose_lead(names: list[str], wanted: Lead | None, origin: str) -> int:
 
 
 def is_ecg_lead(name: str) -> bool:
-    return bool(
+    return not _DERIVED.search(name) and bool(
         re.fullmatch(r"i{2,3}|av[rlf]|mcl\d|e[ck]g.*", plain_name(name))
+        or re.search(r"(?i)(?<![a-z])e[ck]g|e[ck]g$", name)
         or re.fullmatch(r"(ML|Lead )I|I|V\d?", name)
     )
 

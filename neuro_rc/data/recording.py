@@ -35,7 +35,7 @@ def check_rate(origin: str, fs: float) -> None:
     if not fs >= MIN_FS:
         raise InputError(
             f"{origin}: a sampling rate of {fs:g} Hz is below the {MIN_FS:g} Hz that a QRS complex "
-            "needs; if the time column is not in seconds, give the rate with --fs HZ"
+            "needs; if the time column is not in seconds, give --layout time_unit=ms, or --fs HZ"
         )
 
 

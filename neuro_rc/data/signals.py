@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,18 @@ MAX_SAMPLES = 200_000_000  # a channel; 48 hours at 1 kHz fit
 MAX_FS = 1e7
 
 _MILLIVOLTS = {"v": 1e3, "volt": 1e3, "uv": 1e-3, "microvolt": 1e-3, "nv": 1e-6}
+
+
+class Clock(NamedTuple):
+    """How a recording tells the time, so that beats can be put on it."""
+
+    start: float = 0.0
+    """Seconds at the first sample."""
+    rate: float | None = None
+    """Samples in one of its seconds, if its times say."""
+    unit: float = 1.0
+    first_count: float | None = None
+    """Of a column that counts the samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +40,14 @@ class Signals:
     reader: Callable[[list[int], int, int], np.ndarray]
     """Given channels, a first sample and a stop: time x channels in the file's units."""
     comments: list[str] = field(default_factory=list)
+    clock: Clock = field(default_factory=Clock)
+    marks: tuple[NDArray[np.float64], list[str]] | None = None
+    """Annotations within the file: seconds from its first sample, and their texts."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """The label and the patient, if it names them."""
+    findings: dict[str, str] = field(default_factory=dict)
+    own_rates: list["Signals"] | None = None
+    """Each channel alone, if their rates differ."""
 
     def __post_init__(self) -> None:
         if not self.length or not self.names:
@@ -48,6 +69,41 @@ class Signals:
         blank = [""] * values.shape[1]
         return cls(
             path, names or blank, units or blank, fs, len(values), lambda c, a, b: values[a:b, c]
+        )
+
+    @classmethod
+    def of_channels(cls, channels: list["Signals"]) -> "Signals":
+        """Those that are sampled more slowly are interpolated to the fastest one's rate."""
+        fastest = max(channels, key=Signals.known_fs)
+
+        def column(own: Signals, start: int, stop: int) -> np.ndarray:
+            if own.fs == fastest.fs:
+                return own.reader([0], start, stop)[:, 0]
+            places = np.arange(start, stop) * own.known_fs() / fastest.known_fs()
+            first, last = int(places[0]), min(int(places[-1]) + 2, own.length)
+            return np.interp(places, np.arange(first, last), own.reader([0], first, last)[:, 0])
+
+        return replace(
+            fastest,
+            names=[own.names[0] for own in channels],
+            units=[own.units[0] for own in channels],
+            reader=lambda wanted, a, b: np.column_stack(
+                [column(channels[c], a, b) for c in wanted]
+            ),
+            own_rates=channels if any(own.fs != fastest.fs for own in channels) else None,
+        )
+
+    def channel(self, index: int) -> "Signals":
+        """That one alone, at its own rate."""
+        own, place = (self.own_rates[index], 0) if self.own_rates else (self, index)
+        return replace(
+            self,
+            names=[self.names[index]],
+            units=[self.units[index]],
+            fs=own.fs,
+            length=own.length,
+            reader=lambda _, start, stop: own.reader([place], start, stop),
+            own_rates=None,
         )
 
     def known_fs(self) -> float:
@@ -73,17 +129,16 @@ class Signals:
 
 @dataclass(frozen=True, eq=False)
 class LazyChannel:
-    """One channel, which is read only as it is sliced."""
+    """A single channel, which is read only as it is sliced."""
 
     signals: Signals
-    channel: int
 
     def __len__(self) -> int:
         return self.signals.length
 
     def __getitem__(self, samples: slice) -> NDArray[np.float64]:
         start, stop, _ = samples.indices(len(self))
-        return self.signals.read([self.channel], start, stop)[:, 0]
+        return self.signals.read([0], start, stop)[:, 0]
 
 
 def bridged(samples: NDArray[np.float64]) -> NDArray[np.float64]:

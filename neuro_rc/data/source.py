@@ -8,22 +8,24 @@ from typing import TypeVar
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from neuro_rc.core.config import DataConfig, TaskKind
+from neuro_rc.core.config import DataConfig, LayoutConfig, TaskKind
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data import databases
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.wfdb_records import is_wfdb
 from neuro_rc.data.input_noise import RecordedNoise
 from neuro_rc.data.labels import LabelTable
+from neuro_rc.data.layout.findings import Findings
 from neuro_rc.data.mitdb import fetch_mitdb
+from neuro_rc.data.record_search import find_records
 from neuro_rc.data.recording import Recording
-from neuro_rc.data.records import Record, find_records
+from neuro_rc.data.records import Record
 from transfer.core.progress import track
 
 Reading = TypeVar("Reading")
 
 
-def located(data: AnyPath) -> DataFile:
+def located(data: AnyPath, hints: LayoutConfig | None = None) -> DataFile:
     """A path, or the name `mitdb`."""
     if not isinstance(data, str | PathLike):
         raise InputError(f"data: expected a path, or a tuple (X, y), not a {type(data).__name__}")
@@ -32,7 +34,7 @@ def located(data: AnyPath) -> DataFile:
         path = fetch_mitdb()
     elif not path.exists() and not is_wfdb(path):
         raise InputError(f"{data}: no such file or folder")
-    return DataFile(path)
+    return DataFile(path, hints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +53,10 @@ class Source:
         cls,
         place: DataFile,
         config: DataConfig,
-        read: Callable[[Path], LabelTable] = LabelTable.read,
+        read: Callable[[Path], LabelTable] | None = None,
     ) -> "Source":
         labels = Path(config.labels) if config.labels else None
-        return cls(place.path, find_records(place, labels, read), config)
+        return cls(place.path, find_records(place, labels, read, config.fs), config)
 
     @property
     def names(self) -> list[str]:
@@ -69,12 +71,22 @@ class Source:
         credit = databases.credit_for(self.names)
         return {"source": str(self.path), "credit": credit, "skipped": self.skipped, "task": task}
 
+    def findings(self) -> Findings:
+        """Of the first record that was read."""
+        read = [r for r in self.records if r.file.findings and r.name not in self.skipped]
+        found = {**read[0].file.findings, **read[0].findings} if read else {}
+        many = {"records": f"such as {read[0].name}"} if read[1:] else {}
+        return many | found
+
     def only(self, names: Iterable[str]) -> "Source":
         """The whole MIT-BIH database is strict, as its split names its records."""
         by_name, config = dict(zip(self.names, self.records, strict=True)), self.config
         if config.strict is None and databases.is_whole_mitdb(by_name):
             config = config.replace({"strict": True})
-        records = [by_name.get(n) or Record(n, DataFile(self.path / f"{n}.hea")) for n in names]
+        records = [
+            by_name.get(n) or Record(n, DataFile(self.path / f"{n}.hea", config.layout))
+            for n in names
+        ]
         return replace(self, records=records, config=config, skipped=[])
 
     def with_noise(self, snr: float) -> "Source":

@@ -15,23 +15,31 @@ from neuro_rc.data.formats.arrays import read_arrays
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.trial_files import RawTrials
 from neuro_rc.data.gathering import gapless
-from neuro_rc.data.labels import LabelTable, is_label_table, owner_of
+from neuro_rc.data.labels import LabelTable, is_label_table, owner_of, stated_split
 from neuro_rc.data.targets import is_fractional
 from transfer.core.sequences import DEFAULT_DT
 
 TableReader: TypeAlias = Callable[[Path], LabelTable]
 
+_PAIRED = (".ts", ".tsv", ".txt", ".arff", ".csv", ".npz", ".npy", ".mat")
 
-def trial_sets(place: DataFile, config: DataConfig, read: TableReader) -> list[Dataset]:
-    """One set, or a training set and a test set. Empty if `place` holds recordings."""
+
+def trial_sets(
+    place: DataFile, config: DataConfig, read: TableReader, customary: bool
+) -> list[Dataset]:
+    """One set, or a training set and a test set. Empty if `place` holds recordings.
+
+    With `customary`, a column that states a split makes two sets of one.
+    """
     path = place.path
-    if pair := _archive_pair(path):
-        return [_labelled_sets(DataFile(file), config, read)[0] for file in pair]
+    if pair := _archive_pair(place):
+        return [_labelled_sets(file, config, read, False)[0] for file in pair]
     if not path.is_file() or place.format in ("wfdb", "edf", "sound"):
         return []
-    if place.format != "ts" and any(read(table).holds_beats for table in tables_of(path, config)):
+    tables = [] if place.format in ("ts", "arff") else tables_of(path, config)
+    if any(read(table).holds_beats for table in tables):
         return []
-    return _labelled_sets(place, config, read)
+    return _labelled_sets(place, config, read, customary)
 
 
 def tables_of(path: Path, config: DataConfig) -> list[Path]:
@@ -47,29 +55,44 @@ def tables_of(path: Path, config: DataConfig) -> list[Path]:
     )
 
 
-def _archive_pair(path: Path) -> list[Path] | None:
-    """A folder of the UCR/UEA archive holds NAME_TRAIN and NAME_TEST."""
-    for suffix in (".ts", ".tsv") if path.is_dir() else ():
-        pair = [sorted(path.glob(f"*_{part}{suffix}")) for part in ("TRAIN", "TEST")]
-        if len(pair[0]) == len(pair[1]) == 1:
-            return [pair[0][0], pair[1][0]]
+def _archive_pair(place: DataFile) -> list[DataFile] | None:
+    """A folder of the UCR/UEA archive holds NAME_TRAIN and NAME_TEST, and many others do so too."""
+    files = sorted(place.path.iterdir()) if place.path.is_dir() else []
+    for suffix in _PAIRED[: 2 if any(map(is_label_table, files)) else None]:
+        train, test = (
+            [
+                file
+                for file in files
+                if re.fullmatch(rf"(?!y_|\.)(.*[_-])?{part}\{suffix}", file.name.lower())
+            ]
+            for part in ("train", "test")
+        )
+        if len(train) == len(test) == 1:
+            pair = [DataFile(file, place.hints) for file in (*train, *test)]
+            return None if pair[0].events() else pair
     return None
 
 
-def _labelled_sets(file: DataFile, config: DataConfig, read: TableReader) -> list[Dataset]:
+def _labelled_sets(
+    file: DataFile, config: DataConfig, read: TableReader, customary: bool
+) -> list[Dataset]:
     path, sets = file.path, []
-    for raw in file.trials():
+    for raw in (parts := file.trials(config.fs)):
         raw = raw if raw.labels is not None else labelled_from_beside(raw, path, config, read)
         fs = config.fs or raw.fs
         sequences = gapless(raw.trials, 1 / fs if fs else DEFAULT_DT, path)
-        labels = np.asarray(raw.labels)
-        if labels.shape[1:2] == (max(map(len, raw.trials)),):
+        labels = raw.labels
+        assert labels is not None
+        if isinstance(labels, np.ndarray) and labels.shape[1:2] == (max(map(len, raw.trials)),):
             labels = labels[:, : sequences.values.shape[1]]  # less any padding
         try:
             data = Dataset.of(sequences, labels, raw.groups, kind=config.targets or raw.kind)
-            sets.append(replace(data, info={"source": str(path)}))
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
+        data = replace(data, info={"source": str(path), "layout": raw.findings | file.findings})
+        stated = customary and raw.sides is not None and len(parts) == 1
+        tested = stated_split([*map(str, raw.sides)], path) if stated else None  # type: ignore[arg-type]
+        sets += [data] if tested is None else [data[~tested], data[tested]]
     return sets
 
 
@@ -84,9 +107,25 @@ def labelled_from_beside(
     for file in tables_of(path, config):
         table = read(file)
         if table.label is not None:
-            return replace(
-                raw, labels=table.column(table.label), groups=table.column(table.patient)
-            )
+            return _described_by(table, raw)
     raise InputError(
-        f"{path}: it has no labels; add an array y, or name a table with --labels FILE"
+        f"{path}: it has no labels; add an array y or a column label, name its column with "
+        "--layout label=COLUMN, or name a table with --labels FILE"
+    )
+
+
+def _described_by(table: LabelTable, raw: RawTrials) -> RawTrials:
+    """Its rows go by the trials' names if both have them, and otherwise by their order."""
+    names = table.column(table.record)
+    if raw.names is not None and names:
+        rows = {name: row for row, name in enumerate(names)}
+        if unknown := [name for name in raw.names if name not in rows]:
+            raise InputError(f"{table.table.path}: trial {unknown[0]} has no label")
+        table = table.rows([rows[name] for name in raw.names])
+    return replace(
+        raw,
+        labels=table.column(table.label),
+        groups=table.column(table.patient) or raw.groups,
+        sides=table.sets() or raw.sides,
+        findings=raw.findings | table.findings(),
     )

@@ -37,7 +37,7 @@ def for_records(source: Source) -> FrontEnd:
             is_ecg = any(map(is_ecg_lead, signals.names)) or databases.is_chapman_table(record.path)
             if config.task == "rhythm" or (config.task is None and is_ecg):
                 return Rhythm()
-            if record.label or databases.label_in_header(signals.comments):
+            if record.stated_label(config.fs):
                 return Channels(names=signals.names, fs=signals.fs)
             if not labelled:
                 break

@@ -12,7 +12,8 @@ from neuro_rc.core.config import DataConfig
 from neuro_rc.data.dataset import Dataset
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.formats.event_files import EventLists
-from neuro_rc.data.labels import LabelTable, set_named, stated_split
+from neuro_rc.data.labels import LabelTable, stated_split
+from neuro_rc.data.layout.names import set_named
 from neuro_rc.data.records import Record
 from neuro_rc.data.source import Source
 from neuro_rc.data.trial_sets import TableReader, tables_of
@@ -45,7 +46,11 @@ def events_in_file(file: DataFile, config: DataConfig, read: TableReader) -> Lab
         return None
     if events.labels is not None and not config.labels:
         return LabelledEvents(events, [""] * len(events.names))
-    own = LabelTable.within(events.table) if events.table and not config.labels else None
+    own = (
+        LabelTable.within(events.table, config.layout)
+        if events.table and not config.labels
+        else None
+    )
     if own is None or own.label is None:
         own = next(map(read, tables_of(file.path, config)), None)
     if own is None:
@@ -84,7 +89,7 @@ def events_in_folder(source: Source) -> list[LabelledEvents]:
     joined = replace(
         joined_events([*parts], [record.name for record in records], source.path),
         labels=np.concatenate([part.labels for part in parts]),
-        groups=np.array(patients) if any(record.patient for record in records) else None,
+        groups=np.array(patients) if any(record.known_patient for record in records) else None,
     )
     return [LabelledEvents(joined, [record.side for record in records])]
 
@@ -100,7 +105,10 @@ def event_sets(
             data = Dataset.of(trials, np.asarray(events.labels), events.groups, kind=config.targets)
         except InputError as error:
             raise InputError(f"{events.path}: {error}") from error
-        data = replace(data, info={"source": str(events.path)}, front_end=front_end)
+        layout = {"format": f"lists of events, {len(events.times)} in all"}
+        data = replace(
+            data, info={"source": str(events.path), "layout": layout}, front_end=front_end
+        )
         tested = stated_split(sides, events.path) if customary else None
         sets += [data] if tested is None else [data[~tested], data[tested]]
     return sets

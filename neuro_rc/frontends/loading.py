@@ -1,7 +1,7 @@
 """From whatever a user points at, through the right front end, to a training and a test set."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
-from neuro_rc.core.config import ConfigLike, DataConfig, config_of
+from neuro_rc.core.config import ConfigLike, DataConfig, LayoutConfig, config_of
 from neuro_rc.core.files import AnyPath
 from neuro_rc.data import databases
 from neuro_rc.data.dataset import Dataset, Split, patients_of, scored, washed_out
@@ -104,6 +104,7 @@ def load_data(
     if settings.snr is not None:
         split = _with_noisy_test(split, loaded, settings.snr)
     _warn_of_unused(settings, split.train)
+    _check_found(settings.layout, loaded)
     silence = whole_steps(settings.silence, split.train.sequences.dt, "data.silence")
     train, held_out = (framed(part, silence, settings.washout) for part in split)
     return replace(split, train=train, test=held_out)
@@ -126,7 +127,7 @@ def load_sets(
     elif isinstance(data, str) and (sets := built_in_series(data)):
         loaded = Loaded(sets, "separate series for training and test")
     else:
-        loaded = _from_files(located(data), config, front_end, customary)
+        loaded = _from_files(located(data, config.layout), config, front_end, customary)
     first = loaded.sets[0]
     if task_kind(first) == "sequences":
         front_end = front_end or for_trials(first.sequences, config)
@@ -156,7 +157,7 @@ def framed(data: Dataset, silence: int, washout: int) -> Dataset:
 def _from_files(
     place: DataFile, config: DataConfig, front_end: FrontEnd | None, customary: bool
 ) -> Loaded:
-    read_labels, found = cache(LabelTable.read), []
+    read_labels, found = cache(partial(LabelTable.read, hints=config.layout)), []
     takes_events = front_end is None or isinstance(front_end, Events)
     if (
         takes_events
@@ -164,14 +165,15 @@ def _from_files(
         and (one := events_in_file(place, config, read_labels))
     ):
         found = [one]
-    elif sets := trial_sets(place, config, read_labels):
+    elif sets := trial_sets(place, config, read_labels, customary):
         return Loaded(sets)
     else:
         source = replace(Source.of(place, config, read_labels), keep_open=config.snr is not None)
-        if not (takes_events and holds_events(source)):
+        of_events, (first, *others) = takes_events and holds_events(source), source.records
+        if place.path.is_dir() and not others and (of_events or first.file.holds_trials()):
+            return _from_files(first.file, config, front_end, customary)
+        if not of_events:
             return _from_records(source, front_end or for_records(source), customary)
-        if len(source.records) == 1:
-            return _from_files(source.records[0].file, config, front_end, customary)
         found = events_in_folder(source)
     return Loaded(event_sets(found, config, cast(Events | None, front_end), customary))
 
@@ -194,6 +196,8 @@ def _from_records(source: Source, front_end: FrontEnd, customary: bool) -> Loade
 
 def _read(source: Source, front_end: FrontEnd) -> Dataset:
     data = replace(front_end.load(source).dataset, front_end=front_end)
+    by_record = not any(record.known_patient for record in source.records)
+    data.info.update(layout=source.findings(), by_record=by_record)
     if source.config.targets != "values":
         return data
     try:
@@ -216,6 +220,19 @@ def _warn_of_unused(config: DataConfig, train: Dataset) -> None:
             warn(f"setting data.{key} has no effect on {kind} with {train.form}")
     if kind == "beats" and config.ecg == "raw" and not isinstance(train.front_end, RawBeats):
         raise InputError("data.ecg: raw needs recordings, but these beats are ready-made features")
+
+
+def _check_found(hints: LayoutConfig, loaded: Loaded) -> None:
+    """Such a column may be in any of the tables, so only now can it be missed."""
+    first = loaded.sets[0]
+    found = {
+        "patient": first.groups is not None and not first.info.get("by_record"),
+        "split": len(loaded.sets) == 2,
+    }
+    for role, is_found in found.items():
+        if (asked := getattr(hints, role)) not in (None, "none") and not is_found:
+            source = first.info.get("source", "data")
+            raise InputError(f"{source}: --layout {role}: no column {asked!r} gives the {role}")
 
 
 def _with_noisy_test(split: Split, loaded: Loaded, snr: float) -> Split:

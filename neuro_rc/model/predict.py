@@ -44,6 +44,7 @@ def predict_file(
     beats: BeatSource | None = None,
     labels: AnyPath | None = None,
     strict: bool = False,
+    layout: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Predict for what a file or a folder holds, read just as the training data was.
 
@@ -70,13 +71,16 @@ def predict_file(
         A table of beats or patients that doesn't lie beside the signals.
     strict : bool
         Stop at a broken record, and don't skip it.
+    layout : dict, optional
+        What overrides the guesses about the files, as ``data.layout`` of the settings.
 
     Returns
     -------
     pandas.DataFrame
         One row a beat, a record or a trial, with its `label` and a score for each class. A beat
         has its `sample` and its `time` in seconds. ``attrs["fs"]`` maps each ECG to its sampling
-        rate. A regression has a column for each output, and a per-step model a row for each step.
+        rate, and ``attrs["layout"]`` says how the files were read. A regression has a column for
+        each output, and a per-step model a row for each step.
 
     Raises
     ------
@@ -93,16 +97,17 @@ def predict_file(
     """
     if beats is not None:
         check_choice("beats", beats, BeatSource)
-    place, scorer = located(path), model.scorer(on, chip, readout)
-    if holds_trials_for(model, place):
-        return predict_trials(model, scorer, place, fs)
     settings = {
         "lead": model.lead if lead is None else lead,
         "fs": fs,
         "labels": labels and str(labels),
         "strict": bool(strict),
     }
-    return predict_records(model, scorer, Source.of(place, config_of(settings).data), beats)
+    config = config_of({"data": settings | {"layout": dict(layout or {})}}).data
+    place, scorer = located(path, config.layout), model.scorer(on, chip, readout)
+    if holds_trials_for(model, place):
+        return predict_trials(model, scorer, place, fs)
+    return predict_records(model, scorer, Source.of(place, config), beats)
 
 
 def holds_trials_for(model: Model, place: DataFile) -> bool:
@@ -110,7 +115,7 @@ def holds_trials_for(model: Model, place: DataFile) -> bool:
         model.task in ("sequences", "events")
         and place.path.is_file()
         and not (model.task == "events" and place.events())
-        and place.holds_trials(len(model.scaler.mean), bool(model.channels))
+        and place.holds_trials(len(model.scaler.mean))
     )
 
 
@@ -141,7 +146,7 @@ def predict_records(
         return table if detect else table.assign(annotated=recording.labels)
 
     table = pd.concat(source.each(table_of), ignore_index=True)
-    table.attrs["fs"] = rates
+    table.attrs.update(fs=rates, layout=source.findings())
     return table
 
 
@@ -180,7 +185,7 @@ def _beats_table(
 
 def predict_trials(model: Model, scorer: Scorer, file: DataFile, fs: float | None) -> pd.DataFrame:
     """Of a file that holds a training set and a test set, the test set."""
-    raw = file.trials()[-1]
+    raw = file.trials(fs, len(model.scaler.mean))[-1]
     if (rate := fs or raw.fs) and not same_interval(1 / rate, model.dt):
         raise InputError(
             f"{file.path}: it is sampled at {rate:g} Hz, but the model at {1 / model.dt:g} Hz"
@@ -188,7 +193,10 @@ def predict_trials(model: Model, scorer: Scorer, file: DataFile, fs: float | Non
     trials = gapless(raw.trials, model.dt, file.path)
     with _naming(file.path):
         scores = scorer(trials)
-    return _table(model, {"trial": range(len(scores))}, scores)
+    named = raw.names is not None and "long" in raw.findings.get("form", "")
+    table = _table(model, {"trial": [*raw.names] if named else range(len(scores))}, scores)  # type: ignore[misc]
+    table.attrs["layout"] = file.findings
+    return table
 
 
 @contextmanager

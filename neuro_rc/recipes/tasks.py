@@ -45,7 +45,7 @@ def is_method_setting(key: str) -> bool:
 
 def method_source(data: AnyPath, config: DataConfig) -> Source:
     """MIT-BIH comes without its paced records, and as strictly as in `run`."""
-    source = Source.of(located(data), config)
+    source = Source.of(located(data, config.layout), config)
     return source.only(sorted(DS1 + DS2)) if is_whole_mitdb(source.names) else source
 
 

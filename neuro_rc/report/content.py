@@ -30,6 +30,9 @@ class Header(TypedDict):
     command_line: str | None
 
 
+_OF_THE_WHOLE = ("task", "synthetic", "credit", "layout", "by_record")
+
+
 def report_header(
     command: str,
     seed: int,
@@ -81,6 +84,7 @@ def describe_data(split: Split) -> DataFacts:
         dt=sequences.dt,
         targets=str(split.train.form),
         host=front_end_of(split.train).host_work,
+        layout=cast(dict[str, str] | None, info.get("layout")),
         train=_describe_set(split.train),
         test=_describe_set(split.test),
     )
@@ -88,5 +92,5 @@ def describe_data(split: Split) -> DataFacts:
 
 def _describe_set(part: Dataset) -> SetFacts:
     records = None if part.groups is None else sorted(set(part.groups.tolist()))
-    tallies = {k: v for k, v in part.info.items() if k not in ("task", "synthetic", "credit")}
+    tallies = {k: v for k, v in part.info.items() if k not in _OF_THE_WHOLE}
     return SetFacts(trials=len(part), counts=part.counts(), records=records).marked(tallies)

@@ -43,6 +43,8 @@ class DataFacts(TypedRecord):
     targets: str | None = None
     host: str | None = None
     """What the front end computes."""
+    layout: dict[str, str] | None = None
+    """How the files were read."""
     train: SetFacts
     test: SetFacts
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from neuro_rc.data.layout.findings import in_a_line
 from neuro_rc.evaluation.comparisons import Comparison
 from neuro_rc.evaluation.rows import Row, metric_of, metric_title, metrics
 from neuro_rc.report.schema import RunReport, TaskReport
@@ -163,7 +164,7 @@ def data_sentence(report: TaskReport) -> str:
 
 def host_sentences(report: RunReport) -> list[str]:
     """What didn't happen on the device, and which settings followed from the data."""
-    sentences = []
+    sentences = [in_a_line(report.data.layout)] if report.data.layout else []
     if report.data.host:
         filters = any("spike_filter_steps" in facts for facts in report.networks.values())
         sentences.append(

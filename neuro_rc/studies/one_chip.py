@@ -11,8 +11,9 @@ from hw_profiles import InputError, Profile
 from hw_profiles.analog import AnalogProfile
 from hw_profiles.notes import warn
 from hw_profiles.writing import profile_toml
+from neuro_rc.core.config import LayoutConfig
 from neuro_rc.core.files import AnyPath, output_folder, write_csv, write_text
-from neuro_rc.data.formats.signal_tables import seconds
+from neuro_rc.data.layout.times import read_times
 from neuro_rc.frontends.spike_tables import read_spike_table
 from neuro_rc.model.model import Model
 from transfer import Sequences, SpikingNetwork
@@ -178,7 +179,9 @@ def _raster(
         return numbers.astype(np.int64)
 
     trial, neuron = indices(trial_column, len(trials)), indices(neuron_column, network.n_neurons)
-    ticks = np.floor(seconds(table, time_column) / network.profile.dt + 1e-3)
+    ticks = np.floor(
+        read_times(table, time_column, LayoutConfig()).seconds / network.profile.dt + 1e-3
+    )
     inside = (ticks >= 0) & (ticks < trials.lengths[trial] * network.substeps)
     if inside.mean() < 0.25:
         raise InputError(

@@ -28,7 +28,7 @@ from neuro_rc.studies.arguments import check_counts
 from neuro_rc.studies.command_line import command_line
 from neuro_rc.studies.result import Result
 
-_USED_SETTINGS = (
+_USED_SETTINGS = ("data.layout.",
     "data.test_folds", "batch_size", "readout.method", "readout.alpha", "readout.bins",
     "readout.class_weight_power", "readout.trials_per_class",
 )  # fmt: skip
@@ -116,7 +116,9 @@ def score_spikes(
     )
     with noting_warnings() as notes:
         warn_of_unused(settings, _USED_SETTINGS, "on recorded spikes")
-        data, sets, neurons, duration = read_spike_rates(Path(spikes), labels, duration, bins)
+        data, sets, neurons, duration = read_spike_rates(
+            Path(spikes), labels, duration, bins, settings.data.layout
+        )
         if (tested := stated_split(sets.tolist(), Path(labels or spikes))) is None:
             split = data.split(settings.data.test_folds, seed)
         else:

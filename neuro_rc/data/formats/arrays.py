@@ -1,24 +1,39 @@
 """NumPy files, as one signal or as a set of trials."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from hw_profiles import InputError
+from hw_profiles.readers.tables import Table
 from neuro_rc.core.archive import ZIP_ERRORS, read_array
+from neuro_rc.core.config import LayoutConfig
+from neuro_rc.data.formats.signal_tables import open_table
+from neuro_rc.data.layout.columns import Columns
+from neuro_rc.data.layout.names import rank
 from neuro_rc.data.signals import Signals
 
 MAX_ARRAY_BYTES = 4 << 30
 
 _NPY_MARK = b"\x93NUMPY"
 _ALIASES = {
-    "x": ("x", "data", "trials", "sequences", "signal", "signals", "ecg", "arr_0"),
+    "x": ("x", "data", "trials", "sequences", "signal", "signals", "ecg", "val", "arr_0"),
     "y": ("y", "labels", "label", "classes", "target", "targets", "arr_1"),
-    "groups": ("groups", "group", "patients", "patient", "subjects"),
+    "groups": tuple(
+        name + ending
+        for name in ("group", "patient", "subject", "participant", "speaker", "person", "user")
+        for ending in ("s", "", "_id", "_ids")
+    ),
+    "split": ("split", "splits", "set", "subset"),
     "lengths": ("lengths",),
     "names": ("leads", "channels", "names"),
 }
+
+_RATES = ("fs", "dt", "sfreq", "srate", "sampling_rate", "sample_rate", "sampling_frequency")
+_MOST_COLUMNS = 64
 
 Arrays = dict[str, np.ndarray]
 
@@ -61,17 +76,17 @@ def find_array(arrays: Arrays, role: str, part: str = "") -> np.ndarray | None:
 
 
 def stated_fs(path: Path, arrays: Arrays) -> float | None:
-    for name, power in (("fs", 1), ("dt", -1)):
+    for name in _RATES:
         if name in arrays:
-            value = arrays[name]
+            value, power = arrays[name], -1 if name == "dt" else 1
             if value.size != 1 or value.dtype.kind not in "iuf" or not 1e-9 < value.item() < 1e9:
                 raise InputError(f"{path}: {name}: expected one positive number")
             return float(value.item()) ** power
     return None
 
 
-def open_array(path: Path, arrays: Arrays) -> Signals:
-    """The longer axis is time."""
+def open_array(path: Path, arrays: Arrays, hints: LayoutConfig, fs: float | None) -> Signals:
+    """The longer axis is time. Times may lie beside the signal, or be its first column."""
     values, names = find_array(arrays, "x"), find_array(arrays, "names")
     if values is None:
         raise InputError(f"{path}: no array is called signal or x; it has {', '.join(arrays)}")
@@ -80,11 +95,27 @@ def open_array(path: Path, arrays: Arrays) -> Signals:
             f"{path}: a signal is numbers as time (x channels), not {values.dtype} {values.shape}"
         )
     values = values.reshape(len(values), -1)
-    values = values.T if values.shape[1] > len(values) else values
+    lying = hints.axes[0] == "channels" if hints.axes else values.shape[1] > len(values)
+    values = values.T if lying else values
     if names is not None and names.shape != values.shape[1:]:
         raise InputError(f"{path}: {names.size} names for {values.shape[1]} channels")
-    labels = None if names is None else names.astype(str).tolist()
-    return Signals.of_array(path, values, stated_fs(path, arrays), labels)
+    labels = [""] * values.shape[1] if names is None else names.astype(str).tolist()
+    rate, cells = stated_fs(path, arrays), pd.DataFrame(values, copy=False)
+    plain = Signals.of_array(path, values, rate, labels)
+    for key, times in arrays.items():
+        if (
+            rank(key, "time") in (0, 1)
+            and times.shape == (len(values),)
+            and times.dtype.kind in "iuf"
+        ):
+            labels = [key, *labels]
+            cells.insert(0, key, times)
+    if len(labels) > _MOST_COLUMNS:
+        return plain
+    columns = Columns.of(Table(path, labels, [""] * len(labels), cells), hints)
+    if not columns.roles and not hints.signals:
+        return plain
+    return open_table(replace(columns, fs=rate), fs)
 
 
 def _checked_size(size: int) -> int:

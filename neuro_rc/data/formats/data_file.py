@@ -1,5 +1,6 @@
 """A file of signals or trials. Its format is told once, from its contents, and it is read once."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,9 +11,12 @@ from typing import Literal
 from hw_profiles import InputError
 from hw_profiles.notes import warn
 from hw_profiles.readers.table_text import table_text
-from hw_profiles.readers.tables import parse_table, with_header
+from hw_profiles.readers.tables import parse_table, transposed, with_header
+from hw_profiles.readers.text import decode_text
+from neuro_rc.core.config import LayoutConfig
+from neuro_rc.data.formats.archives import is_arff, is_ts, read_arff, read_ts
 from neuro_rc.data.formats.arrays import Arrays, find_array, is_numpy, open_array, read_arrays
-from neuro_rc.data.formats.edf import EDF_MARK, open_edf
+from neuro_rc.data.formats.edf import BDF_MARK, EDF_MARK, open_edf
 from neuro_rc.data.formats.event_files import (
     EVENT_TIME_KEYS,
     EventLists,
@@ -21,33 +25,52 @@ from neuro_rc.data.formats.event_files import (
     may_list_events,
 )
 from neuro_rc.data.formats.hdf5 import HDF5_MARK, HDF5_SUFFIXES, read_hdf5
-from neuro_rc.data.formats.signal_tables import open_table, signal_columns
+from neuro_rc.data.formats.matlab import MATLAB_MARK, read_matlab
+from neuro_rc.data.formats.signal_tables import open_table
 from neuro_rc.data.formats.sounds import is_sound, open_sound
 from neuro_rc.data.formats.trial_files import (
     RawTrials,
-    is_ts,
-    read_ts,
     trials_in_arrays,
-    trials_in_rows,
 )
+from neuro_rc.data.formats.trial_tables import trials_in_table
 from neuro_rc.data.formats.wfdb_records import is_wfdb, open_wfdb
+from neuro_rc.data.layout.columns import Columns
+from neuro_rc.data.layout.findings import Findings
+from neuro_rc.data.layout.forms import form_of
 from neuro_rc.data.signals import Signals
 
-FileFormat = Literal["wfdb", "edf", "numpy", "hdf5", "sound", "ts", "table"]
+FileFormat = Literal["wfdb", "edf", "numpy", "hdf5", "matlab", "sound", "ts", "arff", "table"]
 
-SIGNAL_SUFFIXES = (".hea", ".edf", ".csv", ".tsv", ".txt", ".xlsx", ".npy", ".npz")
+SIGNAL_SUFFIXES = (
+    ".hea",
+    ".edf",
+    ".bdf",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".ts",
+    ".arff",
+)
 
 _OPENING_BYTES = 1 << 16
 _HEADER_BYTES = 1 << 11
+_MOST_LEADS = 32
+_OF_ARRAYS = {"numpy": read_arrays, "hdf5": read_hdf5, "matlab": read_matlab}
 
 
 class DataFile:
-    """What it has read is kept until `release`."""
+    """What it has read is kept until `release`. What it has found out, and its `facts`, stay."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, hints: LayoutConfig | None = None) -> None:
+        self.path, self.hints = path, hints or LayoutConfig()
+        self.findings: Findings = {}
+        self.facts: dict[str, str] = {}
         self._opened: dict[float | None, Signals] = {}
-        self._may_list_events = False
+        self._header = b""
         self._events: dict[bool, EventLists | None] = {}
 
     @cached_property
@@ -59,10 +82,13 @@ class DataFile:
             raise InputError(f"{path}: no such file or WFDB record")
         with self._naming_the_file(), path.open("rb") as file:
             opening = file.read(_OPENING_BYTES)
-        self._may_list_events = may_list_events(opening[:_HEADER_BYTES])
+        self._header = opening[:_HEADER_BYTES]
         suffix, start = path.suffix.lower(), opening[:256]
-        if suffix == ".edf" or (start.startswith(EDF_MARK) and b"\n" not in start):
+        is_edf = start.startswith((EDF_MARK, BDF_MARK)) and b"\n" not in start
+        if is_edf or suffix in (".edf", ".bdf"):
             return "edf"
+        if suffix == ".mat" or re.match(MATLAB_MARK + rb"\S+ MAT-file", start):
+            return "matlab"
         if is_numpy(path, opening):
             return "numpy"
         if is_sound(path, opening):
@@ -71,15 +97,23 @@ class DataFile:
             return "hdf5"
         if suffix == ".dat" and b"\0" in start:
             return "wfdb"  # whose reader names the missing header
+        if is_arff(path, opening):
+            return "arff"
         return "ts" if is_ts(path, opening) else "table"
 
     @cached_property
     def arrays(self) -> Arrays:
-        return (read_hdf5 if self.format == "hdf5" else read_arrays)(self.path)
+        return _OF_ARRAYS[self.format](self.path)
 
     @cached_property
     def _text(self) -> str:
         return table_text(self.path, holds_words=False)
+
+    @property
+    def may_mark_beats(self) -> bool:
+        """Without reading it."""
+        named = self.format == "table" and re.search(r"(?i)symbol|annot", decode_text(self._header))
+        return self.format == "edf" or bool(named)
 
     def signals(self, fs: float | None = None) -> Signals:
         """As one recording. `fs` gives the sampling rate, or overrules the file's."""
@@ -90,41 +124,57 @@ class DataFile:
                 warn(
                     f"{self.path}: the file says {signals.fs:g} Hz, but {fs:g} Hz is used as asked"
                 )
-            self._opened[fs] = signals if fs is None else replace(signals, fs=fs)
+            if self.hints.unit:
+                signals = replace(signals, units=[self.hints.unit] * len(signals.units))
+            if fs is not None and fs != signals.fs:
+                signals = replace(signals, fs=fs, own_rates=None)
+            self._opened[fs], self.facts = signals, signals.facts
+            self.findings = self._described(signals, fs)
         return self._opened[fs]
 
     def events(self, asked: bool = False) -> EventLists | None:
         """As lists of events, if it is that. A table with further numbers is so only if `asked`."""
         if asked not in self._events:
             found = None
-            if self.format in ("numpy", "hdf5"):
+            if self.format in _OF_ARRAYS:
                 found = events_in_arrays(self.path, self.arrays)
-            elif self.format == "table" and (self._may_list_events or asked):
+            elif self.format == "table" and (asked or may_list_events(self._header)):
                 with self._naming_the_file():
                     table = parse_table(self.path, self._text, text=True)
                 found = events_in_table(with_header(table, {*EVENT_TIME_KEYS}), asked)
             self._events[asked] = found
         return self._events[asked]
 
-    def trials(self) -> list[RawTrials]:
+    def trials(self, fs: float | None = None, channels: int | None = None) -> list[RawTrials]:
         """As many trials: one set, or a training set and a test set."""
         with self._naming_the_file():
-            if self.format in ("numpy", "hdf5"):
-                return trials_in_arrays(self.path, self.arrays)
-            if self.format == "ts":
-                return [read_ts(self.path)]
-            return [trials_in_rows(parse_table(self.path, self._text, ragged=True))]
+            if self.format in _OF_ARRAYS:
+                sets = trials_in_arrays(self.path, self.arrays, self.hints, channels)
+            elif self.format == "table":
+                sets = [trials_in_table(self._columns(), fs)]
+            else:
+                sets = [(read_ts if self.format == "ts" else read_arff)(self.path, self.hints)]
+        self.findings = {"format": self.format, **sets[0].findings}
+        self.findings |= {"rate": f"{fs:g} Hz, as given"} if fs else {}
+        return sets
 
-    def holds_trials(self, channels: int, named: bool) -> bool:
-        """Whether it is many trials, and not one recording, of so many (`named`) channels."""
-        if self.format in ("numpy", "hdf5"):
+    def holds_trials(self, channels: int | None = None) -> bool:
+        """Whether it is many trials, and not one recording. A model has so many `channels`."""
+        if self.format in _OF_ARRAYS:
             values = find_array(self.arrays, "x")
             if values is None or values.ndim == 3:
                 return True
+            if channels is None:
+                return find_array(self.arrays, "y") is not None
             return values.ndim == 2 and channels == 1 < min(values.shape)
-        if self.format == "table" and channels == 1 and not named:
-            return len(signal_columns(parse_table(self.path, self._text))[1]) > 2
-        return self.format == "ts"
+        if self.format != "table" or self.hints.form in ("recording", "rows"):
+            return self.format in ("ts", "arff")
+        if channels != 1 and not self.hints.form and self._in_rows(channels or 3):
+            return False
+        columns = self._columns()
+        if channels and len(columns.signals) == channels and "trial" not in columns.roles:
+            return self.hints.form is not None
+        return form_of(columns) != "recording"
 
     def release(self) -> None:
         self._opened.clear()
@@ -139,11 +189,36 @@ class DataFile:
             return open_edf(self.path)
         if self.format == "sound":
             return open_sound(self.path)
-        if self.format in ("numpy", "hdf5"):
-            return open_array(self.path, self.arrays)
-        table = parse_table(self.path, self._text)
+        if self.format in _OF_ARRAYS:
+            return open_array(self.path, self.arrays, self.hints, fs)
+        if self.format != "table":
+            raise InputError(f"{self.path}: it holds many trials, and not one recording")
+        lying = self._in_rows(_MOST_LEADS)
+        table = parse_table(self.path, lying or self._text, decimal=self.hints.decimal)
         del self._text  # it is several times the size of the numbers
-        return open_table(table, fs)
+        signals = open_table(Columns.of(table, self.hints), fs)
+        form = {"form": "rows, a channel a row"} if lying else {}
+        return replace(signals, findings=form | signals.findings)
+
+    def _in_rows(self, most: int) -> str | None:
+        """The table on its side, if it is a recording with a row for each channel."""
+        if self.hints.form == "recording":
+            return None
+        return transposed(self._text, _OPENING_BYTES if self.hints.form == "rows" else most)
+
+    def _columns(self) -> Columns:
+        table = parse_table(self.path, self._text, ragged=True, decimal=self.hints.decimal)
+        return Columns.of(table, self.hints, of_trials=True)
+
+    def _described(self, signals: Signals, given: float | None) -> Findings:
+        found: Findings = {"format": self.format}
+        if any(signals.names):
+            found["signals"] = ", ".join(signals.names[:12]) + ", ..." * (len(signals.names) > 12)
+        if signals.fs:
+            found["rate"] = f"{signals.fs:g} Hz, as the file states"
+        found |= signals.findings | ({"rate": f"{given:g} Hz, as given"} if given else {})
+        units = ", ".join(dict.fromkeys(filter(None, signals.units)))
+        return found | ({"unit": units} if units else {})
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:

@@ -11,7 +11,8 @@ from hw_profiles import InputError
 from hw_profiles.readers.tables import Table, whole_numbers_plain
 from hw_profiles.readers.text import decode_text
 from neuro_rc.data.formats.arrays import Arrays, find_array
-from neuro_rc.data.formats.signal_tables import TIME_KEYS, time_unit
+from neuro_rc.data.layout.names import rank
+from neuro_rc.data.layout.times import stated_unit, unix_unit
 
 MAX_EVENTS = 200_000_000
 
@@ -21,11 +22,11 @@ CHANNEL_KEYS = (
     "addresses",
 )  # fmt: skip
 EVENT_TIME_KEYS = (
-    *TIME_KEYS, "times", "timestamps", "ts", "spike_times",
+    "time", "t", "elapsed_time", "timestamp", "time_stamp", "seconds", "sec", "s", "ms",
+    "milliseconds", "zeit", "temps", "tiempo", "times", "timestamps", "ts", "spike_times",
     *(f"{name}_{unit}" for name in ("time", "t", "timestamp") for unit in ("s", "ms", "us")),
 )  # fmt: skip
 _POLARITY_KEYS = ("p", "polarity", "pol")
-_FACT_KEYS = ("label", "class", "patient", "subject", "speaker", "set", "split")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,7 @@ def events_in_table(table: Table, asked: bool = False) -> EventLists | None:
     if time is None or pixel[1] is None or (channel is None and polarity is None and not asked):
         return None
     known = {time, trial, polarity, *pixel[channel is not None :]}
-    others = (
-        c for c, key in enumerate(table.keys) if c not in known and key not in _FACT_KEYS and key
-    )
+    others = (c for c, key in enumerate(table.keys) if c not in known and key and not _is_fact(key))
     if not asked and any(map(table.is_numeric, others)):
         return None  # they may be the values of a signal in long form
     table = _without_units_row(table, time)
@@ -100,7 +99,7 @@ def events_in_table(table: Table, asked: bool = False) -> EventLists | None:
     names = [""] if trial is None else [*dict.fromkeys(named)]
     places = {name: place for place, name in enumerate(names)}
     times = table.numbers(time, complete=True)
-    unit = time_unit(table, time) or (1.0 if np.any(times % 1) else None)
+    unit = stated_unit(table, time) or unix_unit(times) or (1.0 if np.any(times % 1) else None)
     trials = np.array([places[name] for name in named], np.int64)
     return EventLists(table.path, names, trials, times, unit, addresses, table=table)
 
@@ -153,13 +152,17 @@ def events_in_arrays(path: Path, arrays: Arrays) -> EventLists | None:
     return replace(events, labels=labels, groups=groups)
 
 
+def _is_fact(key: str) -> bool:
+    return rank(key, "label") == 0 or {rank(key, "patient"), rank(key, "split")} != {None}
+
+
 def _without_units_row(table: Table, time: int) -> Table:
     if not len(table):
         return table
     first = replace(table, cells=table.cells.iloc[:1])
     cells = [first.texts(column)[0].strip("()[]") for column in range(len(table.names))]
     stated = replace(table, units=cells, cells=table.cells.iloc[1:])
-    return stated if cells[time] and time_unit(stated, time) else table
+    return stated if cells[time] and stated_unit(stated, time) else table
 
 
 def _flattened(path: Path, columns: list) -> tuple[NDArray[np.int64], list]:

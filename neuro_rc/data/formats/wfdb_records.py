@@ -4,6 +4,8 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +15,24 @@ from numpy.typing import NDArray
 from hw_profiles import InputError
 from neuro_rc.core.files import replacing
 from neuro_rc.data.recording import BEAT_CLASS
-from neuro_rc.data.signals import Signals
+from neuro_rc.data.signals import Clock, Signals
 
 _SUFFIXES = (".hea", ".dat", ".atr", ".mat")
+# `.nrc` is what the manual calls a model's own predictions.
+_NOT_ANNOTATORS = (
+    ".hea",
+    ".dat",
+    ".mat",
+    ".xyz",
+    ".nrc",
+    ".edf",
+    ".bdf",
+    ".npy",
+    ".npz",
+    ".xlsx",
+    ".wav",
+)
+_EPOCH = date(1970, 1, 1)
 _MAX_HEADER_BYTES = 1 << 22
 _MAX_ANNOTATION_BYTES = 1 << 25
 _BYTES_PER_SAMPLE = {
@@ -31,7 +48,7 @@ def file_of(path: Path, suffix: str) -> Path:
 
 
 def is_wfdb(path: Path) -> bool:
-    return file_of(path, ".hea").is_file() or path.suffix.lower() in (".hea", ".atr", ".mat")
+    return file_of(path, ".hea").is_file() or path.suffix.lower() in (".hea", ".atr")
 
 
 def open_wfdb(path: Path) -> Signals:
@@ -48,7 +65,10 @@ def open_wfdb(path: Path) -> Signals:
         # Differences can only be summed from the start, and an unknown length must be measured.
         seekable = bool(header.sig_len) and all("8" not in (part.fmt or ()) for part in segments)
         whole = None if seekable else wfdb.rdrecord(_local(path)).p_signal
-    units = list(segments[0].units)
+        began = header.base_datetime or (
+            header.base_time and datetime.combine(_EPOCH, header.base_time)
+        )
+    units, frames = list(segments[0].units), list(segments[0].samps_per_frame)
 
     def reader(channels: list[int], start: int, stop: int) -> np.ndarray:
         if whole is not None:
@@ -57,19 +77,47 @@ def open_wfdb(path: Path) -> Signals:
             return wfdb.rdrecord(_local(path), start, stop, channels=channels).p_signal
 
     length = header.sig_len if whole is None else len(whole)
-    return Signals(
-        header_file, names, units, float(header.fs), length, reader, header.comments or []
+    clock = Clock(began.replace(tzinfo=UTC).timestamp() if began else 0.0)
+    signals = Signals(
+        header_file, names, units, float(header.fs), length, reader, header.comments or [], clock
     )
+    if max(frames) == 1:
+        return signals
+    channels = [_at_own_rate(signals, c, count, seekable) for c, count in enumerate(frames)]
+    return Signals.of_channels(channels)
+
+
+def _at_own_rate(frames: Signals, channel: int, count: int, seekable: bool) -> Signals:
+    """A channel with `count` samples in each frame, which wfdb would otherwise average."""
+
+    def reader(_: list[int], start: int, stop: int) -> np.ndarray:
+        first, last = (start // count, -(-stop // count)) if seekable else (0, None)
+        with _blaming(frames.path, "its signal can't be read"):
+            read = wfdb.rdrecord(_local(frames.path), first, last, [channel], smooth_frames=False)
+        return read.e_p_signal[0][start - first * count : stop - first * count, None]
+
+    fs, length = frames.known_fs() * count, frames.length * count
+    return replace(frames.channel(channel), fs=fs, length=length, reader=reader)
+
+
+def holds_beats(path: Path) -> bool:
+    """Whether a file of any name is one of WFDB annotations, with beats among them."""
+    if path.suffix.lower() in _NOT_ANNOTATORS or not path.is_file():
+        return False
+    try:
+        samples, _ = read_annotations(path, 1.0)
+    except InputError:
+        return False
+    return len(samples) > 2 and bool(np.all(np.diff(samples) > 0))
 
 
 def read_annotations(path: Path, fs: float) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
-    """The sample and AAMI class of each beat in a record's `.atr` file."""
-    path = file_of(path, ".atr")
+    """The sample and AAMI class of each beat in a file such as `100.atr`."""
     _check_size(path, _MAX_ANNOTATION_BYTES)
     with _blaming(path, "not readable as WFDB annotations"):
         if not path.read_bytes().endswith(b"\0\0"):
             raise InputError(f"{path}: the file is cut off: it lacks an annotation file's end mark")
-        annotations = wfdb.rdann(_local(path), "atr")
+        annotations = wfdb.rdann(str(path.with_suffix("").absolute()), path.suffix[1:])
     labels = np.array([BEAT_CLASS.get(symbol, "") for symbol in annotations.symbol], str)
     samples = annotations.sample * (fs / (annotations.fs or fs))
     return samples[labels != ""], labels[labels != ""]

@@ -68,7 +68,7 @@ class BeatVector(Segmentation):
         windows = _windows(filtered, fs, peaks, np.arange(-30, 30) / 250)
         windows -= windows.min(axis=1, keepdims=True)
         windows = 2 * windows / np.maximum(windows.max(axis=1, keepdims=True), 1e-12) - 1
-        before, after = intervals_around(peaks, fs)
+        before, after = intervals_around(peaks, fs, samples)
         rhythm = [before, after, _usual(before)] + [running_sdsd(before, 10) + 0.01] * self.sdsd
         return np.column_stack([windows, np.log(rhythm).T])[:, None], None
 
@@ -95,7 +95,7 @@ class BeatWindow(Segmentation):
         offsets = (np.arange(self.steps * self.channels) - self.before) / self.rate
         windows = _windows(lead, fs, peaks, offsets).reshape(-1, self.steps, self.channels)
         if self.rr:
-            before, after = intervals_around(peaks, fs)
+            before, after = intervals_around(peaks, fs, samples)
             ratios = _RR_GAIN * np.log([before, after] / _usual(before)).T
             windows = np.dstack([windows, ratios[:, None].repeat(self.steps, axis=1)])
         return windows, None

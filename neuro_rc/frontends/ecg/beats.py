@@ -16,7 +16,7 @@ from scipy import ndimage, signal
 from hw_profiles import InputError
 from neuro_rc.data.recording import Recording
 from neuro_rc.frontends.ecg.filters import band_pass, causal_band_pass, detrended
-from neuro_rc.frontends.ecg.heart_rate import intervals_around
+from neuro_rc.frontends.ecg.heart_rate import intervals_around, spans_gap
 from neuro_rc.frontends.ecg.quality import beat_flags
 from transfer.core.sequences import Sequences
 
@@ -83,6 +83,8 @@ def beat_chunks(recording: Recording, steps_of: Segmenter) -> Iterator[Beats]:
         if not usable and stop >= len(peaks):
             lead = f"lead {recording.lead}" if recording.lead else "the signal"
             raise InputError(f"{recording.name}: {lead} is flat or missing at every beat")
+        beside = np.convolve(spans_gap(near - start, recording.fs, samples), [1, 1]) > 0
+        flags = np.where(beside & (flags == ""), "gap", flags)
         yield Beats(Sequences.of(values[own], 1 / BEAT_RATE, ids=ids[first:stop]), flags[own])
 
 
@@ -113,7 +115,7 @@ def beat_channels(
     positions = peaks[:, None] + _OFFSETS * fs
     windows = ndimage.map_coordinates(band_pass(samples, fs), [positions], mode="nearest")
 
-    before, after = intervals_around(peaks, fs)
+    before, after = intervals_around(peaks, fs, samples)
     # Ectopic beats come early, so those on time show the patient's own shape, even in bigeminy.
     on_time = before >= _ON_TIME * _running(before, _RECENT_BEATS)
     typical = on_time & (flags == "")

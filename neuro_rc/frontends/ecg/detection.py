@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 
 from neuro_rc.data.recording import Samples, check_rate
 from neuro_rc.frontends.ecg.filters import band_pass
+from neuro_rc.frontends.ecg.quality import dead
 
 _STRETCH, _OVERLAP = 3600.0, 20.0  # s
 _SHORTEST = 2.5  # s; the detector learns its thresholds from the first two
@@ -34,14 +35,17 @@ def _detect(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     from sleepecg import detect_heartbeats  # slow to load, and annotated beats don't need it
 
     # Gaps and flat stretches are cut out, as they would lower the detector's thresholds.
-    live = np.flatnonzero(~_dead(samples, fs))
+    live = np.flatnonzero(~dead(samples, fs))
     if len(live) < _SHORTEST * fs:
         return np.zeros(0, np.int64)
     filtered = band_pass(samples, fs)
     repeats = int(np.ceil(_DETECTOR_RATE / fs))
     seen = filtered[live].repeat(repeats)
     rough = live[detect_heartbeats(seen / np.abs(seen).max(), fs * repeats) // repeats]
-    return largest_deflections(_reviewed(rough, filtered, fs), filtered, fs)
+    peaks = largest_deflections(_reviewed(rough, filtered, fs), filtered, fs)
+    # An interruption may cut one complex in two.
+    cut = np.diff(np.searchsorted(live, peaks), prepend=-fs) <= _REFRACTORY * fs
+    return peaks[~(cut & (np.diff(peaks, prepend=0) > _REFRACTORY * fs))]
 
 
 def largest_deflections(
@@ -83,10 +87,3 @@ def _reviewed(
         | np.r_[False, close & (ratio < _WAVE_SHARE)]
     )
     return kept[~waves[: len(kept)]]
-
-
-def _dead(samples: NDArray[np.float64], fs: float) -> NDArray[np.bool_]:
-    """Missing, or unchanged for two seconds."""
-    starts = np.flatnonzero(np.diff(samples, prepend=np.nan) != 0)
-    runs = np.diff(starts, append=len(samples))
-    return np.isnan(samples) | (runs >= 2 * fs).repeat(runs)

@@ -3,17 +3,53 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import ndimage
+
+from neuro_rc.frontends.ecg.quality import dead, is_strip
 
 RR_RANGE = (0.2, 3.0)
 FEATURES = ("mean_rr", "sdnn", "mean_rate", "rate_deviation", "lowest_rate", "highest_rate")
 
+_HIDING_SECONDS, _LONG, _USUAL_BEATS = 0.04, 1.25, 9
+
+
+def spans_gap(
+    peaks: NDArray[np.int64], fs: float, samples: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Whether each interval may have lost a beat, as it is long and partly missing."""
+    lengths = np.diff(peaks)
+    missing = np.diff(np.searchsorted(np.flatnonzero(dead(samples, fs)), peaks))
+    broken = missing > _HIDING_SECONDS * fs
+    if broken.all() or not broken.any():
+        return np.zeros_like(broken)
+    return broken & (lengths > _LONG * _usual(lengths, broken))
+
+
+def intervals(
+    peaks: NDArray[np.int64], fs: float, samples: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """One that spans a gap is unknown, and so becomes the usual one around it."""
+    rr, unknown = np.diff(peaks) / fs, spans_gap(peaks, fs, samples)
+    return np.where(unknown, _usual(rr, unknown), rr) if unknown.any() else rr
+
 
 def intervals_around(
-    peaks: NDArray[np.int64], fs: float
+    peaks: NDArray[np.int64], fs: float, samples: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The interval before each beat and that after it. The first and last beats have one twice."""
-    rr = np.clip(np.diff(peaks) / fs, *RR_RANGE)
-    return np.r_[rr[0], rr], np.r_[rr, rr[-1]]
+    """The interval before each beat and that after it. The first and last beats have one twice.
+
+    Then a beat before an early one seems early itself. In a strip that matters, so there the two
+    get the median.
+    """
+    rr = np.clip(intervals(peaks, fs, samples), *RR_RANGE)
+    first, last = [np.median(rr)] * 2 if is_strip(samples, fs) else rr[[0, -1]]
+    return np.r_[first, rr], np.r_[rr, last]
+
+
+def _usual(lengths: np.ndarray, unknown: NDArray[np.bool_]) -> NDArray[np.float64]:
+    known = np.flatnonzero(~unknown)
+    medians = ndimage.median_filter(lengths[known], _USUAL_BEATS, mode="reflect")
+    return np.interp(np.arange(len(lengths)), known, medians)
 
 
 def without_outliers(rr: NDArray[np.float64], deviations: float = 2.0) -> NDArray[np.float64]:

@@ -20,7 +20,7 @@ from neuro_rc.frontends.ecg.filters import (
     non_local_means,
     polynomial_baseline,
 )
-from neuro_rc.frontends.ecg.heart_rate import rate_features, without_outliers
+from neuro_rc.frontends.ecg.heart_rate import intervals, rate_features, without_outliers
 from neuro_rc.frontends.ecg.multifractal.spectrum import Spectrum
 from neuro_rc.frontends.ecg.rhythm import CHANNELS, RHYTHM_STEP, rhythm_sequence
 from neuro_rc.frontends.front_end import RecordFrontEnd
@@ -65,9 +65,9 @@ class HeartRates(Rhythm):
         fs = signals.known_fs()
 
         def features(samples: NDArray[np.float64]) -> NDArray[np.float64]:
-            smooth = band_pass(samples, fs, low=0, high=50)
+            smooth = band_pass(bridged(samples), fs, low=0, high=50)
             clean = non_local_means(smooth - loess_baseline(smooth, fs), fs)
-            rr = np.diff(template_peaks(clean, fs)) / fs
+            rr = intervals(template_peaks(clean, fs), fs, samples)
             return rate_features(without_outliers(rr) if len(rr) else rr)
 
         return np.concatenate([*map(features, _leads(signals, TWELVE_LEADS))])[None]
@@ -93,25 +93,20 @@ class Spectra(Rhythm):
     def series(self, signals: Signals, lead: Lead | None = None) -> list[NDArray[np.float64]]:
         """The leads, detrended, filtered and scaled to [0, 1]. A single lead may have any name."""
         if len(self.leads) == 1:
-            index, whole = choose_lead(signals.names, lead, str(signals.path)), signals
-            signals = replace(
-                whole,
-                names=self.leads,
-                units=[""],
-                reader=lambda _, a, b: whole.read([index], a, b),
-            )
+            index = choose_lead(signals.names, lead, str(signals.path))
+            signals = replace(signals.channel(index), names=self.leads)
         fs, prepared = signals.known_fs(), []
-        for samples in _leads(signals, self.leads):
+        for samples in map(bridged, _leads(signals, self.leads)):
             filtered = band_pass(samples - polynomial_baseline(samples), fs, 0.01, 250)
             prepared.append((filtered - filtered.min()) / (np.ptp(filtered) or 1.0))
         return prepared
 
 
 def _leads(signals: Signals, names: list[str]) -> list[NDArray[np.float64]]:
-    """Their first 80 seconds, without gaps."""
+    """Their first 80 seconds."""
     fs = signals.known_fs()
     check_rate(str(signals.path), fs)
     if signals.length < 2 * fs:
         raise InputError(f"{signals.path}: it lasts under two seconds")
     opening = replace(signals, length=min(signals.length, round(_LONGEST * fs)))
-    return [bridged(samples) for samples in as_trial(opening, names, None).T]
+    return [*as_trial(opening, names, None).T]

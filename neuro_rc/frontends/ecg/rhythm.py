@@ -9,7 +9,7 @@ from neuro_rc.data.leads import Lead, choose_lead
 from neuro_rc.data.signals import Signals
 from neuro_rc.frontends.ecg.detection import detect_beats
 from neuro_rc.frontends.ecg.filters import band_pass, detrended
-from neuro_rc.frontends.ecg.heart_rate import RR_RANGE
+from neuro_rc.frontends.ecg.heart_rate import RR_RANGE, intervals
 
 CHANNELS = (
     "rr", "rr_change", "rr_against_median", "qrs_likeness", "p_likeness", "p_size", "residual",
@@ -25,15 +25,16 @@ _TINY = 1e-9
 
 def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.float64]:
     """Beats x `CHANNELS`. Shapes are compared with the record's own median beat."""
-    fs, index = signals.known_fs(), choose_lead(signals.names, lead, str(signals.path))
-    samples = signals.read([index], 0, min(signals.length, round(MAX_BEATS * fs)))[:, 0]
+    index = choose_lead(signals.names, lead, str(signals.path))
+    fs = (own := signals.channel(index)).known_fs()
+    samples = own.read([0], 0, min(own.length, round(MAX_BEATS * fs)))[:, 0]
     peaks = detect_beats(samples, fs, str(signals.path))[:MAX_BEATS]
     if len(peaks) < 3:
         raise InputError(
             f"{signals.path}: {len(peaks)} beats found in lead {signals.names[index] or index}, "
             "but a rhythm needs 3; if this is no ECG, set data.task to sequences"
         )
-    rr = np.log(np.clip(np.diff(peaks) / fs, *RR_RANGE))
+    rr = np.log(np.clip(intervals(peaks, fs, samples), *RR_RANGE))
     positions = peaks[1:, None] + _OFFSETS * fs
     beats = ndimage.map_coordinates(band_pass(samples, fs), [positions], order=1, mode="nearest")
     beats /= np.ptp(np.median(beats, axis=0)[_QRS]) + _TINY

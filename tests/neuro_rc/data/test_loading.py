@@ -15,7 +15,7 @@ from neuro_rc.core.config import DataConfig
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.input_noise import RecordedNoise
 from neuro_rc.data.mitdb import fetch_mitdb
-from neuro_rc.data.records import find_records
+from neuro_rc.data.record_search import find_records
 from neuro_rc.data.signals import Signals
 from neuro_rc.data.source import Source
 from neuro_rc.frontends.ecg.record_inputs import Rhythm

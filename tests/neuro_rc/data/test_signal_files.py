@@ -9,9 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from neuro_rc import InputError, NeuroRCWarning, load_data, load_model, load_profile
+from neuro_rc.core.config import LayoutConfig
+from neuro_rc.data.beat_marks import beats_in_table
 from neuro_rc.data.formats.data_file import DataFile
 from neuro_rc.data.labels import LabelTable
 from neuro_rc.data.leads import choose_lead
+from neuro_rc.data.signals import Signals
 
 VALUES = np.random.default_rng(0).normal(size=(300, 2)).round(3)
 TIMES = np.arange(300) / 360
@@ -153,7 +156,12 @@ def test_input_past_a_limit_is_refused_unread(tmp_path):
 
 SEEDS = {
     "ecg.csv": (table()[:400], lambda path: open_signals(path).read()),
-    "labels.csv": ("sample,label\n5,N\n90,V\n", lambda path: LabelTable.read(path).beats(250)),
+    "labels.csv": (
+        "sample,label\n5,N\n90,V\n",
+        lambda path: beats_in_table(
+            LabelTable.read(path), Signals.of_array(path, VALUES, 250), LayoutConfig()
+        ),
+    ),
     "a.ts": ("@classLabel true a b\n@data\n" + "1,2,?,4:3,4,5,6:a\n2,1:0,1:b\n" * 3, load_data),
     "a.tsv": ("1\t0.5\t0.2\t0.1\n2\t0.1\t0.3\tNaN\n" * 3, load_data),
     "a.toml": ('extends = "dynapse1"\n[limits]\nfan_in = 32\n[mismatch]\ndc = 0.1\n', load_profile),

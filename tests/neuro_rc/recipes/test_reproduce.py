@@ -16,7 +16,7 @@ import neuro_rc
 from neuro_rc.cli.options import MethodName
 from neuro_rc.core.archive import read_archive, write_archive
 from neuro_rc.data.formats.data_file import DataFile
-from neuro_rc.data.records import find_records
+from neuro_rc.data.record_search import find_records
 from neuro_rc.frontends.ecg.synthetic import synthetic_recording
 from neuro_rc.recipes.catalogue import METHODS
 

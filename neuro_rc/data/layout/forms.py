@@ -1,0 +1,141 @@
+"""Whether a table's rows are trials or steps, and where an unnamed label is."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hw_profiles import InputError
+from hw_profiles.readers.tables import Table
+from neuro_rc.data.layout.columns import Columns, is_even
+
+Form = Literal["recording", "long", "wide"]
+
+_STEP_STEMS = re.compile(r"|t|ts|time|step|s|sample|att|unnamed")
+_CHANNEL_STEMS = re.compile(r"ch|chan|channel|e[ecm]g|lead|sensor|electrode|dim|axis|a|ai")
+_MANY_COLUMNS, _MOST_CLASSES, _FEW_VALUES = 16, 60, 20
+
+
+def form_of(columns: Columns) -> Form:
+    table, roles, asked = columns.table, columns.roles, columns.hints.form
+    if asked:
+        return "recording" if asked == "rows" else asked
+    stems, cells = step_stems(columns), table.cells
+    are_steps = bool(stems) and all(map(_STEP_STEMS.fullmatch, stems)) and any(table.names)
+    are_channels = bool(stems) and all(map(_CHANNEL_STEMS.fullmatch, stems))
+    keys = [roles[role] for role in ("trial", "patient", "label") if role in roles]
+    if "trial" in roles and cells.iloc[:, keys].duplicated().mean() > 0.5 and not are_steps:
+        if "time" in roles or "counter" in roles or are_channels or not stems:
+            return "long" if cells.iloc[:, keys].value_counts().size > 1 else "recording"
+        raise _two_readings(table)
+    if not any(table.names) and not keys:
+        return _unnamed_form(columns)
+    if stems and not are_channels and (are_steps or "time" not in roles):
+        return "wide" if keys or len(columns.signals) >= _MANY_COLUMNS else "recording"
+    if "label" not in roles:
+        unlabelled = "time" in roles or are_channels or len(columns.signals) < _MANY_COLUMNS
+        return "recording" if unlabelled else "wide"
+    labels = cells.iloc[:, roles["label"]]
+    if labels.isna().mean() > 0.5 or (labels.nunique() < 2 and "trial" not in roles):
+        return "recording"
+    if "time" in roles or are_channels:
+        return "long"
+    in_runs = np.mean(labels.to_numpy()[1:] != labels.to_numpy()[:-1]) < 0.2
+    if in_runs and "trial" not in roles and len(columns.signals) < _MANY_COLUMNS:
+        raise _two_readings(table)
+    return "wide"
+
+
+def step_stems(columns: Columns) -> dict[str, list[int]]:
+    """Where most signals are numbered, as `t0, t1` or `ax_0, ay_0`: their columns, by stem."""
+    stems = defaultdict(list)
+    for column in columns.signals:
+        if found := re.fullmatch(r"(\D*?)_?\d[\d_]*|", columns.table.keys[column]):
+            stems[found[1] or ""].append(column)
+    series = {stem: own for stem, own in stems.items() if len(own) > 2}
+    return series if sum(map(len, series.values())) >= 0.7 * len(columns.signals) else {}
+
+
+def with_label(columns: Columns) -> Columns:
+    """Of a wide table whose header names none: the column at an end that holds few values."""
+    table = columns.table
+    if "label" in columns.roles or columns.hints.label is not None:
+        return columns
+    stems = step_stems(columns)
+    steps = {column for own in stems.values() for column in own}
+    free = [c for c in range(len(table.names)) if c not in columns.roles.values()]
+    free = [c for c in free if table.names[c] or not any(table.names)]
+    odd = [c for c in free if not table.is_numeric(c) or (stems and c not in steps)]
+    if found := [c for c in odd if _likeness(table, c)]:
+        best = max(_likeness(table, c) for c in found)
+        found = [c for c in found if _likeness(table, c) == best]
+    elif len(columns.signals) > 2 and not any(stems):
+        found = _label_ends(table, columns.signals)
+    if len(found) > 1:
+        first, last = (table.names[c] or c + 1 for c in (found[0], found[-1]))
+        raise InputError(
+            f"{table.path}: the label may be {table.title(found[0])} or {table.title(found[-1])}; "
+            f"say which with --layout label={first} or label={last}"
+        )
+    return columns.with_role("label", found[0]) if found else columns
+
+
+def without_clocks(columns: Columns) -> Columns:
+    """In a wide table, an unnamed column that counts round and round is the classes in turn."""
+    column = columns.roles.get("counter")
+    if column is None or any(columns.table.names) or columns.table.cells.iloc[:, column].is_unique:
+        return columns
+    roles = {role: own for role, own in columns.roles.items() if own != column}
+    return replace(columns, roles=roles, signals=sorted([*columns.signals, column]))
+
+
+def _unnamed_form(columns: Columns) -> Form:
+    table, top = columns.table, columns.table.rows(slice(4000))
+    if "time" in columns.roles:
+        return "recording"
+    if len(table.names) >= _MANY_COLUMNS and len(table) < 100 * len(table.names):
+        return "wide"
+    labelled = with_label(without_clocks(columns))
+    if "label" not in labelled.roles:
+        return "wide" if len(table.names) >= _MANY_COLUMNS else "recording"
+    if any(is_even(top, column, restarts=True) for column in labelled.signals[:3]):
+        raise _two_readings(table)
+    return "wide"
+
+
+def _label_ends(table: Table, signals: list[int]) -> list[int]:
+    """Whole numbers among fractions stand out. Among whole numbers, it takes more."""
+    found: dict[int, float] = {}
+    for own, near, further in (signals[:3], signals[:-4:-1]):
+        if not (likeness := _likeness(table, own)):
+            continue
+        values, beside, beyond = (table.numbers(c) for c in (own, near, further))
+        apart = np.nansum(np.abs(values - beside)) > 3 * np.nansum(np.abs(beside - beyond))
+        fewer = 2 * len(np.unique(values)) <= len(np.unique(beside))
+        stands_out = apart or fewer or _likeness(table, near) < likeness
+        if stands_out or likeness == 3:
+            found[own] = likeness + 0.5 * stands_out
+    return [column for column, score in found.items() if score == max(found.values())]
+
+
+def _likeness(table: Table, column: int) -> int:
+    """To a label: 4 for words, 3 for whole numbers, 2 for a few fractions, 1 for a constant."""
+    cells = table.cells.iloc[:, column]
+    distinct = cells.nunique()
+    if cells.isna().mean() > 0.1 or distinct > max(len(cells) / 2, _MOST_CLASSES):
+        return 0
+    if not table.is_numeric(column):
+        return 4 * (distinct < len(cells) or len(cells) < _FEW_VALUES)
+    if not pd.Series(table.numbers(column)).mod(1).any():
+        return 3 if distinct > 1 else 1
+    return 2 * (1 < distinct <= min(_FEW_VALUES, len(cells) / 3))
+
+
+def _two_readings(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: each row may be a trial, or one step of a longer one; say which with "
+        "--layout form=wide or form=long"
+    )
