@@ -48,6 +48,7 @@ nav:
       - concepts.md
   - Data:
       - data.md
+      - layout.md
       - ecg.md
       - sounds.md
       - events.md

@@ -40,7 +40,7 @@ def with_points(path: Path, content: str, opening: list[str], mark: str | None) 
 
     def mended(line: str) -> str:
         if not _WHOLE_NUMBERS.fullmatch(line):
-            return line
+            return line if line.strip(" ,") else ""
         cells = line.strip(" ,").split(",")
         return "".join(",."[c in fractions] + cell for c, cell in enumerate(cells))[1:]
 
@@ -51,9 +51,12 @@ def _names_above(opening: list[str]) -> int | None:
     """How many the header has. A line such as `Unit,uV` is none."""
     first = next(n for n, line in enumerate(opening) if _WHOLE_NUMBERS.fullmatch(line))
     above = [line.strip(" ,").split(",") for line in opening[:first] if line.strip(" ,")]
-    if not above or (len(above[-1]) == 2 and is_unit(above[-1][1]) and not is_unit(above[-1][0])):
+    if not above:
         return None
-    return len(above[-1])
+    key, *values = above[-1]
+    ends_notes = len(above) > 2 and not opening[first - 1].strip(" ,")
+    is_note = ends_notes or (len(values) == 1 and is_unit(values[0]) and not is_unit(key))
+    return None if is_note else len(above[-1])
 
 
 def _is_fraction(rows: list[list[str]], column: int) -> bool | None:

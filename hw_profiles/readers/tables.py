@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
+from hw_profiles.notes import warn
 from hw_profiles.readers.decimal_commas import with_points
 from hw_profiles.readers.table_layout import (
     MISSING,
@@ -233,6 +234,10 @@ def _without_blanks(table: Table) -> Table:
     keep = cells.notna().any(axis=1)
     if cells.dtypes.iloc[0].kind not in "iuf":
         keep &= ~cells.iloc[:, 0].astype(str).str.startswith("# ")
+        last = np.flatnonzero(keep)[-1:]
+        if len(last) and cleaned(cells.iloc[last[0], 0]).lower() in ("total", "sum"):
+            warn(f"{table.path}: line {cells.index[last[0]]} is a total, and is left out")
+            keep.iloc[last[0]] = False
     cells = cells if keep.all() else cells[keep]
     used = [c for c, name in enumerate(table.names) if name or cells.iloc[:, c].notna().any()]
     if not len(cells):

@@ -90,6 +90,7 @@ def _labelled_sets(
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
         data = replace(data, info={"source": str(path), "layout": raw.findings | file.findings})
+        data.info.update({"channel_names": raw.channels} if raw.channels else {})
         stated = customary and raw.sides is not None and len(parts) == 1
         tested = stated_split([*map(str, raw.sides)], path) if stated else None  # type: ignore[arg-type]
         sets += [data] if tested is None else [data[~tested], data[tested]]

@@ -97,6 +97,11 @@ def load_data(
         both = train, tested.sets[0]
         channels = min(part.sequences.n_channels for part in both)
         loaded = replace(tested, sets=[narrowed(part, channels) for part in both])
+    names = [part.info["channel_names"] for part in loaded.sets if part.info.get("channel_names")]
+    if names[1:] and names[0] != names[1]:
+        raise InputError(
+            f"the training data has the channels {names[0]}, but the test data {names[1]}"
+        )
     if len(loaded.sets) == 2:
         split = Split(loaded.sets[0], loaded.sets[1], loaded.protocol)
     else:

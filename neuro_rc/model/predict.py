@@ -185,7 +185,7 @@ def _beats_table(
 
 def predict_trials(model: Model, scorer: Scorer, file: DataFile, fs: float | None) -> pd.DataFrame:
     """Of a file that holds a training set and a test set, the test set."""
-    raw = file.trials(fs, len(model.scaler.mean))[-1]
+    raw = file.trials(fs, len(model.scaler.mean))[-1].in_order_of(model.front_end.channel_names())
     if (rate := fs or raw.fs) and not same_interval(1 / rate, model.dt):
         raise InputError(
             f"{file.path}: it is sampled at {rate:g} Hz, but the model at {1 / model.dt:g} Hz"

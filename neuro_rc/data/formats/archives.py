@@ -112,7 +112,8 @@ def _stamped_trials(
         rows += [(line, c, t, own.get(t, "?")) for c, own in enumerate(values) for t in times]
     cells = pd.DataFrame(rows, [row[0] for row in rows])
     raw = long_trials(Columns.of(Table(path, _STAMPED, [""] * 4, cells), hints), None)
-    return replace(raw, findings={k: v for k, v in raw.findings.items() if k in ("time", "rate")})
+    findings = {topic: text for topic, text in raw.findings.items() if topic == "rate"}
+    return replace(raw, channels=[], findings=findings)
 
 
 def _is_on(tags: dict[str, list[str]], tag: str) -> bool:

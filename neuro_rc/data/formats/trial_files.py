@@ -29,12 +29,21 @@ class RawTrials:
     sides: np.ndarray | list[str] | None = None
     """Of the split."""
     names: np.ndarray | list[str] | None = None
+    channels: list[str] = field(default_factory=list)
+    """Their names, if the file has any."""
     findings: Findings = field(default_factory=dict)
 
     def taken(self, rows: np.ndarray) -> Self:
         """With the facts of those rows alone. The trials stay as they are."""
         facts = {key: getattr(self, key) for key in ("labels", "groups", "sides", "names")}
         return replace(self, **{k: np.asarray(v)[rows] for k, v in facts.items() if v is not None})  # type: ignore[arg-type]
+
+    def in_order_of(self, channels: list[str]) -> Self:
+        """If it has channels of those names."""
+        if not channels or not {*channels} <= {*self.channels}:
+            return self
+        order = [self.channels.index(name) for name in channels]
+        return replace(self, trials=[trial[:, order] for trial in self.trials], channels=channels)
 
 
 def trials_in_arrays(

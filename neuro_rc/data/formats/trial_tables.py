@@ -96,7 +96,9 @@ def long_trials(columns: Columns, fs: float | None) -> RawTrials:
     facts = (columns.cells(role) for role in ("label", "patient", "split", "trial"))
     labels, groups, sides, names = (None if f is None else np.array(f)[rows] for f in facts)
     raw = RawTrials(values, labels, groups, rate, sides=sides, names=names, findings=findings)
-    raw = replace(raw.taken(starts), trials=spread(values))
+    titles = [table.names[column] for column in columns.signals]
+    named = all(titles) and len({*titles}) == len(titles) == values.shape[1]
+    raw = replace(raw.taken(starts), trials=spread(values), channels=titles * named)
     if labels is None or np.array_equal(
         labels, np.repeat(labels[starts], np.diff([*starts, len(rows)]))
     ):

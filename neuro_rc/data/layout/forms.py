@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hw_profiles import InputError
+from hw_profiles.readers.table_layout import is_number
 from hw_profiles.readers.tables import Table
 from neuro_rc.data.layout.columns import Columns, is_even
 
@@ -53,9 +54,10 @@ def step_stems(columns: Columns) -> dict[str, list[int]]:
     """Where most signals are numbered, as `t0, t1` or `ax_0, ay_0`: their columns, by stem."""
     stems = defaultdict(list)
     for column in columns.signals:
-        if found := re.fullmatch(r"(\D*?)_?\d[\d_]*|", columns.table.keys[column]):
+        key = "" if is_number(columns.table.names[column]) else columns.table.keys[column]
+        if found := re.fullmatch(r"(\D*?)_?\d[\d_]*|", key):
             stems[found[1] or ""].append(column)
-    series = {stem: own for stem, own in stems.items() if len(own) > 2}
+    series = {stem: _by_number(columns.table, own) for stem, own in stems.items() if len(own) > 2}
     return series if sum(map(len, series.values())) >= 0.7 * len(columns.signals) else {}
 
 
@@ -90,6 +92,13 @@ def without_clocks(columns: Columns) -> Columns:
         return columns
     roles = {role: own for role, own in columns.roles.items() if own != column}
     return replace(columns, roles=roles, signals=sorted([*columns.signals, column]))
+
+
+def _by_number(table: Table, columns: list[int]) -> list[int]:
+    """Sorted as text, t10 comes before t2."""
+    numbers = [re.fullmatch(r"[^\d-]*(\d+)", table.names[column]) for column in columns]
+    order = {column: int(n[1]) for column, n in zip(columns, numbers, strict=True) if n}
+    return sorted(columns, key=order.__getitem__) if len(order) == len(columns) else columns
 
 
 def _unnamed_form(columns: Columns) -> Form:

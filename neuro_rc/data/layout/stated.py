@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hw_profiles import InputError
 from hw_profiles.readers.table_layout import delimiter_of, is_number, is_unit, split_line
 from hw_profiles.readers.tables import Table
 from neuro_rc.data.layout.times import seconds_in
@@ -50,8 +51,17 @@ def stated_in(table: Table) -> Stated:
         unit for key, unit in pairs if is_unit(unit) and "v" in unit.lower() and not is_unit(key)
     ]
     leads = [name for key, name in pairs if key.lower() in ("lead", "source", "channel")]
+    if len(table.names) == 2 and units and table.units[1] in units and table.units[0].isalpha():
+        if table.is_numeric(1):
+            raise InputError(
+                f"{table.path}: it states one channel, but has two columns; if a spreadsheet split "
+                "its decimals, use the original file"
+            )
+        table = replace(table, names=[""], units=[""], cells=table.cells.iloc[:, :1])
     if len(table.names) == 1 and (units or leads):  # its header is only the last of those lines
         table = replace(table, names=leads[-1:] or [""], units=units[-1:] or [""])
+    elif len(table.names) == 1 and _RATES[0].search(table.names[0]):
+        table = replace(table, names=[""])
     elif units and not any(table.units):
         table = replace(table, units=units[-1:] * len(table.names))
     return Stated(table, _rate_in(lines))
@@ -101,7 +111,8 @@ def _opensignals(table: Table) -> Stated | None:
     """A comment holds JSON, with the columns' names and which of them have a sensor."""
     for line in table.preamble:
         with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
-            (device,) = json.loads(line.lstrip("# ").rstrip(",;\t")).values()
+            plain = line.replace('""', '"') if line.startswith('"') else line
+            (device,) = json.loads(plain[plain.index("{") : plain.rindex("}") + 1]).values()
             sensors = dict(zip(device["label"], device["sensor"], strict=True))
             signals = {n: f"{n} {kind}" if len(sensors) > 1 else n for n, kind in sensors.items()}
             names = [str(signals.get(name, name)) for name in device["column"]]

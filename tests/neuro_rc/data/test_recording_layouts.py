@@ -96,6 +96,7 @@ FORMS = {
     "a watch": lines(
         "Name,\nMessrate,250 Hertz\n\nAbleitung,I\nEinheit,mV\n", lambda n, v: comma(v)
     ),
+    "a watch, saved again": lines("Rate;250 Hz\n;\nLead;I\nUnit;mV\n;", lambda n, v: f"{v};"),
     "commas for both": lines("time,ecg", lambda n, v: f"{comma(n / FS)},{comma(v)}"),
     "OpenSignals": lines(
         f"# OpenSignals\n# {json.dumps({'a': SENSORS})}\n# EndOfHeader",

@@ -86,6 +86,7 @@ TABLES = {
         PLAIN,
         2,
     ),
+    "sorted as text": (WIDE.add_prefix("t").sort_index(axis=1).assign(label=Y), PLAIN, 1),
     "long": (LONG, {}, 2),
     "long, by time": (LONG.sort_values("time", kind="stable"), PLAIN, 2),
     "long with words": (
@@ -243,7 +244,7 @@ def test_arff_and_stamped_ts(tmp_path):
             lambda n: f"{rows[n][0]},{WORDS[n]}",
         ),
         "b.arff": (
-            f"@relation r\n@attribute bag relational\n{steps}@end bag\n@attribute k {{a,b,c}}\n@data\n",
+            f"@relation r\n@attribute b relational\n{steps}@end b\n@attribute k {{a,b,c}}\n@data\n",
             lambda n: "'" + "\\n".join(rows[n]) + f"',{WORDS[n]}",
         ),
         "c.ts": (
@@ -296,7 +297,7 @@ def test_predict_reads_what_run_read(tmp_path):
     study = run_study(tmp_path / "a.csv", [], config={"esn.units": 8})
     assert "Read as table; form: long, a step a row; time: column 'time'" in str(study)
     assert inspect_data(tmp_path / "a.csv")["trials x steps x channels"].startswith("24 x 20 x 2")
-    LONG.drop(columns="label").to_csv(tmp_path / "b.csv")
+    LONG[["y", "x", "time", "trial"]].to_csv(tmp_path / "b.csv")
     np.save(tmp_path / "c.npy", X.transpose(0, 2, 1))
     for name in ("a.csv", "b.csv", "c.npy"):
         assert (
