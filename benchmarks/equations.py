@@ -24,7 +24,7 @@ LIF = {
 
 
 def speeds() -> None:
-    trials = beats()[1]
+    trials = beats()
     built_in = neuro_rc.transfer_reservoir(teacher(256), trials, "dynapse1")
     chips = [
         network.on(neuro_rc.Chip(0))

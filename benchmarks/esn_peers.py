@@ -1,68 +1,80 @@
-"""An ESN with 10% connectivity, against reservoirpy and the reservoir-computing package.
+"""An ESN against reservoirpy and the reservoir-computing package, with the same output from all.
 
-Ours and JAX run in single precision. A peer that uses one core has its time halved.
+"every state" and "binned" have 10% connectivity, in single precision where a peer allows it.
+"as in a study" is the default ring, binned, in double precision. A peer that uses one core has its
+time halved.
 """
 
 from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.sparse import BCOO
 from reservoir_computing.reservoir import Reservoir as BatchedReservoir
 from reservoirpy import nodes
 from reservoirpy.jax import nodes as jax_nodes
 from scipy import sparse
 from threadpoolctl import threadpool_limits
-from workload import BINS, Contest, beats, relative_error, teacher, timed
+from workload import BINS, Contest, beats, binned, relative_error, teacher, timed
 
 _TOLERANCE = 1e-4
 
 
-def contest(units: int) -> Contest:
-    sequences, esn = beats()[1], teacher(units, topology="random", precision="float32")
-    values = sequences.values[: 256 * 256 // units].astype(np.float64)
-    right = teacher(units, topology="random").trace(values)
-    result, error = Contest(), relative_error(esn.trace(values), right)
-    seconds, compiling, _ = timed(lambda: esn.run(sequences, BINS))
-    result.enter("neuro-rc", seconds / len(sequences), error, _TOLERANCE, compiling)
+def contest(units: int, output: str) -> Contest:
+    studied, traced = output == "as in a study", output == "every state"
+    jax.config.update("jax_enable_x64", studied)
+    shape = {} if studied else {"topology": "random"}
+    esn = teacher(units, **shape, **({} if studied else {"precision": "float32"}))
+    sequences = beats()[: 512 if units < 500 else 256]
+    values, result = sequences.values.astype(np.float64), Contest()
+
+    def read(states: Any) -> Any:
+        return states if traced else binned(states)
+
+    right = read(teacher(units, **shape).trace(values))
 
     def enter(name: str, runs: list[Any], cores: int) -> None:
-        """The fastest of several ways to run one peer."""
+        """The fastest of several ways to run it."""
         with threadpool_limits(cores):
-            seconds, compiling, states = min(
-                (timed(run, 2) for run in runs), key=lambda found: found[0]
+            seconds, compiling, found = min(
+                (timed(run, 5 if cores > 1 else 1) for run in runs), key=lambda own: own[0]
             )
-        error = relative_error(np.asarray(states), right)
+        error = relative_error(np.asarray(found), right)
         result.enter(name, seconds / len(values) * cores / 2, error, _TOLERANCE, compiling)
 
+    enter(
+        "neuro-rc",
+        [lambda: esn.trace(sequences) if traced else esn.run(sequences, BINS).features],
+        2,
+    )
     shared = {"Win": esn.input_weights, "bias": esn.bias, "lr": esn.leak}
     matrices = (esn.weights, sparse.csr_array(esn.weights))
-    enter(
-        "reservoirpy, NumPy",
-        [lambda W=W: nodes.Reservoir(W=W, **shared).run(values) for W in matrices],
-        1,
-    )
+    runs = [
+        lambda W=W: read(np.asarray(nodes.Reservoir(W=W, **shared).run(values))) for W in matrices
+    ]
+    enter("reservoirpy, NumPy", runs, 1)
 
-    def in_jax(batch: Any) -> Any:
-        return jax_nodes.Reservoir(W=esn.weights, **shared).run(batch)
+    def in_jax(weights: Any, mapped: bool) -> Any:
+        def run(batch: Any) -> Any:
+            return jax_nodes.Reservoir(units, W=weights, dtype=esn.dtype, **shared).run(batch)
 
-    on_device = jax.numpy.asarray(values, np.float32)
-    ways = (jax.jit(in_jax), jax.jit(jax.vmap(in_jax)))
-    for name, way in zip(("reservoirpy, JAX", "reservoirpy, JAX under vmap"), ways, strict=True):
-        enter(name, [lambda way=way: way(on_device).block_until_ready()], 2)
+        compiled = jax.jit(lambda batch: read((jax.vmap(run) if mapped else run)(batch)))
+        return lambda: compiled(on_device).block_until_ready()
+
+    on_device = jax.numpy.asarray(values, esn.dtype)
+    forms = [esn.weights, *([BCOO.fromdense(esn.weights)] * studied)]
+    enter("reservoirpy, JAX", [in_jax(W, False) for W in forms], 2)
+    enter("reservoirpy, JAX under vmap", [in_jax(W, True) for W in forms], 2)
 
     # Its state is ours over the leak, and its bias is the weight of a constant input.
-    other, with_ones = (
-        BatchedReservoir(4, leak=esn.leak, circle=True),
-        np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=1),
-    )
-    other._n_internal_units, other._input_weights = (
-        units,
-        np.column_stack([esn.input_weights, esn.bias]),
-    )
+    other = BatchedReservoir(4, leak=esn.leak, circle=True)
+    other._n_internal_units = units
+    other._input_weights = np.column_stack([esn.input_weights, esn.bias])
+    with_ones = np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=1)
 
     def batched(weights: Any) -> Any:
         other._internal_weights = weights * esn.leak
-        return other.get_states(with_ones, bidir=False) * esn.leak
+        return read(other.get_states(with_ones, bidir=False)) * esn.leak
 
     enter("reservoir-computing", [lambda W=W: batched(W) for W in matrices], 1)
     return result

@@ -15,15 +15,15 @@ _UNITS, _TRIALS = 100, 256
 
 def scaling(profile: str | None) -> dict[str, Any]:
     """Ratios to a small run, for a profile or the ESN. Memory is the peak of what NumPy holds."""
-    values = beats()[1].values
+    values = beats().values
 
     def cost(units: int = _UNITS, trials: int = _TRIALS, steps: int = 64) -> Any:
         substrate = teacher(units)
         if profile:
-            substrate = neuro_rc.transfer_reservoir(substrate, beats()[1], profile).on(
+            substrate = neuro_rc.transfer_reservoir(substrate, beats(), profile).on(
                 neuro_rc.Chip(0)
             )
-        sequences = neuro_rc.Sequences.of(np.resize(values, (trials, steps, 8)), beats()[1].dt)
+        sequences = neuro_rc.Sequences.of(np.resize(values, (trials, steps, 8)), beats().dt)
         seconds = timed(lambda: substrate.run(sequences, BINS, warn=False))[0]
         tracemalloc.start()
         substrate.run(sequences, BINS, warn=False)

@@ -32,7 +32,7 @@ _STEP = (
 
 def contest(neurons: int, chip: Any = "dynapse1", peers: str = "Brian2") -> Contest:
     """Against those peers whose names start so."""
-    sequences, profile = beats()[1], neuro_rc.load_profile(chip).replace({"noise.membrane": 0})
+    sequences, profile = beats(), neuro_rc.load_profile(chip).replace({"noise.membrane": 0})
     device = neuro_rc.transfer_reservoir(teacher(neurons), sequences, profile).on(neuro_rc.Chip(0))
     right = device.network.on(device.chip, precision="float64").run(sequences[:256], BINS).features
     result = Contest()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import neuro_rc
 from neuro_rc.core.config import DataConfig, ESNConfig
@@ -23,6 +23,8 @@ class Contest:
     compile_seconds: dict[str, float] = field(default_factory=dict)
     error: dict[str, float] = field(default_factory=dict)
     """Root mean square, over the deviation of the right output."""
+    report: ClassVar[Callable[[dict[str, Any]], None] | None] = None
+    """Is told of each entry at once."""
 
     def enter(
         self, name: str, seconds: float, error: float, tolerance: float, compiling: float
@@ -34,18 +36,26 @@ class Contest:
         self.seconds[name], self.error[name] = seconds, float(error)
         self.compile_seconds[name] = max(compiling, 0.0)
         print(f"  {name}: {1e3 * seconds:.4g} ms a trial, error {error:.2g}", flush=True)
+        if Contest.report:
+            peers = [seconds for name, seconds in self.seconds.items() if name != "neuro-rc"]
+            ratio = min(peers) / self.seconds["neuro-rc"] if peers else None
+            Contest.report({**vars(self), "ratio": ratio})
+
+
+def source() -> str:
+    return "MIT-BIH record 208" if os.environ.get("NEURO_RC_DATA") else "synthetic"
 
 
 @cache
-def beats() -> tuple[str, Any]:
+def beats() -> Any:
     """MIT-BIH beats if NEURO_RC_DATA names the data, and otherwise synthetic ones."""
     if folder := os.environ.get("NEURO_RC_DATA"):
         records = [Path(folder, "mitdb", name) for name in ("208", "223")]
-        source, data = "MIT-BIH record 208", neuro_rc.load_data(*records, config=DataConfig()).train
+        data = neuro_rc.load_data(*records, config=DataConfig()).train
     else:
-        source, data = "synthetic", neuro_rc.synthetic_cohort(10)
+        data = neuro_rc.synthetic_cohort(10)
     trials = replace(data.sequences, values=data.sequences.values[:, :, :CHANNELS].copy())
-    return source, Scaler.fit(trials).apply(trials[:TRIALS])
+    return Scaler.fit(trials).apply(trials[:TRIALS])
 
 
 def teacher(units: int, **changes: Any) -> Any:
@@ -62,6 +72,12 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, float, Any]
         result = work()
         times.append(time.perf_counter() - start)
     return min(times[1:]), times[0] - min(times[1:]), result
+
+
+def binned(states: Any) -> Any:
+    """As `BINS` reduces trials x steps x units."""
+    trials, _, units = states.shape
+    return states.reshape(trials, BINS.bins, -1, units).mean(axis=2).reshape(trials, -1)
 
 
 def relative_error(found: Any, right: Any) -> float:

@@ -26,8 +26,9 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     if getattr(config.option, "numprocesses", None):
-        # The workers fill the cores, and BLAS threads that wait for work would spin on them.
+        # The workers fill the cores, so further threads would only take turns, or spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

@@ -96,9 +96,9 @@ def first_data_row(rows: list[list[str]], full: list[int]) -> int | None:
     wordy = any(last) and not is_data(rows[full[-1]])
     found = (n for n in full if is_data(rows[n]) or (wordy and [*map(_is_value, rows[n])] == last))
     first, second = next(found, None), next(found, None)
-    if first is not None and second is not None and _numbers_columns(rows[first], rows[second]):
-        return second
-    return first
+    if first is None or second is None or (first > full[0] and rows[first][0]):
+        return first
+    return second if _numbers_columns(rows[first], rows[second]) else first
 
 
 def _is_value(cell: str) -> bool:
@@ -113,7 +113,7 @@ def _numbers_columns(row: list[str], below: list[str]) -> bool:
         numbers = np.array([float(found[0].replace(",", ".")) for found in plain if found])
         steps = np.diff(numbers)
         if len(numbers) < _FEWEST_COUNTED:
-            differs = not row[0] or not all(map(str.isdecimal, filter(is_number, below)))
+            differs = not row[0] or not below[0].lstrip("-").isdecimal()
             counted = [cell for cell in cells if is_number(cell)] == [
                 *map(str, range(len(numbers)))
             ]

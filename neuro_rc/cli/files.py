@@ -19,10 +19,15 @@ def inspect(
     """Say how a file or a folder is read, and which option overrides each guess."""
     import neuro_rc
     from neuro_rc.data.layout.findings import OVERRIDES
-    from neuro_rc.report.tables import Table
     from neuro_rc.report.terminal import show
 
     settings = o.configured(config, assignments, layout=layout, lead=lead, fs=fs, labels=labels)
     findings = neuro_rc.inspect_data(path, config=settings)
-    rows = [[topic, found, OVERRIDES.get(topic, "")] for topic, found in findings.items()]
-    show([Table(["", "read as", "to override"], rows, 3)])
+    width = max(map(len, findings)) + 1
+    options = {topic: f"  [{option}]" for topic, option in OVERRIDES.items() if option}
+    show(
+        [
+            f"{topic + ':':{width}} {text}{options.get(topic, '')}"
+            for topic, text in findings.items()
+        ]
+    )

@@ -87,7 +87,7 @@ class Record:
     def lead(self, wanted: Lead | None, fs: float | None) -> Signals:
         signals = self.open(fs)
         index = choose_lead(signals.names, wanted, str(signals.path))
-        own = signals.channel(index)
+        own = signals.only([index])
         name = own.names[0] or f"channel {index}"
         self.findings["lead"] = f"{name}, {own.length} samples at {own.known_fs():g} Hz"
         return own

@@ -93,18 +93,19 @@ class Signals:
             own_rates=channels if any(own.fs != fastest.fs for own in channels) else None,
         )
 
-    def channel(self, index: int) -> "Signals":
-        """That one alone, at its own rate."""
-        own, place = (self.own_rates[index], 0) if self.own_rates else (self, index)
-        return replace(
-            self,
-            names=[self.names[index]],
-            units=[self.units[index]],
-            fs=own.fs,
-            length=own.length,
-            reader=lambda _, start, stop: own.reader([place], start, stop),
-            own_rates=None,
-        )
+    def only(self, channels: list[int]) -> "Signals":
+        """Those alone, at the rate of the fastest of them."""
+        if self.own_rates:
+            own = Signals.of_channels([self.own_rates[channel] for channel in channels])
+            kept = replace(
+                self, fs=own.fs, length=own.length, reader=own.reader, own_rates=own.own_rates
+            )
+        else:
+            kept = replace(
+                self, reader=lambda wanted, a, b: self.reader([channels[c] for c in wanted], a, b)
+            )
+        names, units = ([row[channel] for channel in channels] for row in (self.names, self.units))
+        return replace(kept, names=names, units=units)
 
     def known_fs(self) -> float:
         if self.fs is None:

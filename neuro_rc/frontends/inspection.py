@@ -63,9 +63,9 @@ def _findings(path: AnyPath, config: Config) -> Findings:
     trials, layout = train.sequences, train.info.get("layout")
     found = {**layout} if isinstance(layout, dict) else {}
     found["task"] = task_kind(train)
-    found["trials x steps x channels"] = (
-        f"{len(train) + len(test)} x {trials.values.shape[1]} x {trials.n_channels}, with steps "
-        f"of {trials.dt:g} s"
+    found["trials"] = (
+        f"{len(train) + len(test)} x {trials.values.shape[1]} x {trials.n_channels} (trials x "
+        f"steps x channels), with steps of {trials.dt:g} s"
     )
     classes = sorted({*train.counts(), *test.counts()})
     listed = ", ".join(classes[:_MOST_CLASSES]) + ", ..." * (len(classes) > _MOST_CLASSES)
@@ -83,7 +83,7 @@ def _findings(path: AnyPath, config: Config) -> Findings:
 def _of_recordings(source: Source) -> Findings:
     record, config = source.records[0], source.config
     signals = record.open(config.fs)
-    found = {"samples x channels": f"{signals.length} x {len(signals.names)}"}
+    found = {"size": f"{signals.length} x {len(signals.names)} (samples x channels)"}
     if signals.fs is None:
         found["rate"] = "unknown"
     elif record.annotated:

@@ -19,6 +19,7 @@ FOLDS = 5
 MAX_FEATURES = 8192
 
 _ALPHAS = np.geomspace(10, 1e-9, 21).tolist()
+_WORTH_A_THREAD = 128  # features
 _ROWS_PER_PRODUCT = 1024
 
 Features = NDArray[np.floating]
@@ -205,8 +206,9 @@ class Ridge:
 
         # Walk down from a strong penalty until two steps in a row bring nothing.
         errors: list[float] = []
+        each = map_in_threads if len(total) > _WORTH_A_THREAD else map
         for alpha in alphas:
-            errors.append(sum(map_in_threads(partial(error, alpha=alpha), parts)))
+            errors.append(sum(each(partial(error, alpha=alpha), parts)))
             if np.argmin(errors) < len(errors) - 2:
                 break
         return alphas[int(np.argmin(errors))], min(errors)

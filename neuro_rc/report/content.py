@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from typing import TypedDict, cast
 
@@ -53,11 +54,14 @@ def report_header(
     )
 
 
+_version_of = cache(version)  # each look takes milliseconds, and a sweep asks for every chip
+
+
 def library_versions() -> dict[str, str]:
     return {
         "neuro-rc": __version__,
         "python": platform.python_version(),
-        **{name: version(name) for name in _LIBRARIES},
+        **{name: _version_of(name) for name in _LIBRARIES},
     }
 
 

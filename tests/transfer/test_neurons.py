@@ -17,10 +17,11 @@ def neurons(preset, currents, changes=None, weight=0, kind=1, strength=1e-3, lin
     profile = load_profile(preset).replace({"limits.own_bias": True, **(changes or {})})
     weights = np.zeros((len(currents), 2, 1 + len(currents)), np.int16)
     weights[:, kind, 0] = weight
+    tau_slow = np.array([min(0.064, profile.synapses.tau_slow_max)])
     encoder = Encoder(np.array([0]), np.array([0.0]), np.array([line_share]), np.array([False]))
     return SpikingNetwork(
         profile, encoder, 1, round(0.01 / profile.dt), weights, np.zeros(len(currents), int),
-        np.full((1, 4), strength), np.array([0.064]), np.array(currents, float),
+        np.full((1, 4), strength), tau_slow, np.array(currents, float),
     )  # fmt: skip
 
 

@@ -245,7 +245,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(jax, network_for, pi
         ).network.weights
 
     first = weights(0)
-    monkeypatch.setattr("transfer.core.threads.thread_count", lambda: 1)
+    monkeypatch.setattr("transfer.core.threads.thread_count", lambda: 3)
     np.testing.assert_array_equal(weights(0), first)
     assert not np.array_equal(weights(1), first)
 
@@ -362,7 +362,7 @@ def test_silent_neurons_go_and_the_outputs_stay(network_for, waves):
     whole = replace(whole, weights=whole.weights * ~silent[:, None, None], dc=np.full(24, 0.9))
     weights, centre = np.random.default_rng(0).normal(size=(2, 1, 24, 3))
     readout = SharedReadout(weights, centre[:, None, :, 0], np.ones(3), 1.0)
-    fewer = without_silent_neurons(whole, silent)
+    fewer, _ = without_silent_neurons(whole, silent)
     before, after = (n.on().run(waves, Reduction(1), warn=False).features for n in (whole, fewer))
     assert (fewer.n_neurons, after.any()) == (16, True)
     np.testing.assert_allclose(
@@ -370,4 +370,4 @@ def test_silent_neurons_go_and_the_outputs_stay(network_for, waves):
     )
     # On a measured chip, the others would move onto neurons that they weren't trained for.
     bench = replace(whole, profile=whole.profile.replace({"mismatch.chip.neuron": [0.0]}))
-    assert without_silent_neurons(bench, silent) is bench
+    assert without_silent_neurons(bench, silent)[0] is bench

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from hw_profiles.errors import InputError
 from transfer.core.lanes import LANES, full, kernel, load, store
 
+_UNITS_AT_ONCE = 64  # their lanes stay in the first cache
+
 
 @dataclass(frozen=True)
 class Reduction:
@@ -92,25 +94,58 @@ def add_to_windows(
     stops: np.ndarray,
 ) -> None:
     """Add `states` (steps, units, trials) into `sums` (windows, units, trials)."""
-    steps = first_step + np.arange(len(states))[:, None]
-    for window in np.flatnonzero((starts.min(1) <= steps[-1]) & (stops.max(1) > steps[0])):
-        span = slice(max(starts[window].min() - first_step, 0), stops[window].max() - first_step)
-        inside = ((starts[window] <= steps[span]) & (steps[span] < stops[window])).astype(
-            states.dtype
-        )
-        if states.shape[2] == LANES:
-            total = np.empty(states.shape[1:], states.dtype)
-            _masked_sum(np.ascontiguousarray(states[span]), inside, total)
-            sums[window] += total
-        else:
-            sums[window] += np.einsum("sut,st->ut", states[span], inside)
+    firsts, ends = (np.clip(edges - first_step, 0, len(states)) for edges in (starts, stops))
+    if states.shape[2] == LANES:
+        _add_lanes(sums, np.ascontiguousarray(states), firsts, ends)
+        return
+    steps = np.arange(len(states))[:, None]
+    for window in np.flatnonzero((ends > firsts).any(axis=1)):
+        inside = ((firsts[window] <= steps) & (steps < ends[window])).astype(states.dtype)
+        sums[window] += np.einsum("sut,st->ut", states, inside)
 
 
 @kernel
-def _masked_sum(states: np.ndarray, inside: np.ndarray, totals: np.ndarray) -> None:
-    for unit in range(len(totals)):
-        store(totals, unit, full(0, totals))
+def _add_lanes(sums: np.ndarray, states: np.ndarray, firsts: np.ndarray, ends: np.ndarray) -> None:
+    """A window that takes the same steps as the last one gets that one's totals."""
+    units, last = states.shape[1], -1
+    totals, inside = np.empty((units, LANES), states.dtype), np.empty(LANES, states.dtype)
+    for window in range(len(sums)):
+        first, end, same = len(states), 0, last >= 0
+        for lane in range(LANES):
+            first, end = min(first, firsts[window, lane]), max(end, ends[window, lane])
+            same &= firsts[window, lane] == firsts[last, lane]
+            same &= ends[window, lane] == ends[last, lane]
+        if first >= end:
+            continue
+        if not same:
+            last = window
+            for unit in range(units):
+                store(totals, unit, full(0, totals))
+            for step in range(first, end):
+                for lane in range(LANES):
+                    inside[lane] = firsts[window, lane] <= step < ends[window, lane]
+                mask = load(inside, 0)
+                for unit in range(units):
+                    store(
+                        totals, unit, load(totals, unit) + load(states, step * units + unit) * mask
+                    )
+        for unit in range(units):
+            for lane in range(LANES):
+                sums[window, unit, lane] += totals[unit, lane]
+
+
+@kernel
+def keep_states(
+    traces: np.ndarray, states: np.ndarray, first_step: int, lengths: np.ndarray
+) -> None:
+    """Copy `states` (steps, units, trials) into `traces` (trials, steps, units)."""
+    units = states.shape[1]
     for step in range(len(states)):
-        mask = load(inside, step)
-        for unit in range(len(totals)):
-            store(totals, unit, load(totals, unit) + load(states, step * len(totals) + unit) * mask)
+        for first in range(0, units, _UNITS_AT_ONCE):
+            for trial in range(len(traces)):
+                if first_step + step < lengths[trial]:
+                    row, block = traces[trial, first_step + step], states[step]
+                    for unit in range(
+                        np.uint64(first), np.uint64(min(first + _UNITS_AT_ONCE, units))
+                    ):
+                        row[unit] = block[unit, trial]

@@ -12,7 +12,7 @@ from hw_profiles import notes
 from hw_profiles.errors import InputError
 from transfer.core.lanes import LANES
 from transfer.core.noise import trial_keys
-from transfer.core.reduction import Reduction, add_to_windows, low_passed
+from transfer.core.reduction import Reduction, add_to_windows, keep_states, low_passed
 from transfer.core.sequences import Sequences, SequencesLike
 from transfer.core.threads import map_in_threads
 
@@ -235,16 +235,18 @@ class Substrate(ABC):
         self._check_call(sequences, spikes, state, keep_state)
         keys = trial_keys(sequences.ids, noise_seed, *self.noise_stream)
         width = self.block_shape()[1]
+        kept = np.zeros((*sequences.values.shape[:2], self.n_units), self.dtype) if traces else None
 
         def run_group(first: int) -> Run:
             members = np.arange(first, min(first + width, len(sequences)))
+            own = None if kept is None else kept[first : first + width]
             return self._run_group(
-                sequences, members, keys, reduction, traces, spikes, state, keep_state
+                sequences, members, keys, reduction, own, spikes, state, keep_state
             )
 
         firsts = range(0, len(sequences), width)
         runs = map_in_threads(run_group, firsts) if self.thread_safe else [*map(run_group, firsts)]
-        run = _join(runs)
+        run = _join(runs, kept)
         if warn:
             for concern in self.concerns(run, int(sequences.lengths.sum())):
                 notes.warn(concern)
@@ -298,11 +300,12 @@ class Substrate(ABC):
         members: NDArray[np.int64],
         keys: NDArray[np.uint32],
         reduction: Reduction,
-        traces: bool,
+        traces: NDArray[np.floating] | None,
         spikes: bool,
         state: State | None,
         keep_state: bool,
     ) -> Run:
+        """Any `traces` are filled in place."""
         count = len(members)
         if self.engine == "fast":
             members = np.resize(members, LANES)  # spare lanes repeat a trial and are dropped
@@ -319,8 +322,6 @@ class Substrate(ABC):
         starts, stops = np.vstack([starts, 0 * lengths]), np.vstack([stops, lengths])
         sums = np.zeros((len(starts), self.n_units, len(members)))
         tallies: dict[str, np.ndarray] = {}
-        trace_shape = (count, sequences.values.shape[1] if traces else 0, self.n_units)
-        kept_traces = np.zeros(trace_shape, self.dtype)
         events, memory = [], np.zeros(sums.shape[1:], self.dtype)
 
         longest, stride = int(lengths.max()), self.block_shape()[0]
@@ -337,9 +338,8 @@ class Substrate(ABC):
             valid = np.arange(steps.start, steps.stop)[:, None] < lengths
             for name, counted in block.tallies.items():
                 tallies[name] = tallies.get(name, 0.0) + (counted * valid).sum(0, np.float64)
-            if traces:
-                states = np.where(valid[:, None], read, 0)
-                kept_traces[:, steps] = states.transpose(2, 0, 1)[:count]
+            if traces is not None:
+                keep_states(traces, np.ascontiguousarray(read, self.dtype), first, lengths)
             if block.raster is not None:
                 step, substep, unit, trial = where = np.nonzero(block.raster * valid[:, None, None])
                 tick = (offset + first + step) * block.raster.shape[1] + substep
@@ -351,7 +351,7 @@ class Substrate(ABC):
             features=means[:, :-1].astype(self.dtype, order="C").reshape(count, -1),
             activity=means[:, -1].copy(),
             tallies={name: counted[:count] for name, counted in tallies.items()},
-            traces=kept_traces if traces else None,
+            traces=traces,
             spikes=self._spike_lists(np.vstack(events), count) if spikes else None,
             state=State(offset + longest, final) if keep_state else None,
         )
@@ -365,10 +365,9 @@ def _layout(variables: Variables) -> dict[str, tuple[tuple[int, ...], np.dtype]]
     return {name: (array.shape, array.dtype) for name, array in variables.items()}
 
 
-def _join(runs: list[Run]) -> Run:
+def _join(runs: list[Run], traces: NDArray[np.floating] | None) -> Run:
     first = runs[0]
     states = [run.state for run in runs if run.state is not None]
-    traces = [run.traces for run in runs if run.traces is not None]
     state = None
     if states:
         variables = {
@@ -382,7 +381,7 @@ def _join(runs: list[Run]) -> Run:
         tallies={
             name: np.concatenate([run.tallies[name] for run in runs]) for name in first.tallies
         },
-        traces=np.concatenate(traces) if traces else None,
+        traces=traces,
         spikes=[trial for run in runs for trial in run.spikes or ()] if first.spikes else None,
         state=state,
     )

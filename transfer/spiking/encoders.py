@@ -170,26 +170,30 @@ def _encode(
     level: np.ndarray,
     spikes: np.ndarray,
 ) -> None:
-    substeps = len(spikes) // len(watched)
-    for tick in range(len(spikes)):
-        line = 0
-        while line < len(tracking):
-            value, owed, out = watched[tick // substeps, line], credit[line], spikes[tick, line]
+    # No slices: counting their references would take longer than the work.
+    substeps, trials, line = len(spikes) // len(watched), credit.shape[1], 0
+    shares = np.empty(trials)
+    while line < len(tracking):
+        for step in range(len(watched)):
+            ticks = range(step * substeps, (step + 1) * substeps)
             if tracking[line]:
-                for trial in range(len(value)):
-                    owed[trial] = min(owed[trial], 1.0) + top_share
-                    gap = value[trial] - level[line, trial]
-                    if owed[trial] >= 1 and abs(gap) >= 1:
-                        owed[trial] -= 1
-                        level[line, trial] += np.sign(gap)
-                        spikes[tick, line + (gap < 0), trial] = 1
-                line += 2
-            else:
-                for trial in range(len(value)):
-                    total = owed[trial] + min(max(value[trial], 0.0), 1.0) * top_share
-                    out[trial] = total >= 1
-                    owed[trial] = total - (total >= 1)
-                line += 1
+                for tick in ticks:
+                    for trial in range(trials):
+                        owed = min(credit[line, trial], 1.0) + top_share
+                        gap = watched[step, line, trial] - level[line, trial]
+                        up, down = (owed >= 1) & (gap >= 1), (owed >= 1) & (gap <= -1)
+                        credit[line, trial] = owed - (up | down)
+                        level[line, trial] += np.float64(up) - np.float64(down)
+                        spikes[tick, line, trial], spikes[tick, line + 1, trial] = up, down
+                continue
+            for trial in range(trials):
+                shares[trial] = min(max(watched[step, line, trial], 0.0), 1.0) * top_share
+            for tick in ticks:
+                for trial in range(trials):
+                    total = credit[line, trial] + shares[trial]
+                    spikes[tick, line, trial] = total >= 1
+                    credit[line, trial] = total - (total >= 1)
+        line += 1 + tracking[line]
 
 
 @kernel

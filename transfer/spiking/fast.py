@@ -54,7 +54,8 @@ class FastChip(SpikingDevice):
         """
         network, circuits, ticks = self.network, self.circuits, ticks or self.network.substeps
         shape = (len(lines) // ticks, self.n_units, LANES)
-        counts = aligned(shape, np.promote_types(self._spike_type, np.int16))
+        counts = aligned(shape[1:], np.promote_types(self._spike_type, np.int16))
+        rates, hertz = aligned(shape, self.dtype, None), 1 / (ticks * network.profile.dt)
         spikes = np.empty((shape[0] * raster, ticks, *shape[1:]), self._spike_type)
         unit = np.reshape(circuits["current_unit"], (-1, 1)).astype(self.dtype)
         extra = np.zeros((0, *shape[1:])) if injected is None else injected * unit
@@ -65,8 +66,7 @@ class FastChip(SpikingDevice):
             network.wiring,
             FaultTable(circuits["loss"], circuits["stuck_period"]),
             Stimulus(lines, extra, keys, first_step * ticks),
-            Spikes(state["in_flight"], counts, spikes),
+            Spikes(state["in_flight"], counts, rates, self.dtype.type(hertz), spikes),
         )
         np.maximum(state["waiting"] - len(lines), 0, out=state["waiting"])
-        rates = np.multiply(counts, 1 / (ticks * network.profile.dt), dtype=self.dtype)
         return Block(rates, raster=spikes if raster else None)

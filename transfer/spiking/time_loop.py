@@ -65,7 +65,7 @@ def advance(
 ) -> None:
     lines, injected, keys, first_tick = stimulus
     in_flight = spikes.in_flight
-    count, substeps, faulty = len(neurons.v), len(lines) // len(spikes.counts), faults.loss.any()
+    count, substeps, faulty = len(neurons.v), len(lines) // len(spikes.rates), faults.loss.any()
     fired = np.empty((count, in_flight.shape[1]), in_flight.dtype)
     events = np.empty((4 * TILE, in_flight.shape[1]), in_flight.dtype)
     bits = np.empty_like(keys)
@@ -79,4 +79,4 @@ def advance(
             step_tile(parameters, neurons, arrivals, moment)
         if faulty:
             apply_faults(fired, faults, keys, first_tick + tick)
-        send(fired, lines, tick, step, spikes)
+        send(fired, lines, tick, substeps, spikes)

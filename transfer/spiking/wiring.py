@@ -73,7 +73,11 @@ class Spikes(NamedTuple):
     in_flight: np.ndarray
     """Sources x lanes: those of the last device step, which have yet to reach their synapses."""
     counts: np.ndarray
+    """Neurons x lanes: those of this input step so far."""
+    rates: np.ndarray
     """Input steps x neurons x lanes."""
+    hertz: np.floating
+    """The rate that one spike makes."""
     raster: np.ndarray
     """Input steps x device steps x neurons x lanes, or empty."""
 
@@ -109,16 +113,21 @@ def apply_faults(fired: np.ndarray, faults: FaultTable, keys: np.ndarray, tick: 
 
 
 @inlined
-def send(fired: np.ndarray, lines: np.ndarray, tick: int, step: int, spikes: Spikes) -> None:
+def send(fired: np.ndarray, lines: np.ndarray, tick: int, substeps: int, spikes: Spikes) -> None:
     """Put this tick's spikes on their way to the synapses, and count them for the host."""
-    in_flight, counts, raster = spikes
+    in_flight, counts, rates, hertz, raster = spikes
     neurons, n_lines = len(fired), lines.shape[1]
     for line in range(n_lines):
         store(in_flight, line, convert(load(lines, tick * n_lines + line), in_flight))
     for neuron in range(neurons):
-        sent, row = load(fired, neuron), step * neurons + neuron
+        sent = load(fired, neuron)
         store(in_flight, n_lines + neuron, sent)
-        store(counts, row, load(counts, row) + convert(sent, counts))
+        store(counts, neuron, load(counts, neuron) + convert(sent, counts))
+    if (tick + 1) % substeps == 0:
+        first = tick // substeps * neurons
+        for neuron in range(neurons):
+            store(rates, first + neuron, convert(load(counts, neuron), rates) * hertz)
+            store(counts, neuron, full(0, counts))
     if len(raster):
         for neuron in range(neurons):
             store(raster, tick * neurons + neuron, load(fired, neuron))

@@ -124,6 +124,8 @@ class DataFile:
                 warn(
                     f"{self.path}: the file says {signals.fs:g} Hz, but {fs:g} Hz is used as asked"
                 )
+            if self.hints.signals and self.format in ("wfdb", "edf", "sound"):
+                signals = signals.only([_channel(signals, name) for name in self.hints.signals])
             if self.hints.unit:
                 signals = replace(signals, units=[self.hints.unit] * len(signals.units))
             if fs is not None and fs != signals.fs:
@@ -226,3 +228,12 @@ class DataFile:
             yield
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror or error}") from error
+
+
+def _channel(signals: Signals, asked: str | int) -> int:
+    """By name, or by its number from 1."""
+    numbers = [str(n) for n in range(1, len(signals.names) + 1)]
+    if (known := next((k for k in (signals.names, numbers) if str(asked) in k), None)) is None:
+        has = ", ".join(signals.names)
+        raise InputError(f"{signals.path}: --layout signals: no channel {asked!r}; it has {has}")
+    return known.index(str(asked))

@@ -97,7 +97,7 @@ def _at_own_rate(frames: Signals, channel: int, count: int, seekable: bool) -> S
         return read.e_p_signal[0][start - first * count : stop - first * count, None]
 
     fs, length = frames.known_fs() * count, frames.length * count
-    return replace(frames.channel(channel), fs=fs, length=length, reader=reader)
+    return replace(frames.only([channel]), fs=fs, length=length, reader=reader)
 
 
 def holds_beats(path: Path) -> bool:

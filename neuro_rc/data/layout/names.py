@@ -69,7 +69,8 @@ def asked_column(table: Table, asked: str | int) -> int | None:
             if 0 < abs(int(word)) <= width
             else None
         )
-    return table.find(key_of(word))
+    whole = [key_of(f"{name} {unit}") for name, unit in zip(table.names, table.units, strict=True)]
+    return whole.index(key_of(word)) if key_of(word) in whole else table.find(key_of(word))
 
 
 def required_column(table: Table, asked: str | int, option: str) -> int:

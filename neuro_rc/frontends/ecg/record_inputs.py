@@ -94,7 +94,7 @@ class Spectra(Rhythm):
         """The leads, detrended, filtered and scaled to [0, 1]. A single lead may have any name."""
         if len(self.leads) == 1:
             index = choose_lead(signals.names, lead, str(signals.path))
-            signals = replace(signals.channel(index), names=self.leads)
+            signals = replace(signals.only([index]), names=self.leads)
         fs, prepared = signals.known_fs(), []
         for samples in map(bridged, _leads(signals, self.leads)):
             filtered = band_pass(samples - polynomial_baseline(samples), fs, 0.01, 250)

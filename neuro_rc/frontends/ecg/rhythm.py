@@ -26,7 +26,7 @@ _TINY = 1e-9
 def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.float64]:
     """Beats x `CHANNELS`. Shapes are compared with the record's own median beat."""
     index = choose_lead(signals.names, lead, str(signals.path))
-    fs = (own := signals.channel(index)).known_fs()
+    fs = (own := signals.only([index])).known_fs()
     samples = own.read([0], 0, min(own.length, round(MAX_BEATS * fs)))[:, 0]
     peaks = detect_beats(samples, fs, str(signals.path))[:MAX_BEATS]
     if len(peaks) < 3:

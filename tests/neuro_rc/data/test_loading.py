@@ -142,6 +142,7 @@ def test_mitdb_is_downloaded_checked_and_cached(real_data, tmp_path, monkeypatch
         monkeypatch.setenv("NEURO_RC_MITDB_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("NEURO_RC_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr("pooch.core.time.sleep", lambda seconds: None)
         (mirror / "101.dat").unlink()
         (mirror / "101.dat").write_bytes(b"wrong")
         with pytest.raises(InputError, match=r"101\.dat doesn't match its checksum"):
@@ -150,15 +151,16 @@ def test_mitdb_is_downloaded_checked_and_cached(real_data, tmp_path, monkeypatch
         cache = fetch_mitdb()
         server.shutdown()
     assert fetch_mitdb() == cache
-    (cache / "234.atr").unlink()
-    with pytest.raises(InputError, match=r"234\.atr: the beat annotations .* are missing"):
+    (cache / "106.atr").unlink()
+    with pytest.raises(InputError, match=r"106\.atr: the beat annotations .* are missing"):
         load_data(cache)
     with pytest.raises(InputError, match=r"can't download.*offline"):
         load_data("mitdb")
 
 
 def test_the_flagship_result(real_data):
-    study = run_study(real_data / "mitdb", chips=1)
+    kinds = ["robust", "inherited", "calibrated", "refit"]
+    study = run_study(real_data / "mitdb", chips=1, config={"readout.kinds": kinds})
     assert study.report["data"]["train"]["counts"] == {"N": 45866, "S": 944, "V": 3788}
     assert study.report["data"]["test"]["counts"] == {"N": 44259, "S": 1837, "V": 3221}
     assert study.report["data"]["train"]["leads"] == {"MLII": 22}
@@ -167,8 +169,7 @@ def test_the_flagship_result(real_data):
     assert esn["classes"]["S"]["f1"] >= 0.50
     assert esn["macro_f1"] > bare["macro_f1"]
     for row in devices:
-        if row["readout"] != "frozen":
-            assert row["classes"]["V"]["f1"] >= esn["classes"]["V"]["f1"] - 0.03
+        assert row["classes"]["V"]["f1"] >= esn["classes"]["V"]["f1"] - 0.03
 
 
 def test_japanese_vowels(real_data):

@@ -270,6 +270,7 @@ def test_wfdb_with_two_rates_and_other_annotators(tmp_path):
     found = recording(tmp_path / "a")
     assert (found.fs, found.peaks.tolist()) == (FS, PEAKS.tolist())
     np.testing.assert_allclose(found.signal[13:1001], LEAD[13:1001], atol=1e-4)
+    assert DataFile(tmp_path / "a", LayoutConfig(signals=["Resp"])).signals().fs == 50
     wfdb.wrann("a", "qrs", PEAKS + 1, SYMBOLS, fs=FS, write_dir=str(tmp_path))
     with pytest.raises(InputError, match=r"both a\.ecg and a\.qrs"):
         recording(tmp_path / "a")
@@ -314,10 +315,10 @@ def test_small_files_that_crashed_or_swelled(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*faulty signal")
 def test_the_commands_say_what_they_concluded(cli, small_study, model_file, tmp_path):
     path = tmp_path / "a.csv"
-    path.write_text(lines("a,b,c", lambda n, v: f"{n % 5},{v},{8 * n}"))
-    given = "--layout", "time=c", "--layout", "time_unit=ms", "--layout", "signals=b"
+    path.write_text(lines("a,b [mV],c", lambda n, v: f"{n % 5},{v},{8 * n}"))
+    given = "--layout", "time=c", "--layout", "time_unit=ms", "--layout", "signals=b [mV]"
     shown = " ".join(cli("inspect", path, *given).out.split())
-    assert "rate 125 Hz, from the times --fs HZ" in shown
+    assert "rate: 125 Hz, from the times [--fs HZ]" in shown
     said = cli("predict", model_file, path, "--out", tmp_path / "out.csv", *given).out
     assert "time: column 'c', ms; rate: 125 Hz" in said
     with pytest.raises(InputError, match="no column 'd'; it has a, b, c"):

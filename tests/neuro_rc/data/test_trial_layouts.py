@@ -296,7 +296,7 @@ def test_predict_reads_what_run_read(tmp_path):
     LONG.to_csv(tmp_path / "a.csv")
     study = run_study(tmp_path / "a.csv", [], config={"esn.units": 8})
     assert "Read as table; form: long, a step a row; time: column 'time'" in str(study)
-    assert inspect_data(tmp_path / "a.csv")["trials x steps x channels"].startswith("24 x 20 x 2")
+    assert inspect_data(tmp_path / "a.csv")["trials"].startswith("24 x 20 x 2")
     LONG[["y", "x", "time", "trial"]].to_csv(tmp_path / "b.csv")
     np.save(tmp_path / "c.npy", X.transpose(0, 2, 1))
     for name in ("a.csv", "b.csv", "c.npy"):

@@ -64,7 +64,8 @@ def test_narma_settles_on_its_fixed_point():
 )
 def test_the_transfer_keeps_the_teachers_memory(profile, chips, share, cli, tmp_path, monkeypatch):
     # Tuning the random controls takes most of the time, and only the spiking one is compared.
-    monkeypatch.setattr("neuro_rc.studies.dynamics.DRAWS", 3 if profile == "dynapse1" else 1)
+    # Of two draws, the better one counts.
+    monkeypatch.setattr("neuro_rc.studies.dynamics.DRAWS", 2 if profile == "dynapse1" else 1)
     assert cli("dynamics", "--profile", profile, "--chips", chips, "--out", tmp_path).status == 0
     report = json.loads((tmp_path / "dynamics.json").read_text())
     memory, fidelity = report["memory_capacity"], report["unit_fidelity"]

@@ -12,6 +12,7 @@ from neuro_rc.evaluation.comparisons import compare_devices
 from neuro_rc.evaluation.rows import tallied, tally_of
 from neuro_rc.evaluation.scores import score
 from neuro_rc.report.summary import loss_sentences
+from transfer.core.threads import thread_count
 
 
 def rows_of(study, **wanted):
@@ -57,7 +58,7 @@ def test_the_report_keeps_the_contract(small_study, tmp_path):
 def test_the_report_is_enough_to_repeat_the_run(small_study, cohort, monkeypatch):
     """Here with another batch size and thread count, and one chip fewer."""
     report = json.loads(json.dumps(small_study.report))
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setenv("NUMBA_NUM_THREADS", str(thread_count() % 2 + 1))
     config = neuro_rc.Config.parse({**report["config"], "batch_size": 77}, "report")
     again = run_study(cohort, list(report["profiles"]), chips=1, seed=report["seed"], config=config)
     assert again.results == [row for row in small_study.results if row["chip"] != 1]
