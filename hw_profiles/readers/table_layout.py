@@ -86,6 +86,8 @@ def is_data(row: list[str]) -> bool:
     if set(cells) <= {"-", "--"}:  # a units row that gives none
         return False
     values = [_is_value(cell) or cell.lower() in MISSING for cell in cells]
+    if sum(values) == 1 and is_day(cells[0]):  # a title that starts with its date
+        return False
     # A title such as "Sample rate, 360" holds a number too, but starts with words.
     return any(values) and (values[0] or sum(values) > len(cells) / 2)
 
@@ -125,7 +127,7 @@ def _numbers_columns(row: list[str], below: list[str]) -> bool:
 
 def names_and_units(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """Names and units from the rows above the data. Units may have a row, or follow in brackets."""
-    rows = [[*row, *[""] * width][:width] for row in rows]
+    rows = [[*row, *[""] * width][:width] for row in rows if not row[0].endswith("=")]
     units = [""] * width
     if len(rows) > 1:
         last = [cell.strip("()[] ") for cell in rows[-1]]

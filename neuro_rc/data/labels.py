@@ -21,10 +21,11 @@ from neuro_rc.data.layout.names import Role, asked_column, named, rank, required
 
 _SAMPLE = re.compile(r"(r_?)?(sample|peak)s?(_number|_index)?|index|position")
 _OF_BEATS = re.compile(r"(?i)(ann|annotations?|beats|peaks)$")
+_SHORT_NAMES = ("id", "ecg_id", "t", "y", "type", "group", "seconds", "onset", "ms", "millis")
 _ROLES: tuple[Role, ...] = ("trial", "label", "patient", "time")
 _TABLE_NAME = re.compile(
-    r"(?:(.*)[._ -]|(.*\d))?(labels?|annotations?|ann|beats|r?peaks|reference(-v\d+)?|diagnostics"
-    r"|patients|groups|ptbxl_database)\.(csv|tsv|txt|xlsx)",
+    r"(?:(.*)[._ -]|(.*\d))?(labels?|annotations?(?:_\d)?|ann|beats|r?peaks|reference(-v\d+)?"
+    r"|diagnostics|patients|groups|ptbxl_database)\.(csv|tsv|txt|xlsx)",
     re.IGNORECASE,
 )
 # A line as WFDB's rdann prints it: time, sample, symbol and three numbers.
@@ -225,8 +226,8 @@ def _headed(path: Path, hints: LayoutConfig) -> Table:
     }
 
     def is_known(key: str) -> bool:
-        # A label such as S is no header.
-        has_role = key != "s" and any(rank(key, role) is not None for role in _ROLES)
+        # Vaguer names, such as "run", may be labels in a table without a header.
+        has_role = key in _SHORT_NAMES or any(rank(key, role) == 0 for role in _ROLES)
         return has_role or key in asked or bool(_SAMPLE.fullmatch(key))
 
     table = parse_table(path, text, text=True)

@@ -66,7 +66,14 @@ def long_trials(columns: Columns, fs: float | None) -> RawTrials:
     trials = _numbered(columns, "trial", "patient", "split")
     if "trial" not in roles and "channel" not in roles:
         trials = np.cumsum(np.r_[False, (np.diff(stamps) < 0) | (np.diff(trials) != 0)])
-    elif pd.DataFrame([trials, stamps, _numbered(columns, "channel")]).T.duplicated().mean() > 0.3:
+        if (column := _numbering(columns, values, trials)) is not None:
+            return long_trials(columns.with_role("trial", column), fs)
+    elif (
+        pd.MultiIndex.from_arrays([trials, stamps, _numbered(columns, "channel")])
+        .duplicated()
+        .mean()
+        > 0.3
+    ):
         trials = _numbered(columns, "trial", "patient", "split", "label")  # each class counts anew
     rows = np.lexsort((stamps, trials))
     if "channel" in roles and table.cells.iloc[:, roles["channel"]].nunique() > 1:
@@ -114,6 +121,16 @@ def _numbered(columns: Columns, *roles: Role) -> NDArray[np.int64]:
     """A number for each row, which is the same for those that agree in these roles."""
     keys = [columns.cells(role) or [""] * len(columns.table) for role in roles]
     return pd.MultiIndex.from_arrays(keys).factorize()[0]
+
+
+def _numbering(columns: Columns, values: np.ndarray, trials: NDArray[np.int64]) -> int | None:
+    """The column, of whatever name, that has a whole number of its own for each trial."""
+    firsts = np.flatnonzero(np.diff(trials, prepend=-1))
+    for column, own in zip(columns.signals, values.T, strict=True):
+        steady = np.array_equal(own[firsts][trials], own) and not np.any(own % 1)
+        if steady and len(np.unique(own)) == len(firsts) > 2 and len(columns.signals) > 1:
+            return column
+    return None
 
 
 def _by_channel(columns: Columns, owners: NDArray[np.int64]) -> NDArray[np.int64]:

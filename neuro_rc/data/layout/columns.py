@@ -138,6 +138,9 @@ def _claimants(top: Table, role: Role, taken: set[int]) -> list[int]:
         if role == "label" and rank(key, role) == 2:
             is_axis = key == "y" and ("x" in top.keys or "z" in top.keys or len(top.keys) < 3)
             fits = not is_axis and (len(top.keys) > _EDGE // 4 or (whole and few and steady))
+        elif role == "channel":  # and not the readings of a "sensor"
+            fits = whole and (steady or np.ptp(np.unique(values, return_counts=True)[1]) <= 1)
+            fits = fits and 2 * len(np.unique(values)) <= len(values) and (few or not steady)
         elif role == "split":
             fits = whole
         elif role == "trial":
@@ -145,7 +148,8 @@ def _claimants(top: Table, role: Role, taken: set[int]) -> list[int]:
             fits = whole and not counts if rank(key, role) == 1 else whole or key != "id"
         else:
             fits = whole or role == "label"
-        found += [column] * (fits and column not in taken)
+        if fits and column not in taken:
+            found.append(column)
     return found
 
 
@@ -166,7 +170,7 @@ def _clocks(top: Table, taken: set[int], restarts: bool) -> tuple[list[int], lis
         column
         for column in named(top, "counter")
         if column not in (*taken, *times)
-        and (rank(top.keys[column], "counter") == 0 or _rises(top, column))
+        and (rank(top.keys[column], "counter") == 0 or _counts(top, column))
     ]
     rest = [c for c in free if c not in (*days, *times, *counters) and top.is_numeric(c)]
     for column in rest if len(rest) > 1 else ():
@@ -184,6 +188,12 @@ def _rises(top: Table, column: int) -> bool:
     """Most of the time. It may start again, as in each trial."""
     steps = np.diff(_numbers(top, column))
     return bool(np.any(steps > 0) and np.sum(steps > 0) >= 3 * np.sum(steps < 0))
+
+
+def _counts(top: Table, column: int) -> bool:
+    """Samples or packets; and not, say, pulses so far."""
+    steps = np.diff(_numbers(top, column))
+    return _rises(top, column) and (np.mean(steps > 1) < 0.02 or is_even(top, column, True))
 
 
 def _numbers(table: Table, column: int) -> NDArray[np.float64]:

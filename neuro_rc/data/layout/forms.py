@@ -12,12 +12,13 @@ from hw_profiles import InputError
 from hw_profiles.readers.table_layout import is_number
 from hw_profiles.readers.tables import Table
 from neuro_rc.data.layout.columns import Columns, is_even
+from neuro_rc.data.targets import MAX_CLASSES
 
 Form = Literal["recording", "long", "wide"]
 
 _STEP_STEMS = re.compile(r"|t|ts|time|step|s|sample|att|unnamed")
 _CHANNEL_STEMS = re.compile(r"ch|chan|channel|e[ecm]g|lead|sensor|electrode|dim|axis|a|ai")
-_MANY_COLUMNS, _MOST_CLASSES, _FEW_VALUES = 16, 60, 20
+_MANY_COLUMNS, _SOME_CLASSES, _FEW_VALUES = 16, 60, 20
 
 
 def form_of(columns: Columns) -> Form:
@@ -103,9 +104,11 @@ def _by_number(table: Table, columns: list[int]) -> list[int]:
 
 def _unnamed_form(columns: Columns) -> Form:
     table, top = columns.table, columns.table.rows(slice(4000))
-    if "time" in columns.roles:
-        return "recording"
-    if len(table.names) >= _MANY_COLUMNS and len(table) < 100 * len(table.names):
+    is_broad = len(table.names) >= _MANY_COLUMNS and len(table) < 100 * len(table.names)
+    if (time := columns.roles.get("time")) is not None:
+        may_be_ids = top.is_numeric(time) and not np.any(top.numbers(time) % 1)
+        return "wide" if is_broad and may_be_ids else "recording"
+    if is_broad:
         return "wide"
     labelled = with_label(without_clocks(columns))
     if "label" not in labelled.roles:
@@ -134,7 +137,7 @@ def _likeness(table: Table, column: int) -> int:
     """To a label: 4 for words, 3 for whole numbers, 2 for a few fractions, 1 for a constant."""
     cells = table.cells.iloc[:, column]
     distinct = cells.nunique()
-    if cells.isna().mean() > 0.1 or distinct > max(len(cells) / 2, _MOST_CLASSES):
+    if cells.isna().mean() > 0.1 or distinct > np.clip(len(cells) / 2, _SOME_CLASSES, MAX_CLASSES):
         return 0
     if not table.is_numeric(column):
         return 4 * (distinct < len(cells) or len(cells) < _FEW_VALUES)

@@ -23,6 +23,7 @@ _SPELLINGS = {
     "s": r"s|secs?|seconds?",
 }
 _UNIX_SECONDS = (4e8, 5e9)  # from 1982 to 2128
+_SPREADSHEET_1970 = 25569  # days
 _MOMENT = (
     rf"^\[?(?:(?P<date>{DATE})(?:[T_, ]+|$))?"
     r"(?:(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d+)(?:[.,:](?P<fraction>\d+))?)?"
@@ -70,6 +71,8 @@ def read_times(table: Table, column: int, hints: LayoutConfig, day: int | None =
         values = table.numbers(column, complete=True)
         if unit := UNITS.get(hints.time_unit or "") or stated_unit(table, column):
             return Times(values, unit, unit_name(unit))
+        if 3e4 < values.min() <= values.max() < 6e4 and 0 < np.ptp(values) < 2e-5 * len(values):
+            return Times((values - _SPREADSHEET_1970) * DAY, 1.0, "a spreadsheet's days")
         unit = unix_unit(values)
         return Times(values, unit, f"Unix {unit_name(unit)}" if unit else "no stated unit")
     texts = pd.Series(table.texts(column))

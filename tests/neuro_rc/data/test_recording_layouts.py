@@ -62,6 +62,7 @@ CLOCKS = {
     "unit in the name": ("timestampMs", lambda n: f"{5000 + 4 * n}"),
     "micros": ("micros", lambda n: f"{4000 * n}"),
     "bare milliseconds": ("time", lambda n: f"{4 * n}"),
+    "a spreadsheet's days": ("time", lambda n: f"{45293.5 + n / FS / 86400:.11f}"),
     "another language": ("Tid", lambda n: f"{n / FS:.3f}"),
     "ISO": ("time", lambda n: moment(n, "%Y-%m-%dT%H:%M:%S.%f+01:00")),
     "day first": ("time", lambda n: moment(n, "%d.%m.%Y %H:%M:%S.%f")),
@@ -91,6 +92,7 @@ FORMS = {
     "packets": lines("timestamp,ecg", lambda n, v: f"{1700000000000 + n // 10 * 40},{v}"),
     "whole seconds": lines("time,ecg", lambda n, v: f"{moment(n, '%H:%M:%S')},{v}"),
     "a comment": lines("# low-pass: 40 Hz\n# Sampling Rate (kHz):= 0.25", lambda n, v: f"{v}"),
+    "LabChart": lines("Interval=\t4 ms\nRange=\t10 V", lambda n, v: f"{n / FS}\t{v}"),
     "an interval": lines("run 7.acq\n4 msec/sample\nCH1", lambda n, v: f"{v}"),
     "rate in the header": lines("ECG (250 Hz)", lambda n, v: f"{v}"),
     "a watch": lines(
@@ -238,6 +240,14 @@ def test_two_readings_are_refused_until_one_is_chosen(text, message, hints, shap
         assert DataFile(tmp_path / "a.csv", LayoutConfig(**hints)).signals().read().shape == shape
 
 
+@pytest.mark.parametrize("name", ["sensor", "lead", "count", "T", "activity"])
+def test_a_signal_may_be_named_like_something_else(name, tmp_path):
+    values = np.cumsum(N % 7) if name == "count" else np.rint(500 * LEAD).astype(int)
+    text = lines(f"2024-01-02,bed 3\ntime,{name}", lambda n, v: f"{n / FS},{values[n]}")
+    (tmp_path / "a.csv").write_text(text)
+    assert DataFile(tmp_path / "a.csv").signals().read()[:, 0].tolist() == values.tolist()
+
+
 def test_two_leads_of_whole_numbers_stay_two(tmp_path):
     (tmp_path / "a.csv").write_text(
         lines("Exported", lambda n, v: f"{995 + n % 9},{1011 + n % 13}")
@@ -251,6 +261,12 @@ def test_two_leads_of_whole_numbers_stay_two(tmp_path):
 )
 def test_the_ecg_is_chosen(names):
     assert choose_lead(names, None, "") == 1
+
+
+def test_a_column_of_few_levels_is_no_ecg(tmp_path):
+    (tmp_path / "a.csv").write_text(lines("box,on,value", lambda n, v: f"17,{n // 700},{v}"))
+    (tmp_path / "a_peaks.txt").write_text("\n".join(map(str, PEAKS)))
+    assert recording(tmp_path / "a.csv", FS).lead == "value"
 
 
 def test_times_in_arrays_are_no_signal(tmp_path):

@@ -87,6 +87,8 @@ TABLES = {
         2,
     ),
     "sorted as text": (WIDE.add_prefix("t").sort_index(axis=1).assign(label=Y), PLAIN, 1),
+    "ids in steps of three": (first(WIDE, id=3 * np.arange(24)).assign(y=Y), BARE, 1),
+    "long with an odd name": (LONG.rename(columns={"trial": "Versuch"}), PLAIN, 2),
     "long": (LONG, {}, 2),
     "long, by time": (LONG.sort_values("time", kind="stable"), PLAIN, 2),
     "long with words": (
@@ -185,6 +187,9 @@ def test_a_folder_says_how_it_was_split(tmp_path):
     labels.to_csv(tmp_path / "labels.csv")
     check(read(tmp_path), 2)
     assert load_data(tmp_path).protocol == "by record"
+    moves = np.array(["sit", "run", "walk"])[Y]
+    labels[["sample"]].assign(label=moves).to_csv(tmp_path / "labels.csv", **BARE)
+    assert read(tmp_path).labels.tolist() == moves.tolist()
     with pytest.raises(InputError, match="no column 'who' gives the patient"):
         load_data(tmp_path, config={"data.layout.patient": "who"})
     pd.get_dummies(labels, columns=["label"], prefix="", prefix_sep="", dtype=int).assign(
