@@ -58,7 +58,7 @@ class LabelTable:
         table = _headed(path, hints)
         if not len(table):
             raise InputError(f"{path}: the table has a header, but no rows")
-        found = cls._by_names(table, hints) if any(table.names) else cls._by_places(table)
+        found = cls._by_names(table) if any(table.names) else cls._by_places(table)
         for role, field in (
             ("label", "label"),
             ("patient", "patient"),
@@ -95,7 +95,7 @@ class LabelTable:
         )
 
     @classmethod
-    def _by_names(cls, table: Table, hints: LayoutConfig) -> Self:
+    def _by_names(cls, table: Table) -> Self:
         record, label, patient, time = (next(iter(named(table, role)), None) for role in _ROLES)
         split = next((c for c in named(table, "split") if sides_in(table, c)), None)
         found = cls(table, record, label, patient, split)
