@@ -193,7 +193,8 @@ def _rises(top: Table, column: int) -> bool:
 def _counts(top: Table, column: int) -> bool:
     """Samples or packets; and not, say, pulses so far."""
     steps = np.diff(_numbers(top, column))
-    return _rises(top, column) and (np.mean(steps > 1) < 0.02 or is_even(top, column, True))
+    by_one = np.count_nonzero(steps > 1) < 0.02 * len(steps)
+    return _rises(top, column) and (bool(by_one) or is_even(top, column, restarts=True))
 
 
 def _numbers(table: Table, column: int) -> NDArray[np.float64]:
