@@ -71,6 +71,13 @@ class Table:
             cleaned(cell) for cell in self.cells.iloc[:, column].astype(object).fillna("").tolist()
         ]
 
+    def filled(self, column: int, cause: str) -> list[str]:
+        """Names or labels. An empty cell is refused with `cause`."""
+        cells = whole_numbers_plain(self.texts(column))
+        if "" in cells:
+            raise self.error(cells.index(""), column, cause)
+        return cells
+
     def numbers(self, column: int, complete: bool = False) -> NDArray[np.float64]:
         """NaN where a cell is empty, unless the column must be `complete`."""
         cells = self.cells.iloc[:, column]

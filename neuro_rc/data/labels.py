@@ -167,12 +167,7 @@ class LabelTable:
 
     def column(self, index: int | None) -> list[str] | None:
         """Every cell must be filled."""
-        if index is None:
-            return None
-        cells = whole_numbers_plain(self.table.texts(index))
-        if "" in cells:
-            raise self.table.error(cells.index(""), index, "the cell is empty")
-        return cells
+        return None if index is None else self.table.filled(index, "the cell is empty")
 
     def sets(self) -> list[str] | None:
         """Each row's side of the split, if a column names them: train, validation or test."""

@@ -91,8 +91,9 @@ def _labelled_sets(
             raise InputError(f"{path}: {error}") from error
         data = replace(data, info={"source": str(path), "layout": raw.findings | file.findings})
         data.info.update({"channel_names": raw.channels} if raw.channels else {})
-        stated = customary and raw.sides is not None and len(parts) == 1
-        tested = stated_split([*map(str, raw.sides)], path) if stated else None  # type: ignore[arg-type]
+        tested = None
+        if customary and raw.sides is not None and len(parts) == 1:
+            tested = stated_split([*map(str, raw.sides)], path)
         sets += [data] if tested is None else [data[~tested], data[tested]]
     return sets
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hw_profiles import InputError
 from hw_profiles.readers.table_layout import is_day, is_moment
-from hw_profiles.readers.tables import Table, whole_numbers_plain
+from hw_profiles.readers.tables import Table
 from neuro_rc.core.config import LayoutConfig
 from neuro_rc.data.layout.findings import Findings
 from neuro_rc.data.layout.names import Role, asked_column, named, rank, required_column, sides_in
@@ -51,8 +51,7 @@ class Columns:
             free = [column for column in found if column not in roles.values()]
             if getattr(hints, role, None) is None and free:
                 roles[role] = free[0]
-        for role in claims:
-            claims[role] = [] if getattr(hints, role, None) == "none" else claims[role]
+        claims = {r: found for r, found in claims.items() if getattr(hints, r, None) != "none"}
         others = {*roles.values(), day, *(c for found in claims.values() for c in found)}
         others |= {c for c, key in enumerate(table.keys) if re.search(r"_id$|^serial", key)}
         others |= {0} if not table.names[0] and any(table.names) else set()
@@ -72,10 +71,7 @@ class Columns:
             return None
         if role == "split":
             return sides_in(self.table, column)
-        cells = whole_numbers_plain(self.table.texts(column))
-        if "" in cells:
-            raise self.table.error(cells.index(""), column, f"the {role} is missing")
-        return cells
+        return self.table.filled(column, f"the {role} is missing")
 
     def values(self) -> NDArray[np.float64]:
         if not self.signals:

@@ -72,10 +72,9 @@ def with_label(columns: Columns) -> Columns:
     free = [c for c in range(len(table.names)) if c not in columns.roles.values()]
     free = [c for c in free if table.names[c] or not any(table.names)]
     odd = [c for c in free if not table.is_numeric(c) or (stems and c not in steps)]
-    if found := [c for c in odd if _likeness(table, c)]:
-        best = max(_likeness(table, c) for c in found)
-        found = [c for c in found if _likeness(table, c) == best]
-    elif len(columns.signals) > 2 and not any(stems):
+    likeness = {column: _likeness(table, column) for column in odd}
+    found = [c for c in odd if 0 < likeness[c] == max(likeness.values())]
+    if not found and len(columns.signals) > 2 and not any(stems):
         found = _label_ends(table, columns.signals)
     if len(found) > 1:
         first, last = (table.names[c] or c + 1 for c in (found[0], found[-1]))
