@@ -1,5 +1,7 @@
 """The `neuro-rc` command. Each subcommand imports the toolkit only when it runs."""
 
+import atexit
+import gc
 import shlex
 import signal
 import sys
@@ -10,6 +12,8 @@ import typer
 
 from neuro_rc.cli import devices, files, methods, models, page, studies
 from neuro_rc.core.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     help="Transfer an echo state network onto emulated hardware, and measure what that costs.",
@@ -66,6 +70,11 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        # Libraries make many objects that live to the end. Searching those for cycles, again and
+        # again and then at exit, would take a fifth of a short command's time.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     # Unwinding removes half-written drafts.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

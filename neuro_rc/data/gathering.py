@@ -4,8 +4,8 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import signal
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
@@ -65,4 +65,4 @@ def resampled(
         raise InputError(f"{origin}: {fs:g} Hz is too far from {wanted:g} Hz to resample")
     ratio = Fraction(wanted / fs).limit_denominator(1000)
     whole = np.apply_along_axis(bridged, 0, values)
-    return signal.resample_poly(whole, ratio.numerator, ratio.denominator, padtype="edge")
+    return scipy.signal.resample_poly(whole, ratio.numerator, ratio.denominator, padtype="edge")

@@ -11,8 +11,8 @@ from functools import cached_property, lru_cache, reduce
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from neuro_rc.evaluation.rows import Row, sign_of, tally_of
 from neuro_rc.evaluation.tallies import MOST_PARTS, Tally
@@ -40,7 +40,7 @@ class Difference(TypedRecord):
 
 @lru_cache(maxsize=4096)
 def _student(samples: int, error_rate: float) -> float:
-    return float(stats.t.isf(error_rate / 2, samples - 1))
+    return float(scipy.stats.t.isf(error_rate / 2, samples - 1))
 
 
 def _pseudo_values(jackknife: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -54,7 +54,7 @@ def score_intervals(tally: Tally, metrics: list[str]) -> dict[str, list[float] |
         return dict.fromkeys(metrics)
     jackknife = tally.jackknife()
     table = np.array([jackknife[metric] for metric in metrics])
-    errors = stats.sem(_pseudo_values(table), axis=1)
+    errors = scipy.stats.sem(_pseudo_values(table), axis=1)
     return {
         metric: _skewed(value, error, metric, tally) if np.isfinite(value + error) else None
         for metric, value, error in zip(metrics, table[:, 0], errors, strict=True)
@@ -75,7 +75,7 @@ def _skewed(value: float, error: float, metric: str, tally: Tally) -> list[float
         fewer = (_student(max(tally.units, MOST_PARTS), ERROR_RATE) / student) ** 2
         trials = min(trials, fewer * value * (1 - value) / error**2)
     right, wrong = value * trials, (1 - value) * trials
-    low, high = stats.beta.ppf(
+    low, high = scipy.stats.beta.ppf(
         [ERROR_RATE / 2, 1 - ERROR_RATE / 2], [right, right + 1], [wrong + 1, wrong]
     )
     return [float(low) if right > 0 else 0.0, float(high) if wrong > 0 else 1.0]
@@ -136,7 +136,7 @@ class Sample:
             return None
         median = float(np.median(self.values))
         if len(self.values) >= _RANKED_CHIPS:
-            ends = [*stats.quantile_test(self.values).confidence_interval(1 - ERROR_RATE)]
+            ends = [*scipy.stats.quantile_test(self.values).confidence_interval(1 - ERROR_RATE)]
         else:
             reach = math.sqrt(chips) * _student(max(len(self.values), 2), ERROR_RATE)
             ends = [self.values.mean() - reach, self.values.mean() + reach]
@@ -199,13 +199,13 @@ class Sample:
         if parts < 2 or (self.chips and count < 2):
             return math.nan, math.nan, math.nan
         pseudo = _pseudo_values(self.jackknife)
-        alone = float(stats.sem(pseudo.mean(axis=0))) ** 2
+        alone = float(scipy.stats.sem(pseudo.mean(axis=0))) ** 2
         if count == 1:
             return 0.0, alone, alone
         # How a chip and a patient interact is already part of the spread over chips.
-        interaction = np.sum(stats.sem(pseudo - pseudo.mean(axis=0), axis=1) ** 2)
+        interaction = np.sum(scipy.stats.sem(pseudo - pseudo.mean(axis=0), axis=1) ** 2)
         beyond = np.maximum(alone - interaction / (count * (count - 1)), 0)
-        return float(stats.sem(self.values)) ** 2, float(beyond), alone
+        return float(scipy.stats.sem(self.values)) ** 2, float(beyond), alone
 
 
 def outstanding(among: int) -> float:

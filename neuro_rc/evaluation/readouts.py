@@ -19,7 +19,7 @@ from neuro_rc.pipeline.variants import labelled_readouts
 from transfer.core.lanes import LANES
 from transfer.core.progress import track
 from transfer.core.substrate import Engine
-from transfer.core.threads import map_in_threads, thread_count
+from transfer.core.threads import ahead, map_in_threads, thread_count
 
 _FEWEST_VIRTUAL_CHIPS = 128
 
@@ -93,9 +93,9 @@ def _fit_on_virtual_chips(
             config.batch_size, pipeline.representation.batch(split.train) or config.batch_size
         )
         at_once = max(size // len(shares[0]), thread_count())
-        for first in track(range(0, len(shares), at_once), "  virtual chips"):
-            numbers = range(len(shares))[first : first + at_once]
-            features = np.concatenate(map_in_threads(features_on, numbers))
+        rounds = [range(len(shares))[k : k + at_once] for k in range(0, len(shares), at_once)]
+        found = ahead(lambda some: np.concatenate(map_in_threads(features_on, some)), rounds)
+        for numbers, features in zip(track(rounds, "  virtual chips"), found, strict=True):
             if taught is not None:
                 trials = np.concatenate([shares[number] for number in numbers])
                 ridge_of([features], taught[trials], config.readout.class_weight_power, decoder)

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy import signal
 
 from hw_profiles import InputError
 from hw_profiles.notes import warn
@@ -95,7 +95,7 @@ def _checked_fs(signals: Signals) -> float:
 @lru_cache(maxsize=8)
 def _analysis(fs: float, bands: int, highest: float) -> tuple[np.ndarray, np.ndarray]:
     """The window, and triangular filters that turn its squared spectrum into mean powers."""
-    window = signal.get_window("hann", round(_WINDOW * fs))
+    window = scipy.signal.get_window("hann", round(_WINDOW * fs))
     mels = np.log1p(np.fft.rfftfreq(2 * len(window), 1 / fs) / 700)
     edges = np.linspace(np.log1p(_LOWEST / 700), np.log1p(highest / 700), bands + 2)
     filters = np.maximum(1 - np.abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0]), 0)

@@ -1,23 +1,22 @@
 """The echo state network: the software reservoir that teaches a device."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from hw_profiles.errors import InputError
 from neuro_rc.core.config import MAX_UNITS, Topology
 from neuro_rc.pipeline.reservoirpy_models import reservoirpy_arguments
 from transfer.core.blas import serial_blas
-from transfer.core.lane_math import tanh
-from transfer.core.lanes import absolute, aligned, full, kernel, load, store, where
-from transfer.core.noise import normal
+from transfer.core.echo_states import Links, Machine, TrialsInLanes, UnitsInLanes, advance
+from transfer.core.lanes import LANES, aligned
 from transfer.core.substrate import Block, Precision, Run, Substrate, Variables, check_choice
 from transfer.core.teacher import Activation
 
-_SATURATED_OUTPUT = 0.99
+if TYPE_CHECKING:
+    from scipy import sparse
 
 Matrix: TypeAlias = "ArrayLike | sparse.sparray | sparse.spmatrix"
 
@@ -35,18 +34,6 @@ class OwnReadout(NamedTuple):
     weights: NDArray[np.float64]
     bias: NDArray[np.float64]
     input_weights: NDArray[np.float64] | None
-
-
-class _Units(NamedTuple):
-    """For the kernel. The first three are the recurrent and input weights, as compressed rows."""
-
-    row_starts: np.ndarray
-    columns: np.ndarray
-    weights: np.ndarray
-    bias: np.ndarray
-    leak: float
-    nonlinear: bool
-    noise: float
 
 
 class ESN(Substrate):
@@ -90,6 +77,8 @@ class ESN(Substrate):
     >>> esn.trace([[1.0, 0.0, 0.0]]).ravel()
     array([1.  , 0.5 , 0.25])
     """
+
+    _tallied, _takes_one_trial = ("saturated",), True
 
     def __init__(
         self,
@@ -136,9 +125,8 @@ class ESN(Substrate):
             self.readout = self._checked_readout(
                 readout_weights, readout_bias, readout_input_weights
             )
-        self._rows = sparse.csr_array(
-            np.hstack([self.weights, self.input_weights]), dtype=self.dtype
-        )
+        self._links = Links.of(np.hstack([self.weights, self.input_weights]), self.dtype)
+        self._takes_one_trial &= not self.noise
 
     def _checked_readout(
         self, weights: Matrix, bias: ArrayLike, input_weights: "Matrix | None"
@@ -278,19 +266,34 @@ class ESN(Substrate):
         first_step: int,
         raster: bool,
     ) -> Block:
-        steps, _, trials = inputs.shape
-        states = aligned((steps, self.n_units, trials), self.dtype, None)
-        saturated = np.empty((steps, trials), self.dtype)
-        rows, nonlinear = self._rows, self.activation == "tanh"
-        units = _Units(
-            rows.indptr, rows.indices, rows.data, self.bias, self.leak, nonlinear, self.noise
-        )
-        _advance(state["x"], units, inputs, keys, first_step, states, saturated)
-        if not np.isfinite(state["x"]).all():
+        one = len(keys) == 1
+        machine = self._machine_for_one(state) if one else self._machine(state)
+        states = aligned((len(inputs), *machine.x.shape), self.dtype, None)
+        saturated = np.empty((1, len(inputs), LANES), self.dtype)
+        advance(machine, inputs, keys, first_step, states, saturated)
+        if one:
+            states = states.reshape(len(inputs), -1, 1)[:, : self.n_units]
+            state["x"][:], saturated = states[-1], saturated.sum(axis=2, keepdims=True)
+        return Block(states, {"saturated": saturated[0]})
+
+    def _machine(self, state: Variables) -> Machine:
+        x, layout = state["x"], TrialsInLanes(self._links, self.bias, self.noise)
+        sources = aligned((self.n_units + self.n_channels, LANES), self.dtype, None)
+        drives = aligned((self.n_units + 1, LANES), self.dtype)
+        return Machine(layout, self.leak, self.activation == "tanh", x, sources, drives)
+
+    def _machine_for_one(self, state: Variables) -> Machine:
+        x, drives = aligned((2, -(-self.n_units // LANES), LANES), self.dtype)
+        x.flat[: self.n_units] = state["x"]
+        layout = UnitsInLanes(self._links, self.bias)
+        sources = np.empty(self.n_units + self.n_channels, self.dtype)
+        return Machine(layout, self.leak, self.activation == "tanh", x, sources, drives)
+
+    def _check_outcome(self, run: Run) -> None:
+        if not np.isfinite(run.activity).all():
             raise InputError(
                 "the ESN's state overflowed; a linear network needs a spectral radius below 1"
             )
-        return Block(states, {"saturated": saturated})
 
     def concerns(self, run: Run, steps: int) -> Iterator[str]:
         if run.tallies["saturated"].sum() > 0.5 * steps * self.n_units:
@@ -325,48 +328,3 @@ def _sparse_uniform(
     entries = max(1, round(density * shape[1]))
     chosen = rng.permuted(np.broadcast_to(np.arange(shape[1]) < entries, shape), axis=1)
     return np.where(chosen, rng.uniform(-1, 1, shape) * np.sqrt(3 / entries), 0.0)
-
-
-@kernel
-def _advance(
-    x: np.ndarray,
-    network: _Units,
-    inputs: np.ndarray,
-    keys: np.ndarray,
-    first_step: int,
-    states: np.ndarray,
-    saturated: np.ndarray,
-) -> None:
-    row_starts, columns, weights, bias, leak, nonlinear, noise = network
-    units, channels = len(x), inputs.shape[1]
-    sources = np.empty((units + channels, x.shape[1]), x.dtype)
-    for step in range(len(inputs)):
-        for unit in range(units):
-            store(sources, unit, load(x, unit))
-        for channel in range(channels):
-            store(sources, units + channel, load(inputs, step * channels + channel))
-        # Separate passes, and two sums, keep the processor from waiting on one long chain.
-        for unit in range(units):
-            first, stop = np.uint64(row_starts[unit]), np.uint64(row_starts[unit + 1])
-            drive, other = full(bias[unit], x), full(0, x)
-            while first + np.uint64(1) < stop:
-                second = first + np.uint64(1)
-                drive += load(sources, columns[first]) * weights[first]
-                other += load(sources, columns[second]) * weights[second]
-                first += np.uint64(2)
-            if first < stop:
-                drive += load(sources, columns[first]) * weights[first]
-            if noise > 0:
-                other += normal(load(keys, 0), (first_step + step) * units + unit, x) * noise
-            store(x, unit, drive + other)
-        at_limit = full(0, x)
-        if nonlinear:
-            for unit in range(units):
-                store(x, unit, tanh(load(x, unit)))
-        for unit in range(units):
-            output = load(x, unit)
-            at_limit += where(absolute(output) > _SATURATED_OUTPUT, full(nonlinear, x), 0)
-            updated = load(sources, unit) * (1 - leak) + output * leak
-            store(x, unit, updated)
-            store(states, step * units + unit, updated)
-        store(saturated, step, at_limit)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from neuro_rc.pipeline.readout import Features
 
@@ -64,6 +64,6 @@ class MLP:
     def scores(self, features: Features) -> NDArray[np.float64]:
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             features = np.maximum(features @ weights + bias, 0)
-        return special.softmax(
+        return scipy.special.softmax(
             (features @ self.weights[-1] + self.biases[-1]).astype(float), axis=1
         )

@@ -20,6 +20,7 @@ from transfer import Network, Sequences, Substrate, TransferOptions, transfer_re
 from transfer.core.progress import track
 from transfer.core.sequences import DEFAULT_DT, same_interval
 from transfer.core.substrate import Engine, check_choice
+from transfer.core.threads import ahead
 
 ReadoutKey: TypeAlias = tuple[int | None, str]
 """The chip, or None if all share it, and the kind."""
@@ -144,14 +145,18 @@ class Simulation:
         order = np.arange(len(self.trials)) if chosen is None else chosen
         representation = self.pipeline.representation
         size = min(self.batch_size, representation.batch(self.trials) or self.batch_size)
-        for first in track(range(0, len(order), size), "  batches"):
-            batch = order[first : first + size]
+        firsts = range(0, len(order), size)
+
+        def batch(first: int) -> Features:
+            some = order[first : first + size]
             if representation.streams:
-                yield self._whole[batch]
-            else:
-                yield self.pipeline.read(
-                    self.trials[batch], self.substrate, self.warn and not first
-                )
+                return self._whole[some]
+            return self.pipeline.read(self.trials[some], self.substrate, self.warn and not first)
+
+        in_turn = representation.streams or not self.substrate.thread_safe
+        batches = (map if in_turn else ahead)(batch, firsts)
+        for _, features in zip(track(firsts, "  batches"), batches, strict=True):
+            yield features
 
     @property
     def _whole(self) -> Features:

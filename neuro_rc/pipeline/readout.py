@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 from hw_profiles import InputError
 from neuro_rc.core.config import ReadoutConfig
@@ -19,7 +19,7 @@ FOLDS = 5
 MAX_FEATURES = 8192
 
 _ALPHAS = np.geomspace(10, 1e-9, 21).tolist()
-_WORTH_A_THREAD = 128  # features
+_WORTH_A_THREAD, _KEPT_FEATURES = 128, 2100
 _ROWS_PER_PRODUCT = 1024
 
 Features = NDArray[np.floating]
@@ -93,6 +93,24 @@ def check_feature_count(count: int) -> None:
         )
 
 
+class _System(NamedTuple):
+    """The normal equations of scaled features, which every penalty shares."""
+
+    matrix: NDArray[np.float64]
+    right: NDArray[np.float64]
+    scales: NDArray[np.float64]
+    mean_features: NDArray[np.float64]
+    mean_targets: NDArray[np.float64]
+
+    def solved(self, alpha: float) -> NDArray[np.float64]:
+        """The intercept and the weights."""
+        matrix = self.matrix.copy()
+        matrix[np.diag_indices_from(matrix)] += max(alpha, 1e-11)
+        factor = scipy.linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        weights = self.scales * scipy.linalg.cho_solve(factor, self.right, check_finite=False)
+        return np.vstack([self.mean_targets - self.mean_features @ weights, weights])
+
+
 class Ridge:
     """Weighted ridge regression on standardised features, from sums gathered chunk by chunk.
 
@@ -150,7 +168,7 @@ class Ridge:
         parts = self._parts(without)
         with serial_blas():
             alpha = self._best_alpha(parts, self._alphas)[0] if alpha is None else alpha
-            solution = self._solved(sum(parts[1:], parts[0]), alpha)
+            solution = self._system(sum(parts[1:], parts[0])).solved(alpha)
             return Readout(solution[1:], solution[0] - self._origin @ solution[1:], float(alpha))
 
     def validated(self, alpha: float | None = None) -> tuple[float, float]:
@@ -172,8 +190,8 @@ class Ridge:
         self._waiting.clear()
         return [self._sums[fold] for fold in sorted(self._sums) if fold != without]
 
-    def _solved(self, sums: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
-        """The intercept and the weights, from the sums of products of (1, features, targets)."""
+    def _system(self, sums: NDArray[np.float64]) -> _System:
+        """From the sums of products of (1, features, targets)."""
         size = len(self._origin)
         x, y = slice(1, size + 1), slice(size + 1, None)
         mean = sums[0] / sums[0, 0]
@@ -182,14 +200,9 @@ class Ridge:
         varies = variance > 1e-12 * (variance + mean[x] ** 2) + self._rounding
         if self._fine and varies.any():
             variance = np.maximum(variance, 1e-4 * np.median(variance[varies]))
-        inverse_scale = (varies / np.sqrt(np.where(varies & self._standardize, variance, 1)))[
-            :, None
-        ]
-        matrix = covariance[:, x] * inverse_scale * inverse_scale.T
-        matrix[np.diag_indices(size)] += max(alpha, 1e-11)
-        factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-        weights = inverse_scale * linalg.cho_solve(factor, covariance[:, y] * inverse_scale)
-        return np.vstack([mean[y] - mean[x] @ weights, weights])
+        scales = (varies / np.sqrt(np.where(varies & self._standardize, variance, 1)))[:, None]
+        matrix = covariance[:, x] * scales * scales.T
+        return _System(matrix, covariance[:, y] * scales, scales, mean[x], mean[y])
 
     def _best_alpha(
         self, parts: list[NDArray[np.float64]], alphas: Sequence[float]
@@ -198,17 +211,20 @@ class Ridge:
         if len(parts) < 2:
             raise InputError("choosing the readout's penalty needs two folds; set readout.alpha")
         total = sum(parts[1:], parts[0])
+        each = map_in_threads if len(total) > _WORTH_A_THREAD else map
+        # Keeping them all would double the memory that a large ridge takes.
+        kept = [*each(lambda p: self._system(total - p), parts * (len(total) <= _KEPT_FEATURES))]
 
-        def error(part: NDArray[np.float64], alpha: float) -> float:
-            solution = self._solved(total - part, alpha)
+        def error(fold: int, alpha: float) -> float:
+            part = parts[fold]
+            solution = (kept[fold] if kept else self._system(total - part)).solved(alpha)
             residual = np.vstack([solution, -np.eye(solution.shape[1])])
             return float((residual * (part @ residual)).sum())
 
         # Walk down from a strong penalty until two steps in a row bring nothing.
         errors: list[float] = []
-        each = map_in_threads if len(total) > _WORTH_A_THREAD else map
         for alpha in alphas:
-            errors.append(sum(each(partial(error, alpha=alpha), parts)))
+            errors.append(sum(each(partial(error, alpha=alpha), range(len(parts)))))
             if np.argmin(errors) < len(errors) - 2:
                 break
         return alphas[int(np.argmin(errors))], min(errors)

@@ -41,9 +41,12 @@ class Scaler:
                 f"the input has {sequences.n_channels} channels, "
                 f"but the model takes {len(self.mean)}"
             )
-        values = sequences.values - self.mean.astype(sequences.values.dtype)
-        values /= self.deviation.astype(values.dtype)
-        values[~sequences.valid] = 0
+        # Repeated for every step, as NumPy is slow along an axis of a few channels.
+        steps, dtype = sequences.values.shape[1], sequences.values.dtype
+        values = sequences.values - np.tile(self.mean.astype(dtype), (steps, 1))
+        values /= np.tile(self.deviation.astype(dtype), (steps, 1))
+        if np.any(sequences.lengths < steps):
+            values[~sequences.valid] = 0
         return replace(sequences, values=values)
 
     def undo(self, scaled: Sequences) -> Sequences:

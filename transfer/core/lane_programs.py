@@ -23,6 +23,7 @@ from transfer.core.lanes import (
     inlined,
     intrinsic,
     load,
+    own,
     rint,
     sqrt,
     store,
@@ -87,11 +88,6 @@ def _sign(x: Vector) -> Vector:
     return where(x > 0, 1, where(x < 0, -1, x))
 
 
-@inlined
-def _element(table: Any, row: int, column: int) -> float:
-    return table[row, column]
-
-
 _OPERATIONS = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": _power,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq,
@@ -146,7 +142,7 @@ class _Emitter:
 def run_program(_: Any, compiled: Any, variables: Any, terms: Any, unit: Any, inputs: Any) -> Any:
     """One step of one unit, whose `variables` (units x variables x lanes) are updated in place.
 
-    `terms` is units x terms, and `inputs` a tuple of lanes. The result is a condition if the
+    `terms` is a table for `own`, and `inputs` a tuple of lanes. The result is a condition if the
     program has variables, as a neuron's spike is, and otherwise a number.
     """
     program = compiled.program
@@ -168,7 +164,7 @@ def run_program(_: Any, compiled: Any, variables: Any, terms: Any, unit: Any, in
         for k, name in enumerate(program.inputs):
             values[name] = _Typed(given.type[k], builder.extract_value(given.value, k))
         for k, name in enumerate(program.term_names):
-            values[name] = emitter.call(_element, table, row, emitter.constant(types.intp, k))
+            values[name] = emitter.call(own, table, row, emitter.constant(types.intp, k))
         result = program.run(values, emitter.operate)
         for name, place in zip(program.variables, rows, strict=True):
             emitter.call(store, state, place, emitter.lanes(values[name]))

@@ -4,6 +4,9 @@ Every fast engine steps `LANES` trials together. Lanes never mix, so a trial's r
 to the last bit whichever trials run beside it. Arrays that hold lanes are C-contiguous with a last
 axis of `LANES`; `load` and `store` address their rows as if the other axes were flattened.
 Arithmetic between lanes and a scalar keeps the lanes' type.
+
+A stream would leave all lanes but one idle, so it runs with a unit in each. A row then holds
+`LANES` units, and `own` gives each its parameters. The arithmetic is the same, and so are the bits.
 """
 
 import inspect
@@ -26,38 +29,45 @@ from transfer.core.fingerprint import source_digest
 LANES = 32
 
 _CACHE_LINE = 64
+# Without Numba's runtime no array can be made, and no references are counted.
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 
 Vector: TypeAlias = Any
 """One value in each lane. It exists only in compiled code, so Python has no type for it."""
 
 intrinsic: Any = numba.extending.intrinsic
-inlined: Any = numba.njit(forceinline=True, error_model="numpy")
+inlined: Any = numba.njit(forceinline=True, **_OPTIONS)
 
 
-def kernel(function: Callable[..., object]) -> Any:
+def kernel(function: Callable[..., object], allocates: bool = False) -> Any:
     """Compile `function` on first use, and keep the result on disk until the source changes.
 
     Numba watches only the function's own file, and would miss an edit to an inlined helper or a
     constant. It does discard a cache of another version, so the helpers' source joins the version.
     """
-    compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    options = _OPTIONS | {"_nrt": allocates, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(nogil=True, cache=True, **options)(function)
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         index._version += f"+{source_digest('transfer', 'hw_profiles')}"
     return compiled
 
 
+def allocating_kernel(function: Callable[..., object]) -> Any:
+    """A `kernel` that may make arrays."""
+    return kernel(function, allocates=True)
+
+
 def implements(
-    generic: Callable[..., None], tuple_type: type
-) -> Callable[[Callable[..., None]], None]:
+    generic: Callable[..., object], tuple_type: type
+) -> Callable[[Callable[..., object]], None]:
     """In kernels, a function takes the place of `generic` if the first argument is of that type."""
 
-    def register(function: Callable[..., None]) -> None:
-        def choose(first: Any, *others: Any) -> Callable[..., None] | None:
+    def register(function: Callable[..., object]) -> None:
+        def choose(first: Any, *others: Any) -> Callable[..., object] | None:
             return function if first.instance_class is tuple_type else None
 
-        options: Any = {"forceinline": True, "error_model": "numpy"}
         choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-        overload(generic, jit_options=options)(choose)
+        overload(generic, jit_options={"forceinline": True, **_OPTIONS})(choose)
 
     return register
 
@@ -71,6 +81,21 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, fill: float | None = 0) ->
     if fill is not None:
         array.fill(fill)
     return array
+
+
+def units_in_lanes(by_unit: np.ndarray) -> np.ndarray:
+    """From units x anything to rows x anything x lanes. Spare lanes repeat the last unit."""
+    rows = -(-len(by_unit) // LANES)
+    laid_out = aligned((rows, *by_unit.shape[1:], LANES), by_unit.dtype, None)
+    padded = by_unit.take(np.arange(rows * LANES), axis=0, mode="clip") if rows else by_unit
+    laid_out[:] = np.moveaxis(padded.reshape(rows, LANES, *by_unit.shape[1:]), 1, -1)
+    return laid_out
+
+
+def units_from_lanes(laid_out: np.ndarray, units: int) -> np.ndarray:
+    """The inverse of `units_in_lanes`."""
+    by_unit = np.moveaxis(laid_out, -1, 1)
+    return by_unit.reshape(len(laid_out) * LANES, *laid_out.shape[1:-1])[:units]
 
 
 class Lanes(types.Type):
@@ -112,6 +137,42 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_at(_: Any, array: Any, word: Any) -> Any:
+    """The row that starts so many 8-byte words in, which a processor finds without a shift."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        words = builder.bitcast(data, ir.IntType(64).as_pointer())
+        start = builder.gep(words, [context.cast(builder, args[1], word, types.intp)])
+        vector = context.get_value_type(Lanes(array.dtype))
+        return builder.load(builder.bitcast(start, vector.as_pointer()), align=1)
+
+    return (Lanes(array.dtype)(array, word), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def own(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """A parameter of the units in a row of state.
+
+    `table` is units x columns, or what `units_in_lanes` makes of that.
+    """
+    result = Lanes(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(table)(context, builder, args[0])
+        first = context.cast(builder, args[1], row, types.intp)
+        first = builder.mul(first, builder.extract_value(array.shape, 1))
+        place = builder.add(first, context.cast(builder, args[2], column, types.intp))
+        if table.ndim == 2:
+            value = builder.load(builder.gep(array.data, [place]))
+            return _as_vector(context, builder, value, table.dtype, result)
+        rows = builder.bitcast(array.data, context.get_value_type(result).as_pointer())
+        return builder.load(builder.gep(rows, [place]), align=1)
+
+    return (result(table, row, column), emit) if table.layout == "C" else None
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=1)
@@ -133,12 +194,18 @@ def full(_: Any, scalar: Any, like: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, value: Any, like: Any) -> Any:
-    """Integer lanes, read as signed, as floats or no narrower integers of the type of `like`."""
+    """To the element type of `like`. Integers are read as signed, and floats stay floats."""
     result = Lanes(like.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        widen = builder.sitofp if isinstance(like.dtype, types.Float) else builder.sext
-        return widen(args[0], context.get_value_type(result))
+        wider = like.dtype.bitwidth > value.dtype.bitwidth
+        if isinstance(value.dtype, types.Float):
+            cast = builder.fpext if wider else builder.fptrunc
+        elif isinstance(like.dtype, types.Float):
+            cast = builder.sitofp
+        else:
+            cast = builder.sext if wider else builder.trunc
+        return cast(args[0], context.get_value_type(result))
 
     return result(value, like), emit
 
@@ -169,17 +236,42 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return result(mask, chosen, otherwise), emit
 
 
+@intrinsic
+def multiply_add(_: Any, total: Any, value: Any, factor: Any) -> Any:
+    """total + value * factor in scalars, rounded as it is in lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.fmul(args[1], args[2], flags=("contract",))
+        return builder.fadd(args[0], product, flags=("contract",))
+
+    return total(total, total, total), emit
+
+
+def _call_llvm(builder: Any, name: str, element: Any, args: Any) -> Any:
+    vector, letter = args[0].type, "f" if isinstance(element, types.Float) else "i"
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(vector, [vector] * len(args)),
+        f"llvm.{name}.v{LANES}{letter}{element.bitwidth}",
+    )
+    return builder.call(function, args)
+
+
+@intrinsic
+def saturating_sum(_: Any, left: Any, right: Any) -> Any:
+    """Of signed integers. The compiler leaves it apart from the plain additions around it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call_llvm(builder, "sadd.sat", left.dtype, args)
+
+    return left(left, left), emit
+
+
 def _llvm_function(name: str) -> Any:
     @intrinsic
     def apply(_: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vector = args[0].type
-            function = cgutils.get_or_insert_function(
-                builder.module,
-                ir.FunctionType(vector, [vector]),
-                f"llvm.{name}.v{LANES}f{value.dtype.bitwidth}",
-            )
-            return builder.call(function, args)
+            return _call_llvm(builder, name, value.dtype, args)
 
         return value(value), emit
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,21 @@ from hw_profiles import notes
 from hw_profiles.errors import InputError
 from transfer.core.lanes import LANES
 from transfer.core.noise import trial_keys
-from transfer.core.reduction import Reduction, add_to_windows, keep_states, low_passed
+from transfer.core.reading import Reader, Readings, read
+from transfer.core.reduction import Reduction
 from transfer.core.sequences import Sequences, SequencesLike
-from transfer.core.threads import map_in_threads
+from transfer.core.threads import map_in_threads, thread_count
+from transfer.core.whole_trials import Memory, Scratch, run_whole
 
 Engine = Literal["fast", "reference"]
 Precision = Literal["float32", "float64"]
 Variables = dict[str, np.ndarray]
 
 DEFAULT_REDUCTION = Reduction()
+
+_STEPS_IN_A_CALL = 1024  # of a group, so that an interrupt is soon heard
+# Either of the quicker ways to run takes a kernel of its own, which a small run wouldn't pay for.
+_MANY_STATES, _FEW_TRIALS, _LONG_TRIAL = 50_000, 4, 256
 
 
 def check_choice(name: str, value: str, choices: object) -> None:
@@ -85,6 +91,24 @@ class Block:
     """Steps x device steps x units x trials: the number of spikes."""
 
 
+class _Job(NamedTuple):
+    """The part of a call of `Substrate.run` that one thread takes at a time."""
+
+    sequences: Sequences
+    keys: NDArray[np.uint32]
+    reduction: Reduction
+    readings: Readings
+    """Filled in place."""
+
+
+class _Extras(NamedTuple):
+    """What a job gives besides its readings."""
+
+    tallies: dict[str, NDArray[np.float64]]
+    spikes: list[NDArray[np.float64]] | None = None
+    variables: Variables | None = None
+
+
 class Substrate(ABC):
     """A dynamical system that is driven by sequences. It keeps nothing between calls.
 
@@ -108,6 +132,16 @@ class Substrate(ABC):
     thread_safe = True
     noise_stream: tuple[int, ...] = ()
     spike_interval: float | None = None
+    _tallied: tuple[str, ...] | None = None
+    """What its `_machine` counts, if it has one."""
+    _takes_one_trial = False
+    """Whether `advance` can run a single trial, with units across the lanes."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A subclass's own `advance` must not be bypassed by its parent's kernels.
+        if "advance" in vars(cls) and "_machine" not in vars(cls):
+            cls._tallied, cls._takes_one_trial = None, False
 
     @abstractmethod
     def initial_state(self, trials: int) -> Variables:
@@ -234,19 +268,39 @@ class Substrate(ABC):
         keep_state = keep_state or state is not None
         self._check_call(sequences, spikes, state, keep_state)
         keys = trial_keys(sequences.ids, noise_seed, *self.noise_stream)
-        width = self.block_shape()[1]
-        kept = np.zeros((*sequences.values.shape[:2], self.n_units), self.dtype) if traces else None
+        count, padded = sequences.values.shape[:2]
+        readings = Readings.of(
+            reduction, sequences.lengths, self.n_units, self.dtype, padded if traces else 0
+        )
+        way, size = self._way(sequences, spikes, keep_state)
 
-        def run_group(first: int) -> Run:
-            members = np.arange(first, min(first + width, len(sequences)))
-            own = None if kept is None else kept[first : first + width]
-            return self._run_group(
-                sequences, members, keys, reduction, own, spikes, state, keep_state
-            )
+        def work(first: int) -> _Extras:
+            trials = slice(first, first + size)
+            job = _Job(sequences[trials], keys[trials], reduction, readings.part(trials))
+            if way == "whole":
+                return self._run_whole(job)
+            lanes = LANES if self.engine == "fast" and way == "blocks" else len(job.keys)
+            members = np.arange(lanes) % len(job.keys)  # spare lanes repeat a trial
+            if state is None:
+                start = State(0, self.initial_state(lanes))
+            else:
+                own = {k: array.take(first + members, -1) for k, array in state.variables.items()}
+                start = State(state.step, own)
+            extras = self._run_group(job, members, start, spikes)
+            return extras if keep_state else extras._replace(variables=None)
 
-        firsts = range(0, len(sequences), width)
-        runs = map_in_threads(run_group, firsts) if self.thread_safe else [*map(run_group, firsts)]
-        run = _join(runs, kept)
+        firsts = range(0, count, size)
+        parts = map_in_threads(work, firsts) if self.thread_safe else [*map(work, firsts)]
+        steps = int(sequences.lengths.max()) + (state.step if state else 0)
+        run = Run(
+            readings.features.reshape(count, -1),
+            readings.activity,
+            _joined([part.tallies for part in parts]),
+            readings.traces if traces else None,
+            [trial for part in parts for trial in part.spikes or ()] if spikes else None,
+            State(steps, _joined([p.variables or {} for p in parts])) if keep_state else None,
+        )
+        self._check_outcome(run)
         if warn:
             for concern in self.concerns(run, int(sequences.lengths.sum())):
                 notes.warn(concern)
@@ -294,66 +348,72 @@ class Substrate(ABC):
         """The `inputs` of `advance`."""
         return sequences.values[:, steps].transpose(1, 2, 0)
 
+    def _way(
+        self, sequences: Sequences, spikes: bool, keep_state: bool
+    ) -> tuple[Literal["blocks", "singly", "whole"], int]:
+        """How to run, and the trials in a job. All ways give the same bits."""
+        count, longest, width = len(sequences), int(sequences.lengths.max()), self.block_shape()[1]
+        if (
+            self._takes_one_trial
+            and count <= _FEW_TRIALS
+            and (keep_state or longest >= _LONG_TRIAL)
+        ):
+            return "singly", 1
+        large = count * longest * self.n_units >= _MANY_STATES and longest <= _STEPS_IN_A_CALL
+        if self._tallied is None or spikes or keep_state or not large:
+            return "blocks", width
+        groups = min(_STEPS_IN_A_CALL // longest, -(-count // (2 * thread_count() * width)))
+        return "whole", groups * width
+
+    def _check_outcome(self, run: Run) -> None:  # noqa: B027
+        """Raise if the run is of no use at all."""
+
+    def _machine(self, state: Variables) -> tuple:
+        """The named tuple for which this engine `implements` `take_step`."""
+        raise NotImplementedError
+
+    def _run_whole(self, job: _Job) -> _Extras:
+        memory, variables = Memory.of(self.initial_state(LANES))
+        names = self._tallied or ()
+        tallies = np.zeros((len(job.keys), len(names)))
+        run_whole(
+            self._machine(variables),
+            memory,
+            np.require(job.sequences.values, self.dtype, ["C", "W"]),
+            job.keys,
+            Reader.of(job.reduction, self.n_units, LANES, self.dtype),
+            job.readings,
+            tallies,
+            Scratch.of(self.n_channels, self.n_units, len(names), self.dtype),
+        )
+        return _Extras(dict(zip(names, tallies.T, strict=True)))
+
     def _run_group(
-        self,
-        sequences: Sequences,
-        members: NDArray[np.int64],
-        keys: NDArray[np.uint32],
-        reduction: Reduction,
-        traces: NDArray[np.floating] | None,
-        spikes: bool,
-        state: State | None,
-        keep_state: bool,
-    ) -> Run:
-        """Any `traces` are filled in place."""
-        count = len(members)
-        if self.engine == "fast":
-            members = np.resize(members, LANES)  # spare lanes repeat a trial and are dropped
-        group, keys = sequences[members], keys[members]
-        lengths = group.lengths
-        if state is None:
-            offset, variables = 0, self.initial_state(len(members))
-        else:
-            offset = state.step
-            variables = {name: array.take(members, -1) for name, array in state.variables.items()}
-
-        # A further window over the whole trial gives the activity.
-        starts, stops = reduction.windows(lengths)
-        starts, stops = np.vstack([starts, 0 * lengths]), np.vstack([stops, lengths])
-        sums = np.zeros((len(starts), self.n_units, len(members)))
+        self, job: _Job, members: NDArray[np.int64], state: State, spikes: bool
+    ) -> _Extras:
+        """Block by block, with the job's trials `members` side by side."""
+        count, group, keys = len(job.keys), job.sequences[members], job.keys[members]
+        reader = Reader.of(job.reduction, self.n_units, len(members), self.dtype)
         tallies: dict[str, np.ndarray] = {}
-        events, memory = [], np.zeros(sums.shape[1:], self.dtype)
-
-        longest, stride = int(lengths.max()), self.block_shape()[0]
+        events, longest = [], int(group.lengths.max())
+        # A single trial's steps are quick, so more of them make a block.
+        stride = self.block_shape()[0] * (8 if self._takes_one_trial and len(members) == 1 else 1)
         for first in range(0, longest, stride):
             steps = slice(first, min(first + stride, longest))
             inputs = np.ascontiguousarray(self._stimulus(group, steps), self.dtype)
-            block = self.advance(variables, inputs, keys, offset + first, spikes)
-            if reduction.smoothing:
-                read = low_passed(block.states, memory, reduction.decay)
-                add_to_windows(sums[:-1], read, first, starts[:-1], stops[:-1])
-                add_to_windows(sums[-1:], block.states, first, starts[-1:], stops[-1:])
-            else:
-                add_to_windows(sums, read := block.states, first, starts, stops)
-            valid = np.arange(steps.start, steps.stop)[:, None] < lengths
+            block = self.advance(state.variables, inputs, keys, state.step + first, spikes)
+            read(reader, job.readings, 0, np.require(block.states, self.dtype, ["C", "W"]), first)
+            valid = np.arange(steps.start, steps.stop)[:, None] < group.lengths
             for name, counted in block.tallies.items():
                 tallies[name] = tallies.get(name, 0.0) + (counted * valid).sum(0, np.float64)
-            if traces is not None:
-                keep_states(traces, np.ascontiguousarray(read, self.dtype), first, lengths)
             if block.raster is not None:
                 step, substep, unit, trial = where = np.nonzero(block.raster * valid[:, None, None])
-                tick = (offset + first + step) * block.raster.shape[1] + substep
+                tick = (state.step + first + step) * block.raster.shape[1] + substep
                 events.append(np.column_stack([trial, tick, unit]).repeat(block.raster[where], 0))
-
-        means = (sums / (stops - starts)[:, None]).transpose(2, 0, 1)[:count]
-        final = {name: array[..., :count] for name, array in variables.items()}
-        return Run(
-            features=means[:, :-1].astype(self.dtype, order="C").reshape(count, -1),
-            activity=means[:, -1].copy(),
-            tallies={name: counted[:count] for name, counted in tallies.items()},
-            traces=traces,
-            spikes=self._spike_lists(np.vstack(events), count) if spikes else None,
-            state=State(offset + longest, final) if keep_state else None,
+        return _Extras(
+            {name: counted[:count] for name, counted in tallies.items()},
+            self._spike_lists(np.vstack(events), count) if spikes else None,
+            {name: array[..., :count] for name, array in state.variables.items()},
         )
 
     def _spike_lists(self, events: NDArray[np.int64], count: int) -> list[NDArray[np.float64]]:
@@ -365,23 +425,5 @@ def _layout(variables: Variables) -> dict[str, tuple[tuple[int, ...], np.dtype]]
     return {name: (array.shape, array.dtype) for name, array in variables.items()}
 
 
-def _join(runs: list[Run], traces: NDArray[np.floating] | None) -> Run:
-    first = runs[0]
-    states = [run.state for run in runs if run.state is not None]
-    state = None
-    if states:
-        variables = {
-            name: np.concatenate([part.variables[name] for part in states], -1)
-            for name in states[0].variables
-        }
-        state = State(states[0].step, variables)
-    return Run(
-        features=np.concatenate([run.features for run in runs]),
-        activity=np.concatenate([run.activity for run in runs]),
-        tallies={
-            name: np.concatenate([run.tallies[name] for run in runs]) for name in first.tallies
-        },
-        traces=traces,
-        spikes=[trial for run in runs for trial in run.spikes or ()] if first.spikes else None,
-        state=state,
-    )
+def _joined(parts: list[Variables]) -> Variables:
+    return {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}

@@ -1,8 +1,9 @@
 """Threading that never changes a result: fixed pieces of work, collected in order."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -12,6 +13,8 @@ from transfer.core.blas import serial_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_AHEAD = 2
 
 
 def thread_count() -> int:
@@ -27,3 +30,22 @@ def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> lis
         context = copy_context()  # it holds the report's notes and the progress bars
         with ThreadPoolExecutor(thread_count()) as pool:
             return list(pool.map(lambda item: context.copy().run(work, item), items))
+
+
+def ahead(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`work` on each item, in order. While one result is used, the next two are under way.
+
+    So the cores stay busy during the parts that only one thread can do.
+    """
+    with serial_blas():
+        if len(items) < 2 or thread_count() == 1:
+            yield from map(work, items)
+            return
+        context, under_way = copy_context(), deque[Future[Result]]()
+        with ThreadPoolExecutor(_AHEAD) as pool:
+            for item in items:
+                under_way.append(pool.submit(context.copy().run, work, item))
+                if len(under_way) > _AHEAD:
+                    yield under_way.popleft().result()
+            while under_way:
+                yield under_way.popleft().result()

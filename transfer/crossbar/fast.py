@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from transfer.core.lane_math import clip, tanh
 from transfer.core.lanes import (
+    LANES,
     Vector,
     absolute,
     aligned,
@@ -21,6 +22,7 @@ from transfer.core.lanes import (
 )
 from transfer.core.noise import normal
 from transfer.core.substrate import Block, Variables
+from transfer.core.whole_trials import steps_by
 from transfer.crossbar.device import CrossbarDevice
 
 
@@ -41,7 +43,17 @@ class _Logic(NamedTuple):
     linear: bool
 
 
+class _Machine(NamedTuple):
+    x: np.ndarray
+    tiles: _Tiles
+    logic: _Logic
+    volts: np.ndarray
+    sums: np.ndarray
+
+
 class FastCrossbar(CrossbarDevice):
+    _tallied = ("clipped",)
+
     def prepare(self) -> None:
         super().prepare()
         network, dtype = self.network, self.dtype
@@ -72,10 +84,14 @@ class FastCrossbar(CrossbarDevice):
         steps, _, trials = inputs.shape
         states, clipped = (
             aligned((steps, self.n_units, trials), self.dtype, None),
-            np.empty((steps, trials), self.dtype),
+            np.empty((1, steps, trials), self.dtype),
         )
-        _advance(state["x"], self._tiles, self._logic, inputs, keys, first_step, states, clipped)
-        return Block(states, {"clipped": clipped})
+        _advance(self._machine(state), inputs, keys, first_step, states, clipped)
+        return Block(states, {"clipped": clipped[0]})
+
+    def _machine(self, state: Variables) -> _Machine:
+        rows = aligned((self.n_channels + 2 * self.n_units, LANES), self.dtype, None)
+        return _Machine(state["x"], self._tiles, self._logic, *np.split(rows, [-self.n_units]))
 
 
 @inlined
@@ -105,19 +121,17 @@ def _column_sum(
 
 @kernel
 def _advance(
-    x: np.ndarray,
-    tiles: _Tiles,
-    logic: _Logic,
+    machine: _Machine,
     inputs: np.ndarray,
     keys: np.ndarray,
     first_step: int,
     states: np.ndarray,
     clipped: np.ndarray,
 ) -> None:
+    x, tiles, logic, volts, sums = machine
     differences, edges, row_gains, column_ranges, input_steps, output_steps, noise = tiles
     gains, bias, leak, linear = logic
     units, channels = len(x), inputs.shape[1]
-    volts, sums = np.empty((channels + units, x.shape[1]), x.dtype), np.empty_like(x)
     for step in range(len(inputs)):
         n_clipped = full(0, x)
         for row in range(channels + units):
@@ -127,7 +141,8 @@ def _advance(
             value, over = _converted(value * row_gains[row], input_steps)
             store(volts, row, value)
             n_clipped += over
-        sums[:] = 0
+        for unit in range(units):
+            store(sums, unit, full(0, x))
         for tile in range(len(column_ranges)):
             power, full_scale = full(0, x), column_ranges[tile]
             for row in range(edges[tile], edges[tile + 1]):
@@ -149,3 +164,6 @@ def _advance(
             store(x, unit, updated)
             store(states, step * units + unit, updated)
         store(clipped, step, n_clipped)
+
+
+steps_by(_advance, _Machine)

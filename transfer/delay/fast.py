@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hw_profiles.delay import JITTER_MARGIN
 from transfer.core.lane_math import clip
 from transfer.core.lanes import (
+    LANES,
     Vector,
     absolute,
     aligned,
@@ -26,6 +27,7 @@ from transfer.core.lanes import (
 )
 from transfer.core.noise import normal
 from transfer.core.substrate import Block, Variables
+from transfer.core.whole_trials import steps_by
 from transfer.delay.device import Converter, DelayDevice
 from transfer.delay.nonlinearity import apply_curve
 
@@ -79,19 +81,17 @@ class _Node(NamedTuple):
     output: _Output
 
 
-class _State(NamedTuple):
+class _Machine(NamedTuple):
+    node: _Node
     line: np.ndarray
     drive: np.ndarray
-
-
-class _Results(NamedTuple):
-    states: np.ndarray
-    negative: np.ndarray
-    outside: np.ndarray
-    clipped: np.ndarray
+    z: np.ndarray
+    scratch: np.ndarray
 
 
 class FastNode(DelayDevice):
+    _tallied = ("negative_z", "outside", "clipped")
+
     def prepare(self) -> None:
         super().prepare()
         network, profile = self.network, self.network.profile
@@ -141,12 +141,13 @@ class FastNode(DelayDevice):
     ) -> Block:
         steps, _, trials = inputs.shape
         states = aligned((steps, self.n_units, trials), self.dtype, None)
-        negative, outside, clipped = np.empty((3, steps, trials), self.dtype)
-        results = _Results(states, negative, outside, clipped)
-        _advance(
-            _State(state["line"], state["drive"]), self._node, inputs, keys, first_step, results
-        )
-        return Block(states, {"negative_z": negative, "outside": outside, "clipped": clipped})
+        tallies = np.empty((len(self._tallied), steps, trials), self.dtype)
+        _advance(self._machine(state), inputs, keys, first_step, states, tallies)
+        return Block(states, dict(zip(self._tallied, tallies, strict=True)))
+
+    def _machine(self, state: Variables) -> _Machine:
+        z, scratch = aligned((2, self.substeps + 1, LANES), self.dtype, None)
+        return _Machine(self._node, state["line"], state["drive"], z, scratch)
 
 
 @inlined
@@ -188,21 +189,18 @@ def _sampled_early(line: np.ndarray, now: int, early: Vector, substeps: int) -> 
 
 @kernel
 def _advance(
-    state: _State,
-    device: _Node,
+    machine: _Machine,
     inputs: np.ndarray,
     keys: np.ndarray,
     first_step: int,
-    results: _Results,
+    states: np.ndarray,
+    tallies: np.ndarray,
 ) -> None:
-    line, drive = state
+    device, line, drive, z, scratch = machine
     mask, offsets, gamma, input_converter, unsettled = device.input
     taps, curve, decay, weight_before, weight_now, loop_noise = device.loop
     output_converter, output_noise, jitter, rest, swing = device.output
-    states, negative, outside, clipped = results
     (nodes, channels), length, substeps = mask.shape, len(line), len(unsettled) - 1
-    z = np.empty((substeps + 1, line.shape[1]), line.dtype)
-    scratch = np.empty_like(z)
     now = first_step * nodes * substeps % length
     for step in range(len(inputs)):
         n_negative, n_outside, n_clipped = full(0, line), full(0, line), full(0, line)
@@ -243,6 +241,9 @@ def _advance(
             x, output_clipped = _converted(x, output_converter)
             n_clipped += input_clipped + output_clipped
             store(states, step * nodes + node, (x - rest) * (1 / swing))
-        store(negative, step, n_negative)
-        store(outside, step, n_outside)
-        store(clipped, step, n_clipped)
+        store(tallies, step, n_negative)
+        store(tallies, len(inputs) + step, n_outside)
+        store(tallies, 2 * len(inputs) + step, n_clipped)
+
+
+steps_by(_advance, _Machine)

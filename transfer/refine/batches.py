@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from transfer.core.lanes import LANES
-from transfer.core.reduction import add_to_windows, low_passed
+from transfer.core.reading import Reader, Readings, read
 from transfer.core.sequences import Sequences
 from transfer.refine.objective import Objective
 
@@ -49,14 +49,14 @@ class Batch:
 
     def features(self, states: NDArray[np.float32]) -> NDArray[np.float32]:
         """Windows x rows x units, of `states` (steps, units, lanes)."""
-        states = self._smoothed(states)
+        units, reduction = states.shape[1], self.objective.reduction
         if self.objective.per_step:
-            rows = states.transpose(0, 2, 1).reshape(1, -1, states.shape[1])
+            rows = self._smoothed(states).transpose(0, 2, 1).reshape(1, -1, units)
             return rows if self.objective.shares_offsets else rows - self._row_shares @ rows
-        starts, stops = self._windows
-        sums = np.zeros((len(starts), *states.shape[1:]))
-        add_to_windows(sums, states, 0, starts, stops)
-        return (sums / (stops - starts)[:, None]).transpose(0, 2, 1).astype(np.float32, order="C")
+        readings = Readings.of(reduction, self.trials.lengths, units, states.dtype)
+        reader = Reader.of(reduction, units, LANES, states.dtype)
+        read(reader, readings, 0, np.ascontiguousarray(states), 0)
+        return readings.features.transpose(1, 0, 2).astype(np.float32, order="C")
 
     def state_slopes(self, slopes: NDArray[np.float32], grid: Grid) -> NDArray[np.float32]:
         """From the loss's `slopes` against the features to those against bins x lanes x units."""
@@ -81,8 +81,13 @@ class Batch:
         return self.objective.reduction.windows(self.trials.lengths)
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
-        decay = self.objective.reduction.decay
-        return low_passed(values, np.zeros_like(values[0]), decay) if decay else values
+        if not (decay := self.objective.reduction.decay):
+            return values
+        filtered, memory = np.empty_like(values), np.zeros_like(values[0])
+        for step, value in enumerate(values):
+            memory += (1 - decay) * (value - memory)
+            filtered[step] = memory
+        return filtered
 
 
 class Sampler:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from transfer.core.reduction import Reduction
 from transfer.core.sequences import Sequences
@@ -67,7 +67,7 @@ class Objective:
     def slopes(self, outputs: np.ndarray, wanted: np.ndarray) -> NDArray[np.floating]:
         """Against the outputs: of each row's cross-entropy, or of its mean squared error."""
         if self.classifies:
-            return softmax(outputs, axis=-1) - wanted
+            return scipy.special.softmax(outputs, axis=-1) - wanted
         return 2 * (outputs - wanted) / outputs.shape[-1]
 
     def judged(
@@ -81,7 +81,9 @@ class Objective:
         shares = weights / (weights.sum() or 1.0)
         outputs = np.nan_to_num(outputs.astype(np.float64), posinf=0, neginf=0)
         if self.classifies:
-            guesses = (softmax(outputs * sharpness, axis=1) for sharpness in _SHARPNESSES)
+            guesses = (
+                scipy.special.softmax(outputs * sharpness, axis=1) for sharpness in _SHARPNESSES
+            )
             loss = min(shares @ ((guess - wanted) ** 2).sum(axis=1) for guess in guesses)
             return float(loss), float(shares @ (outputs.argmax(axis=1) == wanted.argmax(axis=1)))
         loss, variance = ((shares @ (x - wanted) ** 2).mean() for x in (outputs, shares @ wanted))

@@ -5,8 +5,7 @@ import numpy as np
 from hw_profiles import Chip
 from transfer.spiking.network import SpikingNetwork
 from transfer.spiking.neurons.catalogue import neuron_of
-from transfer.spiking.parameters import Circuits
-from transfer.spiking.wiring import LOSS_STEPS
+from transfer.spiking.parameters import LOSS_STEPS, Circuits
 
 
 def circuits_of(network: SpikingNetwork, chip: Chip | None, drifted: bool = False) -> Circuits:

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles.errors import InputError
 from hw_profiles.notes import warn
-from transfer.core.lanes import kernel
+from transfer.core.lanes import LANES, absolute, convert, full, kernel, load, store, where
 from transfer.core.options import Encoding
 from transfer.core.sequences import Sequences
 from transfer.core.substrate import Variables, check_choice
@@ -23,6 +24,18 @@ _RATE_LINES = {
 _FULL_SCALE_QUANTILE = 0.999
 _ROUNDING = 1e-3  # of a device step, so that a time on the grid doesn't fall into the step before
 _NOTABLE_SHARE = 0.01
+
+
+class Modulators(NamedTuple):
+    """An `Encoder` of samples, as its kernel takes it, with the state of `LANES` trials."""
+
+    channels: NDArray[np.int64]
+    gains: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+    tracking: NDArray[np.bool_]
+    top_share: float
+    credit: NDArray[np.float64]
+    level: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +131,33 @@ class Encoder:
             arriving = np.ascontiguousarray(counts[:, :, self.channels], np.float64)
             _relay(arriving, top_share, state["line_credit"], state["line_level"], spikes)
             return spikes
-        watched = inputs[:, self.channels] * self.gains[:, None] + self.offsets[:, None]
-        _encode(
-            np.ascontiguousarray(watched), self.tracking, top_share,
-            state["line_credit"], state["line_level"], spikes,
-        )  # fmt: skip
+        inputs = inputs if inputs.dtype == np.float32 else inputs.astype(np.float64, copy=False)
+        variables = {name: state[name] for name in ("line_credit", "line_level")}
+        if (trials := inputs.shape[2]) == LANES and state["line_credit"].flags.c_contiguous:
+            modulate(
+                self.modulators(state, top_share), np.require(inputs, None, ["C", "W"]), spikes
+            )
+            return spikes
+        lanes = np.empty((*spikes.shape[:2], LANES), np.int8)
+        for first in range(0, trials, LANES):
+            members, count = np.arange(first, first + LANES) % trials, min(LANES, trials - first)
+            own = {name: array.take(members, -1) for name, array in variables.items()}
+            modulate(self.modulators(own, top_share), inputs.take(members, -1), lanes)
+            spikes[:, :, first : first + count] = lanes[:, :, :count]
+            for name, array in variables.items():
+                array[:, first : first + count] = own[name][:, :count]
         return spikes
+
+    def modulators(self, state: Variables, top_share: float) -> Modulators:
+        return Modulators(
+            self.channels.astype(np.int64),
+            self.gains.astype(np.float64),
+            self.offsets.astype(np.float64),
+            self.tracking.astype(np.bool_),
+            float(top_share),
+            state["line_credit"],
+            state["line_level"],
+        )
 
 
 def event_counts(sequences: Sequences, steps: slice, substeps: int) -> NDArray[np.float32]:
@@ -162,38 +196,33 @@ def _full_scale(values: NDArray[np.floating]) -> float:
 
 
 @kernel
-def _encode(
-    watched: np.ndarray,
-    tracking: np.ndarray,
-    top_share: float,
-    credit: np.ndarray,
-    level: np.ndarray,
-    spikes: np.ndarray,
-) -> None:
-    # No slices: counting their references would take longer than the work.
-    substeps, trials, line = len(spikes) // len(watched), credit.shape[1], 0
-    shares = np.empty(trials)
-    while line < len(tracking):
-        for step in range(len(watched)):
-            ticks = range(step * substeps, (step + 1) * substeps)
+def modulate(modulators: Modulators, inputs: np.ndarray, spikes: np.ndarray) -> None:
+    """From steps x channels x lanes to device steps x lines x lanes."""
+    channels, gains, offsets, tracking, top_share, credits, levels = modulators
+    substeps, lines, one = len(spikes) // len(inputs), len(channels), full(1, spikes)
+    for step in range(len(inputs)):
+        ticks, line = range(step * substeps, (step + 1) * substeps), 0
+        while line < lines:
+            sample = convert(load(inputs, step * inputs.shape[1] + channels[line]), credits)
+            watched, credit = sample * gains[line] + offsets[line], load(credits, line)
             if tracking[line]:
+                level = load(levels, line)
                 for tick in ticks:
-                    for trial in range(trials):
-                        owed = min(credit[line, trial], 1.0) + top_share
-                        gap = watched[step, line, trial] - level[line, trial]
-                        up, down = (owed >= 1) & (gap >= 1), (owed >= 1) & (gap <= -1)
-                        credit[line, trial] = owed - (up | down)
-                        level[line, trial] += np.float64(up) - np.float64(down)
-                        spikes[tick, line, trial], spikes[tick, line + 1, trial] = up, down
-                continue
-            for trial in range(trials):
-                shares[trial] = min(max(watched[step, line, trial], 0.0), 1.0) * top_share
-            for tick in ticks:
-                for trial in range(trials):
-                    total = credit[line, trial] + shares[trial]
-                    spikes[tick, line, trial] = total >= 1
-                    credit[line, trial] = total - (total >= 1)
-        line += 1 + tracking[line]
+                    credit, gap = where(credit > 1, 1, credit) + top_share, watched - level
+                    fires = (credit >= 1) & (absolute(gap) >= 1)
+                    credit = where(fires, credit - 1, credit)
+                    level = where(fires, where(gap > 0, level + 1, level - 1), level)
+                    store(spikes, tick * lines + line, where(fires & (gap > 0), one, 0))
+                    store(spikes, tick * lines + line + 1, where(fires & (gap < 0), one, 0))
+                store(levels, line, level)
+            else:
+                share = where(watched > 1, top_share, where(watched > 0, watched * top_share, 0))
+                for tick in ticks:
+                    credit += share
+                    store(spikes, tick * lines + line, where(credit >= 1, one, 0))
+                    credit = where(credit >= 1, credit - 1, credit)
+            store(credits, line, credit)
+            line += 1 + tracking[line]
 
 
 @kernel

@@ -1,28 +1,64 @@
-"""The Numba engine for spiking networks, with one trial in each SIMD lane."""
+"""The Numba engine for spiking networks: a trial in each SIMD lane, or for a stream a neuron."""
+
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.core.lanes import LANES, aligned
+from transfer.core.lanes import (
+    LANES,
+    aligned,
+    convert,
+    full,
+    implements,
+    load,
+    store,
+    units_from_lanes,
+    units_in_lanes,
+    where,
+)
 from transfer.core.substrate import Block, Variables
+from transfer.core.whole_trials import take_step
 from transfer.spiking.device import SpikingDevice
-from transfer.spiking.time_loop import Neurons, advance
-from transfer.spiking.wiring import FaultTable, Spikes, Stimulus
+from transfer.spiking.encoders import Modulators, modulate
+from transfer.spiking.time_loop import Chance, Neurons, Spikes, Stimulus, advance
 
 _TICKS_PER_BLOCK = 256
 
+Tables = TypeVar("Tables", bound=tuple)
+
+
+class _Machine(NamedTuple):
+    modulators: Modulators
+    neurons: Neurons
+    parameters: tuple
+    synapses: tuple
+    chance: Chance
+    lines: NDArray[np.int8]
+    injected: np.ndarray
+    spikes: Spikes
+
 
 class FastChip(SpikingDevice):
+    _takes_one_trial = True
+
     def prepare(self) -> None:
         super().prepare()
         self._spike_type = self.network.wiring.weights.dtype
         self._parameters = self.neuron.kernel_parameters(self.circuits, self.dtype)
+        self._chance = Chance.of(self.circuits)
+        if type(self).advance is FastChip.advance and not self.network.encoder.relays:
+            self._tallied = ("blown_up",)
 
     def initial_state(self, trials: int) -> Variables:
-        network, neurons = self.network, self.neuron.at_rest(self.circuits, trials, self.dtype)
-        # The last step's spikes, which have yet to reach their synapses, and a silent source.
-        in_flight = aligned((network.weights.shape[2] + 1, trials), self._spike_type)
-        return {**neurons, "in_flight": in_flight, **network.encoder.initial_state(trials)}
+        encoder = self.network.encoder
+        return {
+            **self.neuron.at_rest(self.circuits, trials, self.dtype),
+            "fired": aligned((self.n_units, trials), self._spike_type),
+            "sent": aligned((len(encoder), trials), np.int8),
+            **encoder.initial_state(trials),
+        }
 
     def block_shape(self) -> tuple[int, int]:
         return max(1, _TICKS_PER_BLOCK // self.network.substeps), LANES
@@ -35,7 +71,8 @@ class FastChip(SpikingDevice):
         first_step: int,
         raster: bool,
     ) -> Block:
-        block = self.drive(state, self.network.encode(state, inputs), keys, first_step, raster)
+        drive = self._drive_one if len(keys) == 1 else self.drive
+        block = drive(state, self.network.encode(state, inputs), keys, first_step, raster)
         return self.checked(block, state["v"])
 
     def drive(
@@ -52,21 +89,104 @@ class FastChip(SpikingDevice):
 
         A step, in which spikes are counted, lasts `ticks` device steps: by default an input step.
         """
-        network, circuits, ticks = self.network, self.circuits, ticks or self.network.substeps
-        shape = (len(lines) // ticks, self.n_units, LANES)
-        counts = aligned(shape[1:], np.promote_types(self._spike_type, np.int16))
-        rates, hertz = aligned(shape, self.dtype, None), 1 / (ticks * network.profile.dt)
-        spikes = np.empty((shape[0] * raster, ticks, *shape[1:]), self._spike_type)
-        unit = np.reshape(circuits["current_unit"], (-1, 1)).astype(self.dtype)
-        extra = np.zeros((0, *shape[1:])) if injected is None else injected * unit
-        extra = np.ascontiguousarray(extra, state["v"].dtype)
-        advance(
-            Neurons._make(state[name] for name in Neurons._fields),
-            self._parameters,
-            network.wiring,
-            FaultTable(circuits["loss"], circuits["stuck_period"]),
-            Stimulus(lines, extra, keys, first_step * ticks),
-            Spikes(state["in_flight"], counts, rates, self.dtype.type(hertz), spikes),
+        ticks, extra = ticks or self.network.substeps, _no_current(state)
+        if injected is not None:
+            unit = np.reshape(self.circuits["current_unit"], (-1, 1)).astype(self.dtype)
+            extra = np.ascontiguousarray(injected * unit, extra.dtype)
+        spikes = self._spikes(len(lines) // ticks, ticks, self.n_units, raster)
+        stimulus = Stimulus(lines, extra, keys, first_step * ticks)
+        advance(_neurons(state), self._parameters, self._synapses(), self._chance, stimulus, spikes)
+        return Block(spikes.rates, raster=spikes.raster if raster else None)
+
+    def _drive_one(
+        self,
+        state: Variables,
+        lines: NDArray[np.int8],
+        keys: NDArray[np.uint32],
+        first_step: int,
+        raster: bool,
+    ) -> Block:
+        """`drive` for a single trial."""
+        (parameters, chance), ticks, count = self._for_one, self.network.substeps, self.n_units
+        by_unit = [array.reshape(count, -1) for array in _neurons(state)[:-1]]
+        laid_out = [units_in_lanes(array) for array in by_unit]
+        sent = units_in_lanes(state["sent"][:, 0])
+        v, currents, waiting, fired = (array.reshape(-1, LANES) for array in laid_out)
+        neurons = Neurons(
+            v.reshape(-1, *state["v"].shape[1:-1], LANES), currents, waiting, fired, sent
         )
-        np.maximum(state["waiting"] - len(lines), 0, out=state["waiting"])
-        return Block(rates, raster=spikes if raster else None)
+        padded = np.zeros((len(lines), *sent.shape), np.int8)
+        padded.reshape(len(lines), -1)[:, : lines.shape[1]] = lines[:, :, 0]
+        stimulus = Stimulus(padded, _no_current(state), keys.repeat(LANES), first_step * ticks)
+        spikes = self._spikes(len(lines) // ticks, ticks, len(fired), raster)
+        synapses = self.network.fan_out.at_work(lines.shape[1], count)
+        advance(neurons, parameters, synapses, chance, stimulus, spikes)
+        for name, array in zip(Neurons._fields, laid_out, strict=False):
+            state[name][:] = units_from_lanes(array, count).reshape(state[name].shape)
+        state["sent"][:] = lines[-1]
+
+        def by_neuron(rows: np.ndarray) -> np.ndarray:
+            return rows.reshape(*rows.shape[:-2], -1, 1)[..., :count, :]
+
+        return Block(by_neuron(spikes.rates), raster=by_neuron(spikes.raster) if raster else None)
+
+    @cached_property
+    def _for_one(self) -> tuple[tuple, Chance]:
+        return _in_lanes(self._parameters), _in_lanes(self._chance)
+
+    def _machine(self, state: Variables) -> _Machine:
+        network = self.network
+        return _Machine(
+            network.encoder.modulators(state, network.top_share),
+            _neurons(state),
+            self._parameters,
+            self._synapses(),
+            self._chance,
+            aligned((network.substeps, len(network.encoder), LANES), np.int8),
+            _no_current(state),
+            self._spikes(0, network.substeps, self.n_units, False),
+        )
+
+    def _synapses(self) -> tuple:
+        return self.network.wiring.at_work(self.network.weights.shape[2])
+
+    def _spikes(self, steps: int, ticks: int, rows: int, raster: bool) -> Spikes:
+        most = ticks * self.neuron.most_spikes
+        return Spikes(
+            aligned((rows, LANES), np.int16 if most < 1 << 15 else np.int32),
+            aligned((steps, rows, LANES), self.dtype, None),
+            self.dtype.type(1 / (ticks * self.network.profile.dt)),
+            np.empty((steps * raster, ticks, rows, LANES), self._spike_type),
+        )
+
+
+def _neurons(state: Variables) -> Neurons:
+    return Neurons._make(state[name] for name in Neurons._fields)
+
+
+def _no_current(state: Variables) -> np.ndarray:
+    return np.empty((0, 0, LANES), state["v"].dtype)
+
+
+def _in_lanes(tables: Tables) -> Tables:
+    return type(tables)(*(units_in_lanes(t) if isinstance(t, np.ndarray) else t for t in tables))
+
+
+@implements(take_step, _Machine)
+def _take_step(
+    machine: _Machine,
+    inputs: np.ndarray,
+    keys: np.ndarray,
+    step: int,
+    states: np.ndarray,
+    tallies: np.ndarray,
+) -> None:
+    modulators, neurons, parameters, synapses, chance, lines, injected, spikes = machine
+    modulate(modulators, inputs, lines)
+    stimulus = Stimulus(lines, injected, keys, step * len(lines))
+    spikes = Spikes(spikes.counts, states, spikes.hertz, spikes.raster)
+    advance(neurons, parameters, synapses, chance, stimulus, spikes)
+    lost = full(0, tallies)
+    for row in range(neurons.v.size // LANES):
+        lost += convert(load(neurons.v, row) * 0, tallies)  # no number, if v is not finite
+    store(tallies, 0, where(lost == 0, 0, full(1, tallies)))

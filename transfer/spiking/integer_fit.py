@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.core.lanes import kernel
+from transfer.core.lanes import allocating_kernel, kernel
 from transfer.core.threads import map_in_threads
 
 _NEURONS_PER_TASK = 8
@@ -91,7 +91,7 @@ def _best_entry(
     return best
 
 
-@kernel
+@allocating_kernel
 def _fit_neuron(
     gram: np.ndarray,
     coupling: np.ndarray,

@@ -18,11 +18,12 @@ from transfer.spiking.encoders import Encoder, event_counts
 from transfer.spiking.neurons.catalogue import neuron_of
 from transfer.spiking.parameters import TYPE_SIGNS
 from transfer.spiking.routing import Routing
-from transfer.spiking.wiring import Wiring
+from transfer.spiking.wiring import FanOut, Wiring
 
 MAX_SUBSTEPS = 10_000
 MAX_NEURONS = 8192
 
+_COUNTED_AT_ONCE = 1 << 20
 _REMEDIES = {
     "input lines": "give it fewer channels, or raise limits.input_lines",
     **dict.fromkeys(("chips", "cores"), "lower esn.units"),
@@ -185,7 +186,17 @@ class SpikingNetwork(Network):
     @cached_property
     def wiring(self) -> Wiring:
         """The weights as the fast engine reads them, which all chips share."""
-        return Wiring.of(self.by_type(), neuron_of(self.profile).is_integer)
+        return Wiring.of(self.by_type(), neuron_of(self.profile).most_spikes)
+
+    @cached_property
+    def fan_out(self) -> FanOut:
+        """The weights as the fast engine reads them for a single stream."""
+        return FanOut.of(self.by_type(), self.wiring.weights.dtype)
+
+    @property
+    def top_share(self) -> float:
+        """The most spikes that an input line carries in a device step, on average."""
+        return self.profile.limits.input_rate * self.profile.dt
 
     def by_type(self) -> NDArray[np.int16]:
         """Sort the weights by synapse type.
@@ -231,8 +242,7 @@ class SpikingNetwork(Network):
         ndarray
             Device steps x lines x trials: 1 where a line spikes.
         """
-        top_share = self.profile.limits.input_rate * self.profile.dt
-        return self.encoder.encode(state, inputs, self.substeps, top_share)
+        return self.encoder.encode(state, inputs, self.substeps, self.top_share)
 
     def input_spike_counts(self, sequences: Sequences) -> NDArray[np.int64]:
         """Count the spikes that enter the chip.
@@ -249,9 +259,12 @@ class SpikingNetwork(Network):
         """
         state, valid = self.encoder.initial_state(len(sequences)), sequences.valid.T
         counts = np.zeros((len(self.encoder), len(sequences)), np.int64)
-        for step, ongoing in enumerate(valid):
-            inputs = self.stimulus(sequences, slice(step, step + 1))
-            counts += self.encode(state, inputs).sum(axis=0) * ongoing
+        stride = max(_COUNTED_AT_ONCE // (counts.size * self.substeps), 1)
+        for first in range(0, len(valid), stride):
+            steps = slice(first, first + stride)
+            spikes = self.encode(state, self.stimulus(sequences, steps))
+            by_step = spikes.reshape(-1, self.substeps, *counts.shape).sum(axis=1, dtype=np.int16)
+            counts += (by_step * valid[steps, None]).sum(axis=0)
         return counts.T
 
     @property

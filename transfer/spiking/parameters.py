@@ -5,6 +5,7 @@ from typing import TypedDict
 import numpy as np
 
 TYPE_SIGNS = np.array([1, -1, 1, -1], np.int16)
+LOSS_STEPS = 1 << 24
 
 
 class Circuits(TypedDict, total=False):

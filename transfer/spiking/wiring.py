@@ -1,8 +1,7 @@
-"""How the fast engine moves spikes: gathering them at synapses, and sending them out.
+"""How the fast engine brings spikes to synapses. The sums are of integers, and so exact.
 
-Each synapse type of each neuron gathers its sources' spikes as narrow integers, so the sums are
-exact and the cost doesn't depend on the firing rate. Links are laid out in one flat list of equal
-bundles, which leaves the processor no branch to mispredict.
+With trials across the lanes, some lane of nearly every source spikes in every step, so each synapse
+`gather`s from all its sources. With neurons across the lanes, only the sources that spiked send.
 """
 
 from typing import NamedTuple
@@ -10,124 +9,223 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.core.lanes import convert, full, inlined, load, store, where
-from transfer.core.noise import first_bits, next_bits
+from transfer.core.lanes import (
+    LANES,
+    Vector,
+    aligned,
+    convert,
+    full,
+    implements,
+    load,
+    load_at,
+    saturating_sum,
+    store,
+)
 
-TILE = 16  # neurons whose events are gathered at a time, so that they stay in the first cache
-LOSS_STEPS = 1 << 24
+TILE = 16  # rows of neurons that gather at a time, so that their events stay in the first cache
 
-_LINKS = 6  # in a bundle
+_WEIGHTED_LINKS, _PAIRS_AT_ONCE = 6, 4
+_WORDS_IN_A_ROW = LANES // 8
+_MOST_BYTE_ROWS = (1 << 16) // _WORDS_IN_A_ROW
+_WORTH_A_MULTIPLE = 5  # links saved
+
+
+def take_up(synapses: tuple, lines: np.ndarray, fired: np.ndarray) -> None:
+    """Begin a device step with the last one's spikes, which may then be overwritten."""
+    raise NotImplementedError("exists only inside kernels")
+
+
+def gather(synapses: tuple, tile: int) -> None:
+    """Prepare the `events_of` a tile."""
+    raise NotImplementedError("exists only inside kernels")
+
+
+def events_of(synapses: tuple, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """By synapse type: the steps of weight that reach a row."""
+    raise NotImplementedError("exists only inside kernels")
 
 
 class Wiring(NamedTuple):
-    tile_starts: NDArray[np.int64]
-    bundles: NDArray[np.int16]
-    """Each holds its links' sources, its row of events, and 0 if it opens that row or else -1.
-    Spare links name the silent source, which follows the last neuron."""
+    """Each synapse's links in bundles of one size, all in one list.
+
+    One running sum goes down the list, and a synapse's events are the difference between its two
+    ends. That leaves the processor no branch to mispredict. The sum may wrap around.
+
+    Bytes can't be multiplied. So for them a weight of k is k links, or one link to a row that holds
+    k times the source's spikes. The rows are the sources, a silent one, and those multiples.
+    """
+
+    tiles: NDArray[np.int64]
+    """Each tile's first bundle."""
+    edges: NDArray[np.uint32]
+    """Neurons x 5: where among their tile's sums, in words, the four synapses begin and end."""
+    pairs: NDArray[np.uint32]
+    """With sums in bytes, the bundles: two rows each, counted in words."""
+    multiples: NDArray[np.uint16]
+    """Rows of a source and a factor."""
+    sources: NDArray[np.uint16]
     weights: NDArray[np.integer]
-    """Bundles x links, in the narrowest type that holds every sum. x86 can't multiply bytes, so for
-    those it is empty, and a weight of k is k links."""
+    """With wider sums: bundles x links, in the narrowest type that holds every sum."""
 
     @classmethod
-    def of(cls, by_type: NDArray[np.integer], digital: bool) -> "Wiring":
-        matrix = by_type.reshape(-1, by_type.shape[2])
-        largest = 1 << 30 if digital else matrix.sum(axis=1).max()
-        dtype = np.int8 if largest < 1 << 7 else np.int16 if largest < 1 << 15 else np.int32
-        row, source = np.nonzero(matrix)
-        if dtype is np.int8:
-            row, source = (index.repeat(matrix[row, source]) for index in (row, source))
-        sizes = -(-np.bincount(row, minlength=len(matrix)) // _LINKS)
-        starts = np.r_[0, np.cumsum(sizes)]
-        bundle, link = np.divmod(np.arange(len(row)) - np.searchsorted(row, row), _LINKS)
-        bundles = np.full((starts[-1], _LINKS + 2), matrix.shape[1], np.int16)
-        bundles[starts[row] + bundle, link] = source
-        bundles[:, _LINKS] = (np.arange(len(matrix)) % (4 * TILE)).repeat(sizes)
-        bundles[:, _LINKS + 1] = np.where(np.arange(starts[-1]) == starts[:-1].repeat(sizes), 0, -1)
-        weights = np.zeros((0 if dtype is np.int8 else starts[-1], _LINKS), dtype)
-        if len(weights):
-            weights[starts[row] + bundle, link] = matrix[row, source]
-        return cls(np.r_[starts[: -1 : 4 * TILE], starts[-1]], bundles, weights)
+    def of(cls, by_type: NDArray[np.integer], most_spikes: int) -> "Wiring":
+        """A neuron fires up to `most_spikes` in a step."""
+        matrix = by_type.reshape(-1, silent := by_type.shape[2])
+        synapse, source = np.nonzero(matrix)
+        weight = matrix[synapse, source]
+        largest = np.bincount(synapse, weight, 1).max() * most_spikes
+        if largest < 1 << 7 and most_spikes == 1 and silent < _MOST_BYTE_ROWS:
+            multiples, row, repeats = _with_multiples(source, weight, silent)
+            starts, rows = _bundled(synapse.repeat(repeats), row.repeat(repeats), silent, matrix, 2)
+            words = np.pad(rows, ((0, _PAIRS_AT_ONCE), (0, 0))) * _WORDS_IN_A_ROW
+            pairs, none = (words[:, 0] | words[:, 1] << 16).astype(np.uint32), rows[:0]
+            return cls(
+                *_by_tile(starts, 1), pairs, multiples, none.astype(np.uint16), none.astype(np.int8)
+            )
+        starts, sources = _bundled(synapse, source, silent, matrix, _WEIGHTED_LINKS)
+        weights = _bundled(synapse, weight, 0, matrix, _WEIGHTED_LINKS)[1]
+        weights = weights.astype(np.int16 if largest < 1 << 15 else np.int32)
+        unused = np.empty(0, np.uint32), np.empty((0, 2), np.uint16)
+        return cls(*_by_tile(starts, weights.itemsize), *unused, sources.astype(np.uint16), weights)
+
+    def at_work(self, sources: int) -> "_Gathering":
+        rows = sources + 1 + len(self.multiples), np.diff(self.tiles).max() + _PAIRS_AT_ONCE + 1
+        return _Gathering(self, *(aligned((int(n), LANES), self.weights.dtype) for n in rows))
 
 
-class FaultTable(NamedTuple):
-    """One value a neuron. See `Circuits`."""
-
-    loss: NDArray[np.int64]
-    stuck_period: NDArray[np.int64]
-
-
-class Stimulus(NamedTuple):
-    """What drives a chip during one call of a kernel."""
-
-    lines: NDArray[np.int8]
-    """Device steps x input lines x lanes."""
-    injected: np.ndarray
-    """Input steps x neurons x lanes of extra current, or empty."""
-    keys: NDArray[np.uint32]
-    first_tick: int
+def _with_multiples(
+    source: np.ndarray, weight: np.ndarray, silent: int
+) -> tuple[NDArray[np.uint16], np.ndarray, np.ndarray]:
+    """The multiples that pay, and for each link its row and how often that is added."""
+    kinds, kind, uses = np.unique(source << 7 | weight, return_inverse=True, return_counts=True)
+    pays = uses * (kinds % 128 - 1) >= _WORTH_A_MULTIPLE
+    rows = silent + np.cumsum(pays)
+    pays &= rows < _MOST_BYTE_ROWS
+    multiples = np.column_stack(np.divmod(kinds[pays], 128)).astype(np.uint16)
+    return multiples, np.where(pays[kind], rows[kind], source), np.where(pays[kind], 1, weight)
 
 
-class Spikes(NamedTuple):
-    """Where a kernel puts the spikes."""
-
-    in_flight: np.ndarray
-    """Sources x lanes: those of the last device step, which have yet to reach their synapses."""
-    counts: np.ndarray
-    """Neurons x lanes: those of this input step so far."""
-    rates: np.ndarray
-    """Input steps x neurons x lanes."""
-    hertz: np.floating
-    """The rate that one spike makes."""
-    raster: np.ndarray
-    """Input steps x device steps x neurons x lanes, or empty."""
+def _bundled(
+    synapse: np.ndarray, values: np.ndarray, spare: int, matrix: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each synapse's first bundle, and the links' `values` as bundles x `size`."""
+    counts = np.bincount(synapse, minlength=len(matrix))
+    starts, before = np.r_[0, np.cumsum(-(-counts // size))], np.cumsum(counts) - counts
+    bundles = np.full(starts[-1] * size, spare)
+    bundles[np.arange(len(synapse)) + (starts[:-1] * size - before)[synapse]] = values
+    return starts, bundles.reshape(-1, size)
 
 
-@inlined
-def gather(wiring: Wiring, tile: int, in_flight: np.ndarray, events: np.ndarray) -> None:
-    tile_starts, bundles, weights = wiring
-    total = full(0, events)
-    for row in range(4 * TILE):
-        store(events, row, total)
-    for bundle in range(np.uint64(tile_starts[tile]), np.uint64(tile_starts[tile + 1])):
-        arrived = full(0, events)
-        if len(weights):
-            for link in range(_LINKS):
-                arrived += load(in_flight, bundles[bundle, link]) * weights[bundle, link]
-        else:
-            for link in range(_LINKS):
-                arrived += load(in_flight, bundles[bundle, link])
-        total = (total & bundles[bundle, _LINKS + 1]) + arrived
-        store(events, bundles[bundle, _LINKS], total)
+def _by_tile(starts: np.ndarray, itemsize: int) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
+    tiles, neurons = (
+        np.r_[starts[: -1 : 4 * TILE], starts[-1]],
+        np.arange(len(starts) // 4)[:, None],
+    )
+    edges = starts[4 * neurons + np.arange(5)] - tiles[neurons // TILE]
+    return tiles, (edges * _WORDS_IN_A_ROW * itemsize).astype(np.uint32)
 
 
-@inlined
-def apply_faults(fired: np.ndarray, faults: FaultTable, keys: np.ndarray, tick: int) -> None:
-    loss, stuck_period = faults
-    bits = first_bits(load(keys, 0), 2 * tick + 1)
+class _Gathering(NamedTuple):
+    wiring: Wiring
+    rows: np.ndarray
+    sums: np.ndarray
+    """After each bundle of a tile, from 0."""
+
+
+@implements(take_up, _Gathering)
+def _copy_rows(synapses: _Gathering, lines: np.ndarray, fired: np.ndarray) -> None:
+    multiples, rows, silent = synapses.wiring.multiples, synapses.rows, len(lines) + len(fired)
+    for line in range(len(lines)):
+        store(rows, line, convert(load(lines, line), rows))
     for neuron in range(len(fired)):
-        bits = next_bits(bits)
-        sent = where((bits >> 8) < loss[neuron], 0, load(fired, neuron))
-        if stuck_period[neuron] and (tick + neuron) % stuck_period[neuron] == 0:
-            sent = full(1, fired)
-        store(fired, neuron, sent)
+        store(rows, len(lines) + neuron, load(fired, neuron))
+    for k in range(len(multiples)):
+        store(rows, silent + 1 + k, (0 - load(rows, multiples[k, 0])) & multiples[k, 1])
 
 
-@inlined
-def send(fired: np.ndarray, lines: np.ndarray, tick: int, substeps: int, spikes: Spikes) -> None:
-    """Put this tick's spikes on their way to the synapses, and count them for the host."""
-    in_flight, counts, rates, hertz, raster = spikes
-    neurons, n_lines = len(fired), lines.shape[1]
+@implements(gather, _Gathering)
+def _add_up(synapses: _Gathering, tile: int) -> None:
+    (tiles, _, pairs, _, sources, weights), rows, sums = synapses
+    opening, end, total = tiles[tile], tiles[tile + 1], full(0, sums)
+    if len(pairs):
+        for some in range(opening, end, _PAIRS_AT_ONCE):
+            for k in range(_PAIRS_AT_ONCE):
+                pair = pairs[np.uint64(some + k)]
+                # As plain additions, both would join the one chain that all must wait for.
+                total += saturating_sum(load_at(rows, pair & 0xFFFF), load_at(rows, pair >> 16))
+                store(sums, some + k + 1 - opening, total)
+        return
+    for bundle in range(np.uint64(opening), np.uint64(end)):
+        arrived = full(0, sums)
+        for link in range(_WEIGHTED_LINKS):
+            arrived += load(rows, sources[bundle, link]) * weights[bundle, link]
+        total += arrived
+        store(sums, np.int64(bundle) + 1 - opening, total)
+
+
+@implements(events_of, _Gathering)
+def _differences(synapses: _Gathering, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+    edges, sums, at = synapses.wiring.edges, synapses.sums, np.uint64(row)
+    a, b, c = load_at(sums, edges[at, 0]), load_at(sums, edges[at, 1]), load_at(sums, edges[at, 2])
+    d, e = load_at(sums, edges[at, 3]), load_at(sums, edges[at, 4])
+    return b - a, c - b, d - c, e - d
+
+
+class FanOut(NamedTuple):
+    """Each source's links, for one trial with neurons across the lanes."""
+
+    starts: NDArray[np.uint32]
+    targets: NDArray[np.uint16]
+    """Places in an array of rows x synapse types x lanes."""
+    weights: NDArray[np.integer]
+
+    @classmethod
+    def of(cls, by_type: NDArray[np.integer], dtype: np.dtype) -> "FanOut":
+        source, kind, neuron = np.nonzero(by_type.T)
+        row, lane = np.divmod(neuron, LANES)
+        return cls(
+            np.searchsorted(source, np.arange(by_type.shape[2] + 1)).astype(np.uint32),
+            ((4 * row + kind) * LANES + lane).astype(np.uint16),
+            by_type[neuron, kind, source].astype(dtype),
+        )
+
+    def at_work(self, lines: int, neurons: int) -> "_Sending":
+        events = aligned((4 * -(-neurons // LANES) * LANES,), self.weights.dtype)
+        return _Sending(self, lines, events, *np.empty((2, lines + neurons + 1), np.uint32))
+
+
+class _Sending(NamedTuple):
+    fan_out: FanOut
+    n_lines: int
+    events: np.ndarray
+    senders: NDArray[np.uint32]
+    spikes: NDArray[np.uint32]
+
+
+@implements(take_up, _Sending)
+def _send(synapses: _Sending, lines: np.ndarray, fired: np.ndarray) -> None:
+    (starts, targets, weights), n_lines, events, senders, spikes = synapses
+    count, of_lines, of_neurons = np.uint64(0), lines.reshape(-1), fired.reshape(-1)
     for line in range(n_lines):
-        store(in_flight, line, convert(load(lines, tick * n_lines + line), in_flight))
-    for neuron in range(neurons):
-        sent = load(fired, neuron)
-        store(in_flight, n_lines + neuron, sent)
-        store(counts, neuron, load(counts, neuron) + convert(sent, counts))
-    if (tick + 1) % substeps == 0:
-        first = tick // substeps * neurons
-        for neuron in range(neurons):
-            store(rates, first + neuron, convert(load(counts, neuron), rates) * hertz)
-            store(counts, neuron, full(0, counts))
-    if len(raster):
-        for neuron in range(neurons):
-            store(raster, tick * neurons + neuron, load(fired, neuron))
+        senders[count], spikes[count] = line, of_lines[line]
+        count += np.uint64(of_lines[line] != 0)
+    for neuron in range(len(starts) - 1 - n_lines):
+        senders[count], spikes[count] = n_lines + neuron, of_neurons[neuron]
+        count += np.uint64(of_neurons[neuron] != 0)
+    for row in range(len(events) // LANES):
+        store(events, row, full(0, events))
+    for k in range(count):
+        times = spikes[k]
+        for link in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
+            events[targets[link]] += weights[link] * times
+
+
+@implements(gather, _Sending)
+def _already_there(synapses: _Sending, tile: int) -> None:
+    pass
+
+
+@implements(events_of, _Sending)
+def _delivered(synapses: _Sending, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+    events, at = synapses.events, 4 * row
+    return load(events, at), load(events, at + 1), load(events, at + 2), load(events, at + 3)

@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from hw_profiles import InputError
 from neuro_rc.data.recording import Recording
@@ -101,7 +102,7 @@ def raw_lead(
     Before the recording starts and after it ends, it is zero.
     """
     filtered, pole = causal_band_pass(samples, fs), [1, -np.exp(-1 / (GAIN_SECONDS * fs))]
-    power, weight = signal.lfilter([1], pole, [filtered**2, np.ones(len(filtered))])
+    power, weight = scipy.signal.lfilter([1], pole, [filtered**2, np.ones(len(filtered))])
     levelled = np.clip(filtered / np.sqrt(power / weight + _TINY**2), -LARGEST_RAW, LARGEST_RAW)
     positions = peaks[:, None] + np.arange(-before, after) * fs / BEAT_RATE
     lead = np.interp(positions, np.arange(len(samples)), levelled, 0, 0)

@@ -1,8 +1,9 @@
 """The simple R-peak detectors that published methods use. `detect_beats` is more exact."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from neuro_rc.frontends.ecg.detection import largest_deflections
 from neuro_rc.frontends.ecg.filters import band_pass
@@ -20,7 +21,7 @@ def slope_peaks(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     energy = ndimage.uniform_filter1d(slope**2, round(_INTEGRATION * fs))
     tallest = ndimage.maximum_filter1d(energy, round(_LONGEST_PAUSE * fs))
     level = ndimage.percentile_filter(tallest, 30, round(_LEVEL_SECONDS * fs))
-    rough, _ = signal.find_peaks(energy, _LEVEL_SHARE * level, distance=_REFRACTORY * fs)
+    rough, _ = scipy.signal.find_peaks(energy, _LEVEL_SHARE * level, distance=_REFRACTORY * fs)
     return np.unique(largest_deflections(rough, band_pass(samples, fs), fs))
 
 

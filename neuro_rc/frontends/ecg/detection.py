@@ -1,8 +1,9 @@
 """Finding R peaks in a recording that has no annotations, with SleepECG's detector."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from neuro_rc.data.recording import Samples, check_rate
 from neuro_rc.frontends.ecg.filters import band_pass
@@ -74,7 +75,7 @@ def _reviewed(
         return found
     band = band_pass(filtered, fs, *_QRS_BAND)
     height = np.sqrt(np.abs(ndimage.uniform_filter1d(band**2, round(_QRS_SECONDS * fs))))
-    peaks, _ = signal.find_peaks(height, distance=_APART * fs)
+    peaks, _ = scipy.signal.find_peaks(height, distance=_APART * fs)
     reach = round(_REFRACTORY * fs)
     heights = ndimage.maximum_filter1d(height, 2 * reach + 1)[found]
     usual = np.interp(peaks, found, ndimage.percentile_filter(heights, 40, _USUAL_BEATS))

@@ -4,10 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from neuro_rc.data.signals import bridged
+from neuro_rc.frontends.ecg.butterworth import both_ways, butterworth, forwards
 
 CAUSAL_BAND = 0.5, 35.0  # Hz
 
@@ -16,10 +18,8 @@ def band_pass(
     samples: NDArray[np.float64], fs: float, low: float = 0.5, high: float = 35.0
 ) -> NDArray[np.float64]:
     """Gaps are bridged first, so they don't spread. With `low` 0 it is a low-pass."""
-    high = min(high, 0.45 * fs)
-    band, kind = ((low, high), "bandpass") if low else (high, "lowpass")
-    sections = signal.butter(2, band, kind, fs=fs, output="sos")
-    return signal.sosfiltfilt(sections, bridged(samples), padlen=min(len(samples) - 1, int(fs)))
+    sections = butterworth(low, min(high, 0.45 * fs), fs)
+    return both_ways(sections, bridged(samples), min(len(samples) - 1, int(fs)))
 
 
 def causal_band_pass(
@@ -30,8 +30,7 @@ def causal_band_pass(
 ) -> NDArray[np.float64]:
     """Forwards only, from a level start. A gap holds the last known value."""
     held = pd.Series(samples).ffill().bfill().fillna(0).to_numpy()
-    sections = signal.butter(2, (low, min(high, 0.45 * fs)), "bandpass", fs=fs, output="sos")
-    return signal.sosfilt(sections, held - held[0])
+    return forwards(butterworth(low, min(high, 0.45 * fs), fs), held - held[0])
 
 
 def detrended(waves: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -55,7 +54,7 @@ def loess_baseline(
     weights = (1 - np.abs(offsets) ** 3) ** 3
 
     def moment(values: NDArray[np.float64], power: int) -> NDArray[np.float64]:
-        return signal.fftconvolve(values, weights * offsets**power, "same")
+        return scipy.signal.fftconvolve(values, weights * offsets**power, "same")
 
     mass, first, second = (moment(np.ones(len(samples)), power) for power in range(3))
     return (second * moment(samples, 0) - first * moment(samples, 1)) / (mass * second - first**2)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from neuro_rc.frontends.ecg import filters
 from neuro_rc.frontends.ecg.classic_detectors import nearest_within, slope_peaks, template_peaks
@@ -63,3 +64,18 @@ def test_heart_rate_measures():
     assert without_outliers(np.array([1.0] * 9 + [2.0])).tolist() == [1] * 10
     rr = np.random.default_rng(0).uniform(0.6, 1, 30)
     assert running_sdsd(rr, 10)[-1] == pytest.approx(np.diff(rr)[-10:].std())
+
+
+@pytest.mark.parametrize("length", [2, 300, 20_000])
+@pytest.mark.parametrize(
+    ("fs", "low", "high"), [(360, 0.5, 35), (50, 4, 20), (500, 0, 50), (1000, 0.01, 250)]
+)
+def test_butterworth_filters_give_what_scipys_give(fs, low, high, length):
+    samples = 3 + np.random.default_rng(0).normal(size=length)
+    band = ((low, high), "bandpass") if low else (high, "lowpass")
+    sections = signal.butter(2, *band, fs=fs, output="sos")
+    wanted = signal.sosfiltfilt(sections, samples, padlen=min(length - 1, fs))
+    np.testing.assert_allclose(filters.band_pass(samples, fs, low, high), wanted, atol=1e-6)
+    if low:
+        found = filters.causal_band_pass(samples, fs, low, high)
+        np.testing.assert_allclose(found, signal.sosfilt(sections, samples - samples[0]), atol=1e-7)

@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 from hw_profiles.analog import AnalogProfile
 from hw_profiles.chip import Chip, drift_factors, neuron_factors, with_measurements
 from hw_profiles.spiking import SYNAPSE_TYPES
-from transfer.core.lanes import Vector, convert, inlined, load, store, where
+from transfer.core.lanes import Vector, convert, inlined, load, own, store
 from transfer.core.noise import BITS_TO_UNIT_VARIANCE
 from transfer.spiking.neurons.model import CoreSettings, NeuronModel
 from transfer.spiking.parameters import TYPE_SIGNS, Circuits
-from transfer.spiking.time_loop import Moment
-from transfer.spiking.wiring import TILE
 
-DECAY, WEIGHT, DC, NOISE, REFRACTORY = 0, 4, 8, 9, 10  # the columns of `neuron_table`
+DECAY, WEIGHT, DC, NOISE, HELD = 0, 4, 8, 9, 10  # the columns of `neuron_table`
 
 C_FIELDS = "double currents[4 * UNITS];\n  int waiting[UNITS];"
 C_SYNAPSES = """\
@@ -27,8 +25,6 @@ C_SYNAPSES = """\
 """
 
 _COARSE_BIAS_STEP = 8.0
-_FLUSH_TICKS = 16
-_NEGLIGIBLE = 1e-10  # zeroed before it decays into the range where processors slow down
 
 Analog = TypeVar("Analog", bound=AnalogProfile)
 
@@ -106,7 +102,7 @@ def neuron_table(
         weight,
         circuits["dc"],
         noise,
-        circuits["refractory_steps"],
+        circuits["refractory_steps"] - 1,
         *more,
     ]
     return np.ascontiguousarray(np.column_stack(columns), dtype)
@@ -114,21 +110,12 @@ def neuron_table(
 
 @inlined
 def synaptic_current(
-    currents: np.ndarray, events: np.ndarray, table: np.ndarray, neuron: int, kind: int
+    currents: np.ndarray, events: Vector, table: np.ndarray, row: int, kind: int
 ) -> Vector:
-    row = 4 * np.int64(neuron) + kind
-    arrived = convert(load(events, row & (4 * TILE - 1)), currents)
-    current = load(currents, row) * table[neuron, DECAY + kind] + arrived
-    store(currents, row, current)
-    return current * table[neuron, WEIGHT + kind]
-
-
-@inlined
-def flush(currents: np.ndarray, moment: Moment) -> None:
-    if moment.overall_tick % _FLUSH_TICKS == 0:
-        for row in range(4 * moment.first, 4 * moment.stop):
-            current = load(currents, row)
-            store(currents, row, where(current > _NEGLIGIBLE, current, 0))
+    arrived = convert(events, currents)
+    current = load(currents, 4 * row + kind) * own(table, row, DECAY + kind) + arrived
+    store(currents, 4 * row + kind, current)
+    return current * own(table, row, WEIGHT + kind)
 
 
 def _quantised(settings: NDArray[np.float64], bits: int) -> NDArray[np.float64]:

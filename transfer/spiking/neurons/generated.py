@@ -12,25 +12,23 @@ from hw_profiles.equations.neuron import INPUTS, NeuronEquations
 from hw_profiles.equations.programs import Statement
 from hw_profiles.equations.writing import as_brian2, as_c
 from transfer.core.lane_programs import Compiled, run_program
-from transfer.core.lanes import aligned, convert, full, implements, load, store, where
-from transfer.core.noise import bit_multipliers
+from transfer.core.lanes import Vector, aligned, convert, full, implements, load, own, store, where
 from transfer.core.substrate import Variables
 from transfer.spiking.neurons.analog import (
     C_FIELDS,
     C_SYNAPSES,
     DC,
+    HELD,
     NOISE,
-    REFRACTORY,
     Analog,
     AnalogNeuron,
     Spreads,
-    flush,
     neuron_table,
     synaptic_current,
 )
 from transfer.spiking.neurons.model import CNeuron
 from transfer.spiking.parameters import Circuits
-from transfer.spiking.time_loop import Arrivals, Moment, Neurons, step_tile
+from transfer.spiking.time_loop import Arrivals, Neurons, step_row
 
 _C = """\
 static void rest(State *s, int n) {{
@@ -53,7 +51,6 @@ class GeneratedParameters(NamedTuple):
     program: Compiled
     terms: np.ndarray
     table: np.ndarray
-    multipliers: NDArray[np.uint32]
 
 
 class GeneratedNeuron(AnalogNeuron[Analog]):
@@ -79,8 +76,8 @@ class GeneratedNeuron(AnalogNeuron[Analog]):
 
     def kernel_parameters(self, circuits: Circuits, dtype: np.dtype) -> GeneratedParameters:
         table, program = neuron_table(circuits, circuits["jump"], dtype), self.equations.program
-        terms = program.term_table(circuits, len(table)).astype(dtype)
-        return GeneratedParameters(Compiled(program), terms, table, bit_multipliers(len(table)))
+        terms = program.term_table(circuits, len(table)).astype(dtype, order="C")
+        return GeneratedParameters(Compiled(program), terms, table)
 
     def at_rest(self, circuits: Circuits, trials: int, dtype: np.dtype) -> Variables:
         count, initial = len(circuits["dc"]), self._initial_values
@@ -152,28 +149,24 @@ class GeneratedNeuron(AnalogNeuron[Analog]):
         return np.array([self.initial[name] for name in self.equations.program.variables])
 
 
-@implements(step_tile, GeneratedParameters)
+@implements(step_row, GeneratedParameters)
 def _step(
-    parameters: GeneratedParameters, neurons: Neurons, arrivals: Arrivals, moment: Moment
-) -> None:
-    program, terms, table, multipliers = parameters
-    v, currents, waiting = neurons
-    events, injected, bits, fired = arrivals
-    now = v.dtype.type(moment.tick)
-    for n in range(np.uint64(moment.first), np.uint64(moment.stop)):
-        steady, ready = full(table[n, DC], v), load(waiting, n)
-        if len(injected):
-            steady += load(injected, moment.first_injected + np.int64(n))
-        inputs = (
-            steady,
-            synaptic_current(currents, events, table, n, 0),
-            synaptic_current(currents, events, table, n, 1),
-            synaptic_current(currents, events, table, n, 2),
-            synaptic_current(currents, events, table, n, 3),
-            convert(load(bits, 0) * multipliers[n], v) * table[n, NOISE],
-            ready <= now,
-        )
-        spiked = run_program(program, v, terms, n, inputs)
-        store(waiting, n, where(spiked, table[n, REFRACTORY] + now, ready))
-        store(fired, n, where(spiked, full(1, fired), 0))
-    flush(currents, moment)
+    parameters: GeneratedParameters, neurons: Neurons, row: int, arrivals: Arrivals
+) -> Vector:
+    (program, terms, table), (v, currents, waiting, fired, _) = parameters, neurons
+    events, bits, injected, injected_row = arrivals
+    steady, held = own(table, row, DC), load(waiting, row)
+    if len(injected):
+        steady += load(injected, injected_row)
+    inputs = (
+        steady,
+        synaptic_current(currents, events[0], table, row, 0),
+        synaptic_current(currents, events[1], table, row, 1),
+        synaptic_current(currents, events[2], table, row, 2),
+        synaptic_current(currents, events[3], table, row, 3),
+        convert(bits, v) * own(table, row, NOISE),
+        held <= 0,
+    )
+    spiked = run_program(program, v, terms, row, inputs)
+    store(waiting, row, where(spiked, own(table, row, HELD), held - 1))
+    return where(spiked, full(1, fired), 0)

@@ -91,7 +91,13 @@ class IntegerNeuron(NeuronModel[Digital]):
         return cast(Circuits, {**values, **self.own_registers(bias, settings.outputs)})
 
     def kernel_parameters(self, circuits: Circuits, dtype: np.dtype) -> tuple:
-        return self.parameter_type(**self._registers(circuits))
+        registers = self._registers(circuits).items()
+        return self.parameter_type(
+            **{
+                k: np.c_[v].astype(np.int32) if isinstance(v, np.ndarray) else v
+                for k, v in registers
+            }
+        )
 
     def at_rest(self, circuits: Circuits, trials: int, dtype: np.dtype) -> Variables:
         rows = {"v": 1, "currents": 2, "waiting": 0}

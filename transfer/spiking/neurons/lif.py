@@ -3,29 +3,27 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hw_profiles.analog import LIFProfile
-from transfer.core.lanes import aligned, convert, full, implements, load, store, where
-from transfer.core.noise import bit_multipliers
+from transfer.core.lanes import Vector, aligned, convert, full, implements, load, own, store, where
 from transfer.core.substrate import Variables
 from transfer.spiking.neurons.analog import (
     C_FIELDS,
     C_SYNAPSES,
-    DC,
+    HELD,
     NOISE,
-    REFRACTORY,
     AnalogNeuron,
     Spreads,
-    flush,
     neuron_table,
     synaptic_current,
 )
 from transfer.spiking.neurons.model import CNeuron
 from transfer.spiking.parameters import Circuits
-from transfer.spiking.time_loop import Arrivals, Moment, Neurons, step_tile
+from transfer.spiking.time_loop import Arrivals, Neurons, step_row
 
-_RATE = REFRACTORY + 1
+RATE, _KEPT, _STEADY, _RESET = range(HELD + 1, HELD + 5)
+# A refractory neuron's v counts its steps up to 0, in these units. That saves an array.
+_HOLD = 2.0**100
 _COINCIDENCE = 1e-4
 _INPUT = "dc + fast_excitatory + fast_inhibitory + slow_excitatory + slow_inhibitory"
 _C = """\
@@ -50,7 +48,6 @@ SYNAPSES\
 
 class LIFParameters(NamedTuple):
     table: np.ndarray
-    multipliers: NDArray[np.uint32]
 
 
 class LIF(AnalogNeuron[LIFProfile]):
@@ -87,11 +84,14 @@ class LIF(AnalogNeuron[LIFProfile]):
             / (tau - tau_mem[:, None])
             * (circuits["decay"] - np.exp(-span)[:, None])
         )
-        table = neuron_table(circuits, weight, dtype, -np.expm1(-span))
-        return LIFParameters(table, bit_multipliers(len(table)))
+        rate, dc = (-np.expm1(-span)).astype(dtype), circuits["dc"].astype(dtype)
+        reset = _HOLD * (1 - np.minimum(circuits["refractory_steps"], 1 << 24))
+        return LIFParameters(
+            neuron_table(circuits, weight, dtype, rate, 1 - rate, dc * rate, reset)
+        )
 
     def at_rest(self, circuits: Circuits, trials: int, dtype: np.dtype) -> Variables:
-        rows = {"v": 1, "currents": 4, "waiting": 1}
+        rows = {"v": 1, "currents": 4, "waiting": 0}
         return {k: aligned((each * len(circuits["dc"]), trials), dtype) for k, each in rows.items()}
 
     def for_brian2(self) -> dict[str, object]:
@@ -110,25 +110,20 @@ class LIF(AnalogNeuron[LIFProfile]):
         return CNeuron(f"double v[UNITS];\n  {C_FIELDS}", _C, data)
 
 
-@implements(step_tile, LIFParameters)
-def _step(parameters: LIFParameters, neurons: Neurons, arrivals: Arrivals, moment: Moment) -> None:
-    table, multipliers = parameters
-    v, currents, waiting = neurons
-    events, injected, bits, fired = arrivals
-    now = v.dtype.type(moment.tick)
-    for n in range(np.uint64(moment.first), np.uint64(moment.stop)):
-        # One running sum, so that the whole update stays in registers.
-        rate = table[n, _RATE]
-        after = load(v, n) * (v.dtype.type(1) - rate) + table[n, DC] * rate
-        if len(injected):
-            after += load(injected, moment.first_injected + np.int64(n)) * rate
-        after += convert(load(bits, 0) * multipliers[n], v) * table[n, NOISE]
-        for kind in range(4):
-            after += synaptic_current(currents, events, table, n, kind)
-        ready = load(waiting, n)
-        after = where(ready > now, 0, after)
-        spiked = after > 1
-        store(v, n, where(spiked, 0, after))
-        store(waiting, n, where(spiked, table[n, REFRACTORY] + now, ready))
-        store(fired, n, where(spiked, full(1, fired), 0))
-    flush(currents, moment)
+@implements(step_row, LIFParameters)
+def _step(parameters: LIFParameters, neurons: Neurons, row: int, arrivals: Arrivals) -> Vector:
+    table, v, currents = parameters.table, neurons.v, neurons.currents
+    events, bits, injected, injected_row = arrivals
+    # One running sum, so that the whole update stays in registers.
+    before = load(v, row)
+    after = before * own(table, row, _KEPT) + own(table, row, _STEADY)
+    if len(injected):
+        after += load(injected, injected_row) * own(table, row, RATE)
+    after += convert(bits, v) * own(table, row, NOISE)
+    after += synaptic_current(currents, events[0], table, row, 0)
+    after += synaptic_current(currents, events[1], table, row, 1)
+    after += synaptic_current(currents, events[2], table, row, 2)
+    after += synaptic_current(currents, events[3], table, row, 3)
+    after = where(before <= -_HOLD, before + _HOLD, after)
+    store(v, row, where(after > 1, own(table, row, _RESET), after))
+    return where(after > 1, full(1, neurons.fired), 0)

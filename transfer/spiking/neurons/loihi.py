@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from hw_profiles.digital import LoihiProfile
 from transfer.core.lane_math import clip
-from transfer.core.lanes import Vector, full, implements, inlined, load, store, where
+from transfer.core.lanes import Vector, convert, full, implements, inlined, load, own, store, where
 from transfer.spiking.neurons.integer import Decay, IntegerNeuron
-from transfer.spiking.time_loop import Arrivals, Moment, Neurons, step_tile
+from transfer.spiking.time_loop import Arrivals, Neurons, step_row
 
 _ALIGNED_BITS = 18  # weights and the threshold are shifted left by the state's further bits
 _BIAS_BITS = 12  # of the bias's mantissa, without its sign
@@ -25,11 +25,11 @@ def bias_exponents(bias: np.ndarray) -> NDArray[np.int32]:
 
 
 class LoihiRegisters(NamedTuple):
-    bias: NDArray[np.int64]
-    threshold: NDArray[np.int64]
+    bias: NDArray[np.int32]
+    threshold: NDArray[np.int32]
     top: int
-    slow_register: NDArray[np.int64]
-    membrane_register: NDArray[np.int64]
+    slow_register: NDArray[np.int32]
+    membrane_register: NDArray[np.int32]
     decay_bits: int
     weight_shift: int
 
@@ -83,31 +83,25 @@ static int update(State *s, int n, const int events[4]) {
 
 
 @inlined
-def _fixed_point_decayed(x: Vector, numerator: int, bits: int) -> Vector:
+def _fixed_point_decayed(x: Vector, numerator: Vector, bits: int) -> Vector:
     """Rounds toward zero. The product is split, so that it fits 32 bits."""
     size, kept = where(x < 0, 0 - x, x), (1 << bits) - numerator
     size = (size >> bits) * kept + (((size & ((1 << bits) - 1)) * kept) >> bits)
     return where(x < 0, 0 - size, size)
 
 
-@implements(step_tile, LoihiRegisters)
-def _step(parameters: LoihiRegisters, neurons: Neurons, arrivals: Arrivals, moment: Moment) -> None:
+@implements(step_row, LoihiRegisters)
+def _step(parameters: LoihiRegisters, neurons: Neurons, row: int, arrivals: Arrivals) -> Vector:
     bias, thresholds, top, slow_decays, membrane_decays, bits, shift = parameters
-    v, currents, _ = neurons
-    events, injected, _, fired = arrivals
-    for neuron in range(moment.first, moment.stop):
-        row, steady = 4 * (neuron - moment.first), full(bias[neuron], v)
-        threshold, slow_decay = thresholds[neuron], slow_decays[neuron]
-        membrane_decay = membrane_decays[neuron]
-        if len(injected):
-            steady += load(injected, moment.first_injected + neuron)
-        arrived = load(events, row + 2) - load(events, row + 3)
-        slow = _fixed_point_decayed(load(currents, 2 * neuron + 1), slow_decay, bits) + (
-            arrived << shift
-        )
-        slow = ((slow + (top - 1)) & (2 * top - 1)) - (top - 1)  # the current wraps around
-        after = _fixed_point_decayed(load(v, neuron), membrane_decay, bits) + slow + steady
-        after = clip(after, 1 - top, top - 1)
-        store(currents, 2 * neuron + 1, slow)
-        store(v, neuron, where(after > threshold, 0, after))
-        store(fired, neuron, where(after > threshold, full(1, v), 0))
+    v, currents, (events, _, injected, injected_row) = neurons.v, neurons.currents, arrivals
+    steady, threshold = own(bias, row, 0), own(thresholds, row, 0)
+    if len(injected):
+        steady += load(injected, injected_row)
+    slow = _fixed_point_decayed(load(currents, 2 * row + 1), own(slow_decays, row, 0), bits)
+    slow += convert(events[2] - events[3], v) << shift
+    slow = ((slow + (top - 1)) & (2 * top - 1)) - (top - 1)  # the current wraps around
+    after = _fixed_point_decayed(load(v, row), own(membrane_decays, row, 0), bits) + slow + steady
+    after = clip(after, 1 - top, top - 1)
+    store(currents, 2 * row + 1, slow)
+    store(v, row, where(after > threshold, 0, after))
+    return where(after > threshold, full(1, neurons.fired), 0)

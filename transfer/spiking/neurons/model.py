@@ -45,7 +45,7 @@ class CNeuron(NamedTuple):
 
 
 class NeuronModel(ABC, Generic[ProfileType]):
-    """The type of what `kernel_parameters` gives selects the fast engine's `step_tile`."""
+    """The type of what `kernel_parameters` gives selects the fast engine's `step_row`."""
 
     is_integer: ClassVar[bool] = False
     """Then one threshold sets all strengths, and a decay has few settings."""
@@ -62,6 +62,11 @@ class NeuronModel(ABC, Generic[ProfileType]):
     @property
     def working_range(self) -> WorkingRange:
         return WorkingRange()
+
+    @property
+    def most_spikes(self) -> int:
+        """Of one neuron in one device step."""
+        return 1
 
     def doubts(self) -> list[str]:
         """What a user should hear of before a network is fitted to it."""
@@ -81,7 +86,8 @@ class NeuronModel(ABC, Generic[ProfileType]):
         """`jump` is the signed step in current that one step of weight makes at a spike."""
 
     @abstractmethod
-    def kernel_parameters(self, circuits: Circuits, dtype: np.dtype) -> tuple: ...
+    def kernel_parameters(self, circuits: Circuits, dtype: np.dtype) -> tuple:
+        """A named tuple, whose arrays are tables for `own`."""
 
     @abstractmethod
     def at_rest(self, circuits: Circuits, trials: int, dtype: np.dtype) -> Variables:

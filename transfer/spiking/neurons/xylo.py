@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from hw_profiles.digital import XyloProfile
 from transfer.core.lane_math import clip
-from transfer.core.lanes import Vector, full, implements, inlined, load, store, where
+from transfer.core.lanes import Vector, convert, full, implements, inlined, load, own, store, where
 from transfer.spiking.neurons.integer import Decay, IntegerNeuron
-from transfer.spiking.time_loop import Arrivals, Moment, Neurons, step_tile
+from transfer.spiking.time_loop import Arrivals, Neurons, step_row
 
 
 def _shift_decay(x: str, shift: str) -> str:
@@ -18,13 +18,13 @@ def _shift_decay(x: str, shift: str) -> str:
 
 
 class XyloRegisters(NamedTuple):
-    bias: NDArray[np.int64]
-    threshold: NDArray[np.int64]
+    bias: NDArray[np.int32]
+    threshold: NDArray[np.int32]
     top: int
-    fast_register: NDArray[np.int64]
-    slow_register: NDArray[np.int64]
-    membrane_register: NDArray[np.int64]
-    most_spikes: NDArray[np.int64]
+    fast_register: NDArray[np.int32]
+    slow_register: NDArray[np.int32]
+    membrane_register: NDArray[np.int32]
+    most_spikes: NDArray[np.int32]
     weight_shift: int
 
 
@@ -61,6 +61,10 @@ static int update(State *s, int n, const int events[4]) {
   return spikes;
 }"""
 
+    @property
+    def most_spikes(self) -> int:
+        return self.profile.neuron.spikes_per_step
+
     def decay(self, tau: float) -> Decay:
         shift = min(max(round(math.log2(tau / self.profile.dt)), 1), 15)
         return Decay(shift, 2.0**-shift)
@@ -69,42 +73,37 @@ static int update(State *s, int n, const int events[4]) {
         return self.profile.dt / min(loss, 0.5)
 
     def own_registers(self, bias: NDArray[np.float64], outputs: int) -> dict[str, object]:
-        most = np.full(len(bias), self.profile.neuron.spikes_per_step)
+        most = np.full(len(bias), self.most_spikes)
         most[len(bias) - outputs :] = 1
         return {"most_spikes": most, "bias": np.rint(bias).astype(np.int64)}
 
 
 @inlined
-def _shift_decayed(x: Vector, shift: int) -> Vector:
+def _shift_decayed(x: Vector, shift: Vector) -> Vector:
     lost = x >> shift
     return x - where(x > 0, where(lost > 0, lost, 1), lost)
 
 
-@implements(step_tile, XyloRegisters)
-def _step(parameters: XyloRegisters, neurons: Neurons, arrivals: Arrivals, moment: Moment) -> None:
+@implements(step_row, XyloRegisters)
+def _step(parameters: XyloRegisters, neurons: Neurons, row: int, arrivals: Arrivals) -> Vector:
     bias, thresholds, top, fast_shifts, slow_shifts, membrane_shifts, most_spikes, shift = (
         parameters
     )
-    v, currents, _ = neurons
-    events, injected, _, fired = arrivals
-    for neuron in range(moment.first, moment.stop):
-        row, steady = 4 * (neuron - moment.first), full(bias[neuron], v)
-        threshold, membrane_shift = thresholds[neuron], membrane_shifts[neuron]
-        if len(injected):
-            steady += load(injected, moment.first_injected + neuron)
-        fast = load(currents, 2 * neuron) + ((load(events, row) - load(events, row + 1)) << shift)
-        slow = load(currents, 2 * neuron + 1) + (
-            (load(events, row + 2) - load(events, row + 3)) << shift
-        )
-        fast = _shift_decayed(clip(fast, -top, top - 1), fast_shifts[neuron])
-        slow = _shift_decayed(clip(slow, -top, top - 1), slow_shifts[neuron])
-        after = _shift_decayed(load(v, neuron), membrane_shift) + fast + slow + steady
-        after, spikes = clip(after, -top, top - 1), full(0, v)
-        for share in (16, 8, 4, 2, 1):  # long division, which vector units lack
-            taken = where(after < share * threshold, 0, full(share, v))
-            taken = where(spikes + share > most_spikes[neuron], 0, taken)
-            after, spikes = after - taken * threshold, spikes + taken
-        store(currents, 2 * neuron, fast)
-        store(currents, 2 * neuron + 1, slow)
-        store(v, neuron, after)
-        store(fired, neuron, spikes)
+    v, currents, (events, _, injected, injected_row) = neurons.v, neurons.currents, arrivals
+    steady, threshold, most = own(bias, row, 0), own(thresholds, row, 0), own(most_spikes, row, 0)
+    if len(injected):
+        steady += load(injected, injected_row)
+    fast = load(currents, 2 * row) + (convert(events[0] - events[1], v) << shift)
+    slow = load(currents, 2 * row + 1) + (convert(events[2] - events[3], v) << shift)
+    fast = _shift_decayed(clip(fast, -top, top - 1), own(fast_shifts, row, 0))
+    slow = _shift_decayed(clip(slow, -top, top - 1), own(slow_shifts, row, 0))
+    after = _shift_decayed(load(v, row), own(membrane_shifts, row, 0)) + fast + slow + steady
+    after, spikes = clip(after, -top, top - 1), full(0, v)
+    for bit in range(4, -1, -1):  # long division, which vector units lack
+        fits = (after >= threshold << bit) & (spikes + (1 << bit) <= most)
+        after = where(fits, after - (threshold << bit), after)
+        spikes = where(fits, spikes + (1 << bit), spikes)
+    store(currents, 2 * row, fast)
+    store(currents, 2 * row + 1, slow)
+    store(v, row, after)
+    return convert(spikes, neurons.fired)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import spatial
 
 from hw_profiles import InputError
-from transfer.core.lanes import kernel
+from transfer.core.lanes import allocating_kernel
 
 Orders: TypeAlias = np.ndarray | Sequence[float]
 
@@ -95,13 +95,13 @@ def _centres(
     Each has a weight: the share of all points that it stands for.
     """
     half, pilots = max(1, min(count, len(points)) // 2), rng.permutation(points)[::_POINTS_A_PILOT]
-    isolation = spatial.KDTree(pilots).query(points, k=[3], eps=0.5)[0][:, 0]
+    isolation = scipy.spatial.KDTree(pilots).query(points, k=[3], eps=0.5)[0][:, 0]
     order = np.argsort(-isolation, kind="stable")
     weights = np.repeat([1, (len(points) - half) / half], half) / len(points)
     return np.r_[order[:half], rng.permutation(order[half:])[:half]], weights
 
 
-@kernel
+@allocating_kernel
 def _count_neighbours(
     coordinates: np.ndarray, centres: np.ndarray, theiler: int, counts: np.ndarray
 ) -> None:

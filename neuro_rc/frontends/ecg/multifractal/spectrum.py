@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize, special
 
 from neuro_rc.frontends.ecg.multifractal.dimensions import (
     ORDERS,
@@ -37,12 +37,12 @@ class Spectrum:
         """The curve whose Legendre transform is nearest to `dimensions`. No order may be 1."""
 
         def curve(free: NDArray[np.float64]) -> "Spectrum":
-            low, width, g1, g2 = special.expit(np.clip(free, -12, 12)).tolist()
+            low, width, g1, g2 = scipy.special.expit(np.clip(free, -12, 12)).tolist()
             return cls(_LARGEST_ALPHA * low, _LARGEST_ALPHA * (low + width), g1, g2)
 
         support = np.array([dimensions.min(), np.ptp(dimensions)]) / _LARGEST_ALPHA
-        start = special.logit(np.r_[np.clip(support, 1e-3, 0.9), 0.6, 0.6])
-        found = optimize.leastsq(
+        start = scipy.special.logit(np.r_[np.clip(support, 1e-3, 0.9), 0.6, 0.6])
+        found = scipy.optimize.leastsq(
             lambda free: curve(free).dimensions(orders) - dimensions,
             start,
             ftol=1e-4,

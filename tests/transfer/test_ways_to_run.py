@@ -1,0 +1,148 @@
+"""Whole trials in one kernel, blocks of steps, and single streams all give the same bits."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from hw_profiles import Chip, InputError, load_profile
+from neuro_rc import ESN
+from neuro_rc.pipeline.representations import BareInput
+from transfer import Reduction, Sequences, TransferOptions, transfer_reservoir
+from transfer.core.lanes import LANES, aligned, kernel, store, units_in_lanes
+from transfer.spiking.wiring import TILE, FanOut, Wiring, events_of, gather, take_up
+
+FAULTS = {"faults.dead": 0.1, "faults.stuck": 0.1, "faults.lost_spikes": 0.1}
+READ = Reduction(3, last=True, window=15, smoothing=2.0)
+
+
+@pytest.fixture(scope="module")
+def wide():
+    """More units than lanes, and no multiple of them."""
+    return ESN.generate(2, 45, leak=0.4, connectivity=0.3, bias_scaling=0.3)
+
+
+def way(substrate, trials, keep_state=False):
+    return substrate._way(trials, False, keep_state)[0]
+
+
+def assert_same(found, wanted, trials=slice(None)):
+    for name in ("features", "activity", "traces"):
+        np.testing.assert_array_equal(getattr(found, name)[trials], getattr(wanted, name))
+    assert found.tallies.keys() == wanted.tallies.keys()
+    for name, counted in wanted.tallies.items():
+        np.testing.assert_array_equal(found.tallies[name][trials], counted)
+
+
+@pytest.mark.parametrize("name", [None, "dynapse1", "dynapse1-dpi", "xylo", "mackey-glass", "rram"])
+def test_whole_trials_equal_blocks(name, teacher, network_for, waves):
+    substrate = network_for(name).on(Chip(0)) if name else teacher
+    many = waves[np.arange(333) % len(waves)]
+    assert (way(substrate, many), way(substrate, waves)) == ("whole", "blocks")
+    whole, blocks = (substrate.run(trials, READ, traces=True) for trials in (many, waves))
+    assert_same(whole, blocks, slice(280, 320))
+    assert_same(whole, substrate.run(waves[:13], READ, traces=True), slice(320, None))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [(None, ""), ("dynapse1", "delta"), *((n, "rate") for n in ("dynapse1-dpi", "xylo", "loihi"))],
+)
+def test_a_stream_alone_equals_one_among_others(name, encoding, wide, waves):
+    substrate = wide
+    if name:
+        profile, options = load_profile(name).replace(FAULTS), TransferOptions(encoding=encoding)
+        substrate = transfer_reservoir(wide, waves, profile, options).on(Chip(0))
+    streams = Sequences.of(np.resize(waves.values, (5, 300, 2)), waves.dt)
+    assert (way(substrate, streams[:1]), way(substrate, streams, True)) == ("singly", "blocks")
+    wanted = {"traces": True, "spikes": bool(name), "keep_state": True, "warn": False}
+    together, alone = (substrate.run(trials, READ, **wanted) for trials in (streams, streams[3:]))
+    assert_same(together, alone, slice(3, None))
+    for key, array in alone.state.variables.items():
+        np.testing.assert_array_equal(together.state.variables[key][..., 3:], array)
+    assert alone.features.any()
+    if name:
+        np.testing.assert_array_equal(together.spikes[4], alone.spikes[1])
+
+
+def test_a_subclass_keeps_its_own_advance(teacher, waves):
+    class Doubled(ESN):
+        def advance(self, *arguments):
+            block = super().advance(*arguments)
+            return replace(block, states=2 * block.states)
+
+    many = waves[np.arange(200) % len(waves)]
+    doubled = Doubled(teacher.weights, teacher.input_weights, teacher.bias, leak=teacher.leak)
+    np.testing.assert_array_equal(doubled.run(many).features, 2 * teacher.run(many).features)
+
+
+@pytest.mark.parametrize(("trials", "steps"), [(1, 300), (5, 300), (200, 300)])
+def test_an_overflow_is_refused_in_every_way(trials, steps):
+    with pytest.raises(InputError, match="overflowed"):
+        ESN([[1e3]], [1.0], activation="linear").run(np.ones((trials, steps)))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.lists(st.integers(1, 70), min_size=1, max_size=40),
+    st.integers(0, 12),
+    st.booleans(),
+    st.integers(0, 50),
+    st.sampled_from([0.0, 3.0]),
+)
+def test_features_are_the_means_of_their_windows(lengths, bins, last, window, smoothing):
+    reduction, rng = Reduction(bins, last or not bins, window, smoothing), np.random.default_rng(0)
+    trials = [rng.normal(size=(length, 35)) for length in lengths]
+    run = BareInput(35, np.dtype(np.float64)).run(trials, reduction)
+    starts, stops = reduction.windows(np.array(lengths))
+    for number, states in enumerate(trials):
+        seen = lfilter([1 - reduction.decay], [1, -reduction.decay], states, axis=0)
+        spans = zip(starts[:, number], stops[:, number], strict=True)
+        means = np.concatenate([seen[start:stop].mean(axis=0) for start, stop in spans])
+        np.testing.assert_allclose(run.features[number], means, atol=1e-12)
+        np.testing.assert_allclose(run.activity[number], states.mean(axis=0), atol=1e-12)
+
+
+@kernel
+def _events(synapses, lines, fired, events):
+    take_up(synapses, lines, fired)
+    for row in range(len(fired)):
+        if row % TILE == 0:
+            gather(synapses, row // TILE)
+        for kind, arrived in enumerate(events_of(synapses, row)):
+            store(events, 4 * row + kind, arrived)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    st.integers(1, 70), st.sampled_from([0, 0.05, 0.3]), st.sampled_from([1, 5, 127]),
+    st.sampled_from([1, 31]), st.integers(0, 99),
+)  # fmt: skip
+def test_events_are_the_weights_times_the_spikes(neurons, density, largest, most_spikes, seed):
+    rng, shape = np.random.default_rng(seed), (neurons, 4, 3 + neurons)
+    by_type = (rng.integers(1, largest + 1, shape) * (rng.random(shape) < density)).astype(np.int16)
+    wiring = Wiring.of(by_type, most_spikes)
+    lines, dtype = rng.integers(0, 2, (3, LANES), np.int8), wiring.weights.dtype
+    fired = rng.integers(0, most_spikes + 1, (neurons, LANES)).astype(dtype)
+    fired[:, 0], lines[:, 0] = most_spikes, 1
+    wanted = by_type.astype(int) @ np.vstack([lines, fired])
+    found = aligned((neurons, 4, LANES), dtype)
+    _events(wiring.at_work(3 + neurons), lines, fired, found)
+    np.testing.assert_array_equal(found, wanted)
+    one = units_in_lanes(lines[:, 1]), units_in_lanes(fired[:, 1])
+    _events(FanOut.of(by_type, dtype).at_work(3, neurons), *one, found)
+    np.testing.assert_array_equal(found.transpose(0, 2, 1).reshape(-1, 4)[:neurons], wanted[..., 1])
+
+
+@pytest.mark.parametrize("units", [1, 301])
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_an_esn_in_blocks_of_sources_follows_its_equation(units, precision, waves):
+    esn = ESN.generate(2, units, leak=0.5, connectivity=0.2, precision=precision)
+    x, found = np.zeros((3, units)), esn.trace(waves[:3].first_steps(17))
+    for step in range(17):
+        drive = x @ esn.weights.T + waves.values[:3, step] @ esn.input_weights.T + esn.bias
+        x = 0.5 * x + 0.5 * np.tanh(drive)
+        np.testing.assert_allclose(found[:, step], x, atol=100 * np.finfo(precision).eps)

@@ -1,0 +1,166 @@
+"""The kernel of an echo state network.
+
+A unit adds up its links one by one, in the order of their sources. So the result is the same to the
+last bit however the work is divided.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transfer.core.lane_math import tanh
+from transfer.core.lanes import (
+    LANES,
+    absolute,
+    full,
+    implements,
+    kernel,
+    load,
+    multiply_add,
+    store,
+    where,
+)
+from transfer.core.noise import normal
+from transfer.core.whole_trials import steps_by
+
+_SATURATED_OUTPUT = 0.99
+_BLOCK_BYTES = 16 << 10  # of sources, which then stay in the first cache
+_SHORTEST_RUN = 8  # links of a unit in a block, on average
+
+
+class Links(NamedTuple):
+    """The weights in runs: those that one unit has from one block of sources.
+
+    A block's runs are sorted by length, so that the processor can predict where each ends. They go
+    in pairs, as one sum alone would keep it waiting. Spare links weigh 0, and a spare run belongs
+    to the unit after the last.
+    """
+
+    units: NDArray[np.uint16]
+    """Pairs x 2."""
+    starts: NDArray[np.uint32]
+    """Each pair's first links."""
+    sources: NDArray[np.uint32]
+    weights: np.ndarray
+    """Both are links x 2."""
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, dtype: np.dtype) -> "Links":
+        """`matrix` is units x sources: the units themselves, and then the channels."""
+        (count, width), (unit, source) = matrix.shape, np.nonzero(matrix)
+        enough = -(-width * LANES * dtype.itemsize // _BLOCK_BYTES)
+        blocks = max(min(enough, np.count_nonzero(source < count) // (_SHORTEST_RUN * count)), 1)
+        even, block = count + count % 2, source * blocks // width
+        sizes = np.bincount(block * even + unit, minlength=blocks * even).reshape(blocks, even)
+        order = np.argsort(sizes, axis=1)
+        starts = np.r_[0, np.cumsum(np.take_along_axis(sizes, order, axis=1)[:, 1::2])]
+        pair, side = np.divmod(block * even + np.argsort(order, axis=1)[block, unit], 2)
+        run = unit * blocks + block
+        link = starts[pair] + np.arange(len(run)) - np.searchsorted(run, run)
+        sources, weights = np.zeros((starts[-1], 2), np.uint32), np.zeros((starts[-1], 2), dtype)
+        sources[link, side], weights[link, side] = source, matrix[unit, source]
+        return cls(
+            order.reshape(-1, 2).astype(np.uint16), starts.astype(np.uint32), sources, weights
+        )
+
+
+class TrialsInLanes(NamedTuple):
+    links: Links
+    bias: np.ndarray
+    noise: float
+
+
+class UnitsInLanes(NamedTuple):
+    """For one trial without noise. Its arrays have whole rows, with zeros in the spare lanes."""
+
+    links: Links
+    bias: np.ndarray
+
+
+class Machine(NamedTuple):
+    layout: TrialsInLanes | UnitsInLanes
+    leak: float
+    nonlinear: bool
+    x: np.ndarray
+    sources: np.ndarray
+    drives: np.ndarray
+    """The last two are scratch."""
+
+
+def _find_drives(
+    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
+) -> None:
+    """What goes into the activation function in a `step` of the `inputs`, which is step `now`."""
+    raise NotImplementedError("exists only inside kernels")
+
+
+@implements(_find_drives, TrialsInLanes)
+def _of_trials(
+    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
+) -> None:
+    (owners, starts, columns, weights), bias, noise = layout
+    _, _, _, x, sources, drives = machine
+    units, channels = len(x), inputs.shape[1]
+    for unit in range(units):
+        store(sources, unit, load(x, unit))
+        store(drives, unit, full(bias[unit], x))
+    for channel in range(channels):
+        store(sources, units + channel, load(inputs, step * channels + channel))
+    for pair in range(len(owners)):
+        one, other = load(drives, owners[pair, 0]), load(drives, owners[pair, 1])
+        for link in range(np.uint64(starts[pair]), np.uint64(starts[pair + 1])):
+            one += load(sources, columns[link, 0]) * weights[link, 0]
+            other += load(sources, columns[link, 1]) * weights[link, 1]
+        store(drives, owners[pair, 0], one)
+        store(drives, owners[pair, 1], other)
+    if noise > 0:
+        for unit in range(units):
+            drawn = normal(load(keys, 0), now * units + unit, x)
+            store(drives, unit, load(drives, unit) + drawn * noise)
+
+
+@implements(_find_drives, UnitsInLanes)
+def _of_units(
+    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
+) -> None:
+    (owners, starts, columns, weights), bias = layout
+    x, sources, drives = machine.x.reshape(-1), machine.sources, machine.drives.reshape(-1)
+    for unit in range(len(bias)):
+        sources[unit], drives[unit] = x[unit], bias[unit]
+    for channel in range(inputs.shape[1]):
+        sources[len(bias) + channel] = inputs[step, channel, 0]
+    for pair in range(len(owners)):
+        one, other = drives[owners[pair, 0]], drives[owners[pair, 1]]
+        for link in range(np.uint64(starts[pair]), np.uint64(starts[pair + 1])):
+            one = multiply_add(one, sources[columns[link, 0]], weights[link, 0])
+            other = multiply_add(other, sources[columns[link, 1]], weights[link, 1])
+        drives[owners[pair, 0]], drives[owners[pair, 1]] = one, other
+
+
+@kernel
+def advance(
+    machine: Machine,
+    inputs: np.ndarray,
+    keys: np.ndarray,
+    first_step: int,
+    states: np.ndarray,
+    saturated: np.ndarray,
+) -> None:
+    layout, leak, nonlinear, x, _, drives = machine
+    for step in range(len(inputs)):
+        _find_drives(layout, machine, inputs, step, keys, first_step + step)
+        at_limit = full(0, x)
+        if nonlinear:  # a pass of its own keeps the processor from waiting on one long chain
+            for row in range(len(x)):
+                store(drives, row, tanh(load(drives, row)))
+        for row in range(len(x)):
+            output = load(drives, row)
+            at_limit += where(absolute(output) > _SATURATED_OUTPUT, full(nonlinear, x), 0)
+            updated = load(x, row) * (1 - leak) + output * leak
+            store(x, row, updated)
+            store(states, step * len(x) + row, updated)
+        store(saturated, step, at_limit)
+
+
+steps_by(advance, Machine)
