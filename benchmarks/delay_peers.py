@@ -22,7 +22,8 @@ from workload import BINS, Contest, beats, binned, relative_error, teacher, time
 import neuro_rc
 
 _EXACT = {"noise": {"loop": 0, "output": 0}, "converters": {"input_bits": 0, "output_bits": 0}}
-_JITCDDE_TRIALS, _JITCDDE_STEPS = 32, 16
+# jitcdde's memory grows with every call of `adjust_diff`, so it gets a trial's opening alone.
+_JITCDDE_TRIALS, _JITCDDE_NODE_STEPS = 32, 800
 _DIFFRAX_BATCHES = (64, 512)
 
 
@@ -37,8 +38,11 @@ def contest(nodes: int) -> Contest:
 
     few, device = sequences[: (1 << 14) // nodes], network.on(chip)
     right = stepping(0.02).on(chip, precision="float64").trace(few)
-    result, error = Contest(), relative_error(device.trace(few), right)
-    seconds, compiling, _ = timed(lambda: device.run(sequences, BINS))
+    result, error = (
+        Contest(lambda: device.run(sequences, BINS), len(sequences)),
+        relative_error(device.trace(few), right),
+    )
+    seconds, compiling, _ = timed(result.ours)
     result.enter("neuro-rc", seconds / len(sequences), error, 0.05, compiling)
 
     entries = []
@@ -63,9 +67,10 @@ def contest(nodes: int) -> Contest:
             break
     result.enter("SciPy", seconds / len(few) / 2, own, error, 0.0)
 
+    opening = _JITCDDE_NODE_STEPS // nodes
     short, right = (
-        few[:_JITCDDE_TRIALS].first_steps(_JITCDDE_STEPS),
-        right[:_JITCDDE_TRIALS, :_JITCDDE_STEPS],
+        few[:_JITCDDE_TRIALS].first_steps(opening),
+        right[:_JITCDDE_TRIALS, :opening],
     )
     start, solver = time.perf_counter(), _compiled(device)
     compiling = time.perf_counter() - start
@@ -75,7 +80,7 @@ def contest(nodes: int) -> Contest:
         )
         if (own := relative_error(states, right)) <= error:
             break
-    share = len(short) * _JITCDDE_STEPS / sequences.values.shape[1]
+    share = len(short) * opening / sequences.values.shape[1]
     result.enter("jitcdde", seconds / share / 2, own, error, compiling)
     return result
 

@@ -34,9 +34,8 @@ def speeds() -> None:
     print(f"LIF from equations takes {generated / own:.2f} times the built-in's time")
     for example in EXAMPLES:
         print(example.stem)
-        seconds = contest(256, example, "Brian2 C++").seconds
-        ours = seconds.pop("neuro-rc")
-        print(f"  {min(seconds.values()) / ours:.1f} times the faster standalone", flush=True)
+        ratio = min(contest(256, example, ["brian2"]).ratios.values())
+        print(f"  {ratio:.1f} times Brian2's best", flush=True)
 
 
 def main() -> None:

@@ -26,7 +26,10 @@ def contest(units: int, output: str) -> Contest:
     shape = {} if studied else {"topology": "random"}
     esn = teacher(units, **shape, **({} if studied else {"precision": "float32"}))
     sequences = beats()[: 512 if units < 500 else 256]
-    values, result = sequences.values.astype(np.float64), Contest()
+    values = sequences.values.astype(np.float64)
+    result = Contest(
+        lambda: esn.trace(sequences) if traced else esn.run(sequences, BINS).features, len(values)
+    )
 
     def read(states: Any) -> Any:
         return states if traced else binned(states)
@@ -42,11 +45,7 @@ def contest(units: int, output: str) -> Contest:
         error = relative_error(np.asarray(found), right)
         result.enter(name, seconds / len(values) * cores / 2, error, _TOLERANCE, compiling)
 
-    enter(
-        "neuro-rc",
-        [lambda: esn.trace(sequences) if traced else esn.run(sequences, BINS).features],
-        2,
-    )
+    enter("neuro-rc", [result.ours], 2)
     shared = {"Win": esn.input_weights, "bias": esn.bias, "lr": esn.leak}
     matrices = (esn.weights, sparse.csr_array(esn.weights))
     runs = [

@@ -23,7 +23,7 @@ import psutil
 sys.path.insert(1, str(Path(__file__).resolve().parents[1]))
 
 CONTESTS: dict[str, list[tuple[Any, ...]]] = {
-    "spiking": [(256,), (1024,)],
+    "spiking": [(256,), (1024,), (256, "dynapse1-dpi"), ("refined",)],
     "delay": [(50,), (400,)],
     "esn": [
         *((units, output) for units in (256, 1000) for output in ("every state", "binned")),
@@ -104,12 +104,11 @@ def _contest(work: str, sizes: tuple[Any, ...], results: Connection) -> None:
     if work == "scaling":
         results.send(import_module("scaling").scaling(*sizes))
         return
+    Contest.report = results.send
     try:
-        peers = import_module(f"{work}_peers")
+        import_module(f"{work}_peers").contest(*sizes)
     except ModuleNotFoundError as error:
         raise SystemExit(f'{error.name} is missing; run: pip install ".[benchmarks]"') from error
-    Contest.report = results.send
-    peers.contest(*sizes)
 
 
 if __name__ == "__main__":

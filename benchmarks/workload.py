@@ -18,11 +18,17 @@ TRIALS, CHANNELS = 2048, 8  # synthetic beats have no more channels
 
 @dataclass
 class Contest:
+    """We are timed again right after each peer, as a shared machine's speed drifts."""
+
+    ours: Callable[[], Any]
+    trials: int
+    """That `ours` runs."""
     seconds: dict[str, float] = field(default_factory=dict)
     """A trial, on two cores."""
     compile_seconds: dict[str, float] = field(default_factory=dict)
     error: dict[str, float] = field(default_factory=dict)
     """Root mean square, over the deviation of the right output."""
+    ratios: dict[str, float] = field(default_factory=dict)
     report: ClassVar[Callable[[dict[str, Any]], None] | None] = None
     """Is told of each entry at once."""
 
@@ -35,11 +41,14 @@ class Contest:
             )
         self.seconds[name], self.error[name] = seconds, float(error)
         self.compile_seconds[name] = max(compiling, 0.0)
-        print(f"  {name}: {1e3 * seconds:.4g} ms a trial, error {error:.2g}", flush=True)
+        line = f"  {name}: {1e3 * seconds:.4g} ms a trial, error {error:.2g}"
+        if name != "neuro-rc":
+            self.ratios[name] = seconds / timed(self.ours)[0] * self.trials
+            line += f", {self.ratios[name]:.1f} times ours"
+        print(line, flush=True)
         if Contest.report:
-            peers = [seconds for name, seconds in self.seconds.items() if name != "neuro-rc"]
-            ratio = min(peers) / self.seconds["neuro-rc"] if peers else None
-            Contest.report({**vars(self), "ratio": ratio})
+            found = {key: value for key, value in vars(self).items() if isinstance(value, dict)}
+            Contest.report({**found, "ratio": min(self.ratios.values(), default=None)})
 
 
 def source() -> str:
@@ -47,15 +56,25 @@ def source() -> str:
 
 
 @cache
-def beats() -> Any:
+def _data() -> Any:
     """MIT-BIH beats if NEURO_RC_DATA names the data, and otherwise synthetic ones."""
     if folder := os.environ.get("NEURO_RC_DATA"):
         records = [Path(folder, "mitdb", name) for name in ("208", "223")]
-        data = neuro_rc.load_data(*records, config=DataConfig()).train
-    else:
-        data = neuro_rc.synthetic_cohort(10)
-    trials = replace(data.sequences, values=data.sequences.values[:, :, :CHANNELS].copy())
+        return neuro_rc.load_data(*records, config=DataConfig()).train
+    return neuro_rc.synthetic_cohort(10)
+
+
+@cache
+def beats() -> Any:
+    trials = replace(_data().sequences, values=_data().sequences.values[:, :, :CHANNELS].copy())
     return Scaler.fit(trials).apply(trials[:TRIALS])
+
+
+def refined_network(profile: str) -> tuple[Any, Any]:
+    """For 10 uJ a beat, after a short refinement; and its input."""
+    config = {"transfer.energy": 10e-6, "transfer.updates": 600, "readout.kinds": ["robust"]}
+    model = neuro_rc.run_study(_data(), profile, chips=0, config=config).model
+    return model.network(profile), model.scaler.apply(_data().sequences[:TRIALS])
 
 
 def teacher(units: int, **changes: Any) -> Any:
@@ -65,9 +84,12 @@ def teacher(units: int, **changes: Any) -> Any:
 
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, float, Any]:
-    """The best time, how much longer the first call took, and the result."""
-    times = []
-    for _ in range(repeats + 1):
+    """The best time, how much longer the first call took, and the result.
+
+    Quick work is repeated until it has taken half a second.
+    """
+    times: list[float] = []
+    while len(times) <= repeats or sum(times[1:]) < 0.5:
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

@@ -36,7 +36,7 @@ def edit(path, old, new):
 def test_a_kernel_is_compiled_anew_when_an_inlined_helper_changes(copy):
     code = (
         "from neuro_rc.pipeline import esn\n"
-        "print(esn.ESN([[0]], [1]).trace([[0.5]]).item(), len(esn._advance.stats.cache_hits))"
+        "print(esn.ESN([[0]], [1]).trace([[0.5]]).item(), len(esn.advance.stats.cache_hits))"
     )
     (first, _), (again, hits) = printed(code, copy), printed(code, copy)
     assert (float(first), again, hits) == (pytest.approx(math.tanh(0.5)), first, "1")

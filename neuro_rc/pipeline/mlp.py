@@ -1,6 +1,7 @@
 """A multilayer perceptron as a readout. It is trained by scikit-learn, and kept as plain arrays."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,9 +9,12 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from neuro_rc.pipeline.oversampling import Oversampled
 from neuro_rc.pipeline.readout import Features
 
 _TRIALS_SEEN, _EPOCHS = 400_000, (3, 300)
+# Beyond so many rows there are too few epochs to stop early, so they can come a part at a time.
+_MOST_WHOLE, _ROWS_AT_ONCE = 40_000, 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,30 +27,37 @@ class MLP:
     @classmethod
     def fit(
         cls,
-        features: Features,
+        features: Features | Oversampled,
         classes: NDArray[np.int64],
         hidden: tuple[int, ...],
         penalty: float,
         seed: int,
-        overwrite: bool = False,
     ) -> "MLP":
-        """Adam on standardised features, for about as many steps whatever the number of trials.
-
-        With `overwrite` they are standardised in place, which saves their memory.
-        """
+        """Adam on standardised features, for about as many steps whatever the number of trials."""
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.neural_network import MLPClassifier
 
         sample = features[:: -(-len(features) // 8192)]
         mean, deviation = sample.mean(axis=0), sample.std(axis=0)
         deviation = np.where(deviation > 1e-6 * np.abs(mean), deviation, np.float32(np.inf))
-        scaled = np.subtract(features, mean, out=features if overwrite else None)
-        scaled /= deviation
+
+        def scaled(rows: slice | NDArray[np.int64]) -> Features:
+            centred = features[rows] - mean
+            return np.divide(centred, deviation, out=centred)
+
         epochs = int(np.clip(round(_TRIALS_SEEN / len(features)), *_EPOCHS))
         network = MLPClassifier(hidden, alpha=penalty, max_iter=epochs, random_state=seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            network.fit(scaled, classes)
+            if len(features) <= _MOST_WHOLE:
+                network.fit(scaled(slice(None)), classes)
+            else:
+                known = np.unique(classes)
+                layers = [len(mean), *hidden, 1 if len(known) <= 2 else len(known)]
+                for rows in _shuffled_parts(len(features), epochs, layers, seed):
+                    network.set_params(shuffle=False).partial_fit(
+                        scaled(rows), classes[rows], known
+                    )
         weights, biases = network.coefs_, network.intercepts_
         weights[0] = weights[0] / deviation[:, None]
         biases[0] = biases[0] - mean @ weights[0]
@@ -67,3 +78,12 @@ class MLP:
         return scipy.special.softmax(
             (features @ self.weights[-1] + self.biases[-1]).astype(float), axis=1
         )
+
+
+def _shuffled_parts(rows: int, epochs: int, layers: list[int], seed: int) -> Iterator[np.ndarray]:
+    """In the order of scikit-learn's own `fit`, which draws the weights first."""
+    rng, order = np.random.RandomState(seed), np.arange(rows)
+    rng.uniform(size=sum((before + 1) * after for before, after in pairwise(layers)))
+    for _ in range(epochs):
+        order = order[rng.permutation(rows)]
+        yield from np.split(order, range(_ROWS_AT_ONCE, rows, _ROWS_AT_ONCE))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from neuro_rc.core.config import ReadoutConfig
 from neuro_rc.data.dataset import Dataset, patients_of, spread_sample
 from neuro_rc.pipeline.mlp import MLP
-from neuro_rc.pipeline.oversampling import Oversampler, oversampled
+from neuro_rc.pipeline.oversampling import Oversampled, Oversampler, oversampled
 from neuro_rc.pipeline.readout import (
     FOLDS,
     Classifier,
@@ -177,16 +177,19 @@ class Linear(Trainer):
         return self._readout(chunks, targets.classes, targets.folds, targets.counts)
 
     def fit(self, features: Features, targets: Targets, seed: int) -> Classifier:
+        every: Features | Oversampled = features
         counts, share = targets.counts, targets.counts.sum() / len(targets)
 
-        def part(rows: Features, classes: NDArray[np.int64], folds: NDArray[np.int64]) -> Readout:
+        def part(
+            rows: Features | Oversampled, classes: NDArray[np.int64], folds: NDArray[np.int64]
+        ) -> Readout:
             own = share * np.bincount(classes, minlength=len(counts))
             return self._readout(_in_chunks(rows), classes, folds, own)
 
         if self.oversampler == "smote":
-            features, origins = oversampled(features, targets.classes, "smote", seed)
+            every, origins = oversampled(features, targets.classes, "smote", seed)
             targets = targets[origins]
-            general = part(features, targets.classes, targets.folds)
+            general = part(every, targets.classes, targets.folds)
         else:
             general = self._readout(_in_chunks(features), targets.classes, targets.folds, counts)
         by_patient = {}
@@ -195,7 +198,7 @@ class Linear(Trainer):
             # A patient's folds are stretches of time, as neighbouring beats are alike.
             stretches = np.arange(len(own)) * FOLDS // len(own)
             if len(set(targets.classes[own])) > 1:
-                by_patient[patient] = part(features[own], targets.classes[own], stretches)
+                by_patient[patient] = part(every[own], targets.classes[own], stretches)
         return PatientReadouts(general, by_patient) if by_patient else general
 
     def weights(self, classes: NDArray[np.int64], counts: np.ndarray) -> NDArray[np.float64]:
@@ -226,12 +229,10 @@ class Perceptron(Trainer):
     oversampler: Oversampler | None = None
 
     def fit(self, features: Features, targets: Targets, seed: int) -> MLP:
-        classes = targets.classes
-        if self.oversampler:
-            features, origins = oversampled(features, classes, self.oversampler, seed)
-            classes = classes[origins]
-        own = self.oversampler is not None
-        return MLP.fit(features, classes, self.hidden, self.penalty, seed, overwrite=own)
+        if self.oversampler is None:
+            return MLP.fit(features, targets.classes, self.hidden, self.penalty, seed)
+        rows, origins = oversampled(features, targets.classes, self.oversampler, seed)
+        return MLP.fit(rows, targets.classes[origins], self.hidden, self.penalty, seed)
 
 
 def spanned(chunks: Iterable[Features]) -> Iterator[tuple[slice, Features]]:
@@ -252,5 +253,5 @@ def gathered(chunks: Iterable[Features], count: int) -> Features:
     return features
 
 
-def _in_chunks(features: Features) -> Iterator[Features]:
+def _in_chunks(features: Features | Oversampled) -> Iterator[Features]:
     return (features[k : k + _ROWS_AT_ONCE] for k in range(0, len(features), _ROWS_AT_ONCE))

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -39,6 +41,22 @@ def test_predict_writes_a_row_a_beat(on, chip, cli, model_file, ecg, write_recor
         == load_model(model_file).predict(BeatChannels().beats(ecg).sequences, on, chip).tolist()
     )
     assert wfdb.rdann(str(record), "nrc").symbol == table["label"].tolist()
+
+
+def test_predict_loads_no_library_that_it_has_no_use_for(model_file, write_record, tmp_path):
+    code = "import sys, neuro_rc.cli as c\ntry: c.main()\nfinally: print(*sys.modules)"
+    arguments = (
+        model_file,
+        write_record(tmp_path, "r"),
+        "--on",
+        "dynapse1",
+        "--out",
+        tmp_path / "r.csv",
+    )
+    command = [sys.executable, "-c", code, "predict", *map(str, arguments)]
+    loaded = set(subprocess.check_output(command, text=True, cwd=FIXTURES.parents[1]).split())
+    assert "scipy.ndimage" in loaded
+    assert not loaded & {"scipy.signal", "scipy.stats", "matplotlib", "sklearn", "brian2", "jax"}
 
 
 def test_beats_are_detected_around_a_gap(small_study, ecg, tmp_path):

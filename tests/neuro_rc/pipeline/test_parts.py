@@ -127,7 +127,7 @@ def test_smote_fills_in_like_imbalanced_learn(rng, needs):
 def test_repeating_is_weighting_to_a_ridge(rng):
     features, classes = rng.normal(size=(70, 4)) * [1, 2, 3, 0.1], np.r_[[0] * 60, [1] * 10]
     rows, origins = oversampled(features, classes, "repeat")
-    wanted = linear_model.Ridge(10).fit(rows, np.eye(2)[classes[origins]]).predict(features)
+    wanted = linear_model.Ridge(10).fit(rows[:], np.eye(2)[classes[origins]]).predict(features)
     head = Linear(penalty=10, oversampler="repeat", standardize=False).fit(
         features, targets(classes), 0
     )
@@ -140,6 +140,22 @@ def test_the_perceptron_learns_what_no_line_can(size, rng):
     classes = np.digitize(np.hypot(*(features - 100).T), [0.8, 0.5][: size - 1])
     head = Perceptron((16, 16)).fit(features[:1000], targets(classes[:1000]), 0)
     assert np.mean(head.scores(features[1000:]).argmax(axis=1) == classes[1000:]) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_perceptron_that_is_fed_in_parts_is_that_of_one_fit(size, rng):
+    from sklearn.neural_network import MLPClassifier
+
+    features = rng.normal(size=(60_000, 3))
+    classes = np.digitize(features[:, 0] * features[:, 1], [1, 2][: size - 1])
+    head = Perceptron((4,), oversampler="smote").fit(features, targets(classes), 7)
+    rows, origins = oversampled(features, classes, "smote", 7)
+    sample, epochs = rows[:: -(-len(rows) // 8192)], max(round(400_000 / len(rows)), 3)
+    scaled = (rows[:] - sample.mean(axis=0)) / sample.std(axis=0)
+    whole = MLPClassifier((4,), alpha=0.001, max_iter=epochs, random_state=7)
+    wanted = whole.fit(scaled, classes[origins]).predict_proba(scaled[:100])
+    np.testing.assert_allclose(head.scores(features[:100]), wanted, atol=1e-9)
 
 
 def test_each_patient_gets_a_readout_of_their_own(rng):
