@@ -151,12 +151,12 @@ def _build(work: Work, copies: int) -> tuple[Any, Any, Any]:
         links = b2.Synapses(
             source,
             group,
-            "w : 1 (constant)",
-            on_pre=f"c{kind}_post += w",
+            "steps : 1 (constant)",
+            on_pre=f"c{kind}_post += steps",
             name=f"{source.name}{kind}",
         )
         links.connect(i=weights.row, j=weights.col)
-        links.w = weights.data
+        links.steps = weights.data
         parts.append(links)
 
     def features() -> Any:

@@ -4,6 +4,7 @@ A unit adds up its links one by one, in the order of their sources. So the resul
 last bit however the work is divided.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -48,21 +49,26 @@ class Links(NamedTuple):
     @classmethod
     def of(cls, matrix: np.ndarray, dtype: np.dtype) -> "Links":
         """`matrix` is units x sources: the units themselves, and then the channels."""
-        (count, width), (unit, source) = matrix.shape, np.nonzero(matrix)
+        count, width = matrix.shape
         enough = -(-width * LANES * dtype.itemsize // _BLOCK_BYTES)
-        blocks = max(min(enough, np.count_nonzero(source < count) // (_SHORTEST_RUN * count)), 1)
-        even, block = count + count % 2, source * blocks // width
-        sizes = np.bincount(block * even + unit, minlength=blocks * even).reshape(blocks, even)
-        order = np.argsort(sizes, axis=1)
-        starts = np.r_[0, np.cumsum(np.take_along_axis(sizes, order, axis=1)[:, 1::2])]
-        pair, side = np.divmod(block * even + np.argsort(order, axis=1)[block, unit], 2)
-        run = unit * blocks + block
-        link = starts[pair] + np.arange(len(run)) - np.searchsorted(run, run)
-        sources, weights = np.zeros((starts[-1], 2), np.uint32), np.zeros((starts[-1], 2), dtype)
-        sources[link, side], weights[link, side] = source, matrix[unit, source]
-        return cls(
-            order.reshape(-1, 2).astype(np.uint16), starts.astype(np.uint32), sources, weights
-        )
+        most = np.count_nonzero(matrix[:, :count]) // (_SHORTEST_RUN * count)
+        edges = np.linspace(0, width, max(min(enough, most), 1) + 1).astype(int)
+        blocks = [_runs(matrix[:, first:stop], first, dtype) for first, stop in pairwise(edges)]
+        units, sizes, sources, weights = map(np.concatenate, zip(*blocks, strict=True))
+        return cls(units, np.r_[0, np.cumsum(sizes)].astype(np.uint32), sources, weights)
+
+
+def _runs(block: np.ndarray, first_source: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
+    """The `Links` of one block, with each pair's number of links in place of its start."""
+    unit, source = np.nonzero(block)
+    counts = np.bincount(unit, minlength=len(block) + len(block) % 2)
+    order = np.argsort(counts)
+    sizes, (pair, side) = counts[order[1::2]], np.divmod(np.argsort(order), 2)
+    shifts = (np.cumsum(sizes) - sizes)[pair] - (np.cumsum(counts) - counts)
+    places = np.arange(len(unit)) + shifts[unit], side[unit]
+    sources, weights = np.zeros((sizes.sum(), 2), np.uint32), np.zeros((sizes.sum(), 2), dtype)
+    sources[places], weights[places] = first_source + source, block[unit, source]
+    return order.reshape(-1, 2).astype(np.uint16), sizes, sources, weights
 
 
 class TrialsInLanes(NamedTuple):

@@ -24,7 +24,7 @@ Variables = dict[str, np.ndarray]
 
 DEFAULT_REDUCTION = Reduction()
 
-_STEPS_IN_A_CALL = 1024  # of a group, so that an interrupt is soon heard
+_BLOCKS_IN_A_CALL = 32  # so that an interrupt is soon heard
 # Either of the quicker ways to run takes a kernel of its own, which a small run wouldn't pay for.
 _MANY_STATES, _FEW_TRIALS, _LONG_TRIAL = 50_000, 4, 256
 
@@ -352,18 +352,19 @@ class Substrate(ABC):
         self, sequences: Sequences, spikes: bool, keep_state: bool
     ) -> tuple[Literal["blocks", "singly", "whole"], int]:
         """How to run, and the trials in a job. All ways give the same bits."""
-        count, longest, width = len(sequences), int(sequences.lengths.max()), self.block_shape()[1]
+        count, longest = len(sequences), int(sequences.lengths.max())
+        stride, width = self.block_shape()
         if (
             self._takes_one_trial
             and count <= _FEW_TRIALS
             and (keep_state or longest >= _LONG_TRIAL)
         ):
             return "singly", 1
-        large = count * longest * self.n_units >= _MANY_STATES and longest <= _STEPS_IN_A_CALL
-        if self._tallied is None or spikes or keep_state or not large:
+        groups = _BLOCKS_IN_A_CALL * stride // longest
+        small = count * longest * self.n_units < _MANY_STATES
+        if self._tallied is None or spikes or keep_state or small or not groups:
             return "blocks", width
-        groups = min(_STEPS_IN_A_CALL // longest, -(-count // (2 * thread_count() * width)))
-        return "whole", groups * width
+        return "whole", width * min(groups, -(-count // (2 * thread_count() * width)))
 
     def _check_outcome(self, run: Run) -> None:  # noqa: B027
         """Raise if the run is of no use at all."""

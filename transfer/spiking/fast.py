@@ -41,6 +41,7 @@ class _Machine(NamedTuple):
 
 
 class FastChip(SpikingDevice):
+    _tallied: tuple[str, ...] | None = ("blown_up",)
     _takes_one_trial = True
 
     def prepare(self) -> None:
@@ -48,8 +49,8 @@ class FastChip(SpikingDevice):
         self._spike_type = self.network.wiring.weights.dtype
         self._parameters = self.neuron.kernel_parameters(self.circuits, self.dtype)
         self._chance = Chance.of(self.circuits)
-        if type(self).advance is FastChip.advance and not self.network.encoder.relays:
-            self._tallied = ("blown_up",)
+        if self.network.encoder.relays:
+            self._tallied = None  # events have times of their own, which only blocks carry
 
     def initial_state(self, trials: int) -> Variables:
         encoder = self.network.encoder
