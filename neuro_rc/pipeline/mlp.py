@@ -54,10 +54,9 @@ class MLP:
             else:
                 known = np.unique(classes)
                 layers = [len(mean), *hidden, 1 if len(known) <= 2 else len(known)]
+                network.set_params(shuffle=False)
                 for rows in _shuffled_parts(len(features), epochs, layers, seed):
-                    network.set_params(shuffle=False).partial_fit(
-                        scaled(rows), classes[rows], known
-                    )
+                    network.partial_fit(scaled(rows), classes[rows], classes=known)
         weights, biases = network.coefs_, network.intercepts_
         weights[0] = weights[0] / deviation[:, None]
         biases[0] = biases[0] - mean @ weights[0]
