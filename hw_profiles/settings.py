@@ -64,9 +64,7 @@ def suggestion(word: str, known: list[str]) -> str:
 class Settings(BaseModel):
     """An immutable table that refuses unknown keys and values of the wrong type."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
     _hints: ClassVar[dict[str, str]] = {}
     """For keys that people expect, in full or by their last part: what to write in their place."""
 
