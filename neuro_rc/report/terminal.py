@@ -1,14 +1,16 @@
 """Results as the terminal shows them. Users' text is never read as markup."""
 
 import io
+from typing import TYPE_CHECKING, TypeAlias
 
 from rich import box, table
 from rich.console import Console
 from rich.text import Text
 
-from neuro_rc.report.tables import Table
+if TYPE_CHECKING:
+    from neuro_rc.report.tables import Table
 
-Display = list[str | Table]
+Display: TypeAlias = list["str | Table"]
 
 _FILE_WIDTH = 160
 
@@ -18,11 +20,11 @@ def show(display: Display, console: Console | None = None) -> None:
     if not console.is_terminal:
         console.width = _FILE_WIDTH
     for part in display:
-        if isinstance(part, Table):
+        if isinstance(part, str):
+            console.print(_plain(part), soft_wrap=True)
+        else:
             for narrow in part.within(console.width):
                 console.print(_rich_table(narrow, console.width))
-        else:
-            console.print(_plain(part), soft_wrap=True)
 
 
 def as_text(display: Display) -> str:
@@ -35,7 +37,7 @@ def _plain(text: str) -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
 
 
-def _rich_table(content: Table, room: int) -> table.Table:
+def _rich_table(content: "Table", room: int) -> table.Table:
     drawn = table.Table(box=box.SIMPLE_HEAD, caption=_plain(content.caption), pad_edge=False)
     drawn.caption_justify, drawn.collapse_padding = "left", True
     # Where the cells don't fit on one line, each column gets just the room for its longest word.

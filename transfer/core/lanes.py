@@ -13,6 +13,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numba
@@ -21,6 +22,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.runtime import rtsys
 from numba.extending import models, overload, register_model
 from numpy.typing import DTypeLike
 
@@ -47,9 +49,19 @@ def kernel(function: Callable[..., object], allocates: bool = False) -> Any:
     """
     options = _OPTIONS | {"_nrt": allocates, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(nogil=True, cache=True, **options)(function)
-    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+    cache: Any = getattr(compiled, "_cache", None)
+    if index := getattr(cache, "_cache_file", None):
         index._version += f"+{source_digest('transfer', 'hw_profiles')}"
+        if not allocates and hasattr(cache, "_load_overload"):
+            cache.load_overload = partial(_load_alone, cache)
     return compiled
+
+
+def _load_alone(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all of its library, which only compiling needs."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def allocating_kernel(function: Callable[..., object]) -> Any:

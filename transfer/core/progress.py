@@ -3,17 +3,17 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
-
-from rich import progress
-from rich.console import Console
+from typing import TYPE_CHECKING, TypeVar
 
 from transfer.core.threads import map_in_threads, thread_count
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-_display: ContextVar[progress.Progress | None] = ContextVar("display", default=None)
+_display: ContextVar["Progress | None"] = ContextVar("display", default=None)
 
 
 @contextmanager
@@ -27,6 +27,9 @@ def show_progress() -> Iterator[None]:
     >>> with neuro_rc.show_progress():
     ...     study = neuro_rc.run_study(data, [], config={"esn.units": 16})
     """
+    from rich import progress  # most commands draw no bar
+    from rich.console import Console
+
     display = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),

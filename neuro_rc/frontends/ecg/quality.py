@@ -39,7 +39,11 @@ def beat_flags(
 
 def dead(samples: NDArray[np.float64], fs: float) -> NDArray[np.bool_]:
     """Missing, or unchanged for two seconds."""
-    starts = np.flatnonzero(np.diff(samples, prepend=np.nan) != 0)
+    changes, second = samples[1:] != samples[:-1], int(fs)
+    # Most leads change within every second, which is much quicker to see.
+    if second and changes[: len(changes) // second * second].reshape(-1, second).any(axis=1).all():
+        return np.isnan(samples)
+    starts = np.flatnonzero(np.r_[True, changes][: len(samples)])
     runs = np.diff(starts, append=len(samples))
     return np.isnan(samples) | (runs >= 2 * fs).repeat(runs)
 

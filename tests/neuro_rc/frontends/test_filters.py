@@ -7,6 +7,7 @@ from scipy import signal
 from neuro_rc.frontends.ecg import filters
 from neuro_rc.frontends.ecg.classic_detectors import nearest_within, slope_peaks, template_peaks
 from neuro_rc.frontends.ecg.heart_rate import rate_features, running_sdsd, without_outliers
+from neuro_rc.frontends.ecg.quality import dead
 
 FS = 500
 TIME = np.arange(10 * FS) / FS
@@ -79,3 +80,11 @@ def test_butterworth_filters_give_what_scipys_give(fs, low, high, length):
     if low:
         found = filters.causal_band_pass(samples, fs, low, high)
         np.testing.assert_allclose(found, signal.sosfilt(sections, samples - samples[0]), atol=1e-7)
+
+
+@given(st.integers(0, 40), st.integers(1, 30), st.sampled_from([5, 7.5]))
+def test_a_lead_is_dead_where_it_is_missing_or_still_for_two_seconds(start, length, fs):
+    samples, wanted = np.arange(71.0), np.zeros(71, bool)
+    samples[start : start + length], samples[70] = -1, np.nan
+    wanted[start : start + length], wanted[70] = length >= 2 * fs, True
+    assert dead(samples, fs).tolist() == wanted.tolist()
