@@ -71,9 +71,10 @@ def beats() -> Any:
 
 
 def refined_network(profile: str) -> tuple[Any, Any]:
-    """For 10 uJ a beat, after a short refinement; and its input."""
-    config = {"transfer.energy": 10e-6, "transfer.updates": 600, "readout.kinds": ["robust"]}
-    model = neuro_rc.run_study(_data(), profile, chips=0, config=config).model
+    """For 10 uJ a beat, and its input."""
+    config = {"transfer.energy": 10e-6, "readout.kinds": ["robust"]}
+    unused = _data()[:32]  # no score is looked at
+    model = neuro_rc.run_study(_data(), profile, test=unused, chips=0, config=config).model
     return model.network(profile), model.scaler.apply(_data().sequences[:TRIALS])
 
 
