@@ -106,7 +106,8 @@ def _from_equations(work: Work, copies: int) -> tuple[Any, str]:
     """Brian2's own Euler step, with the same synapses as `_lif` has."""
     model, values = work.device.neuron.for_brian2(), work.values()
     values["rest"] = values["rest"] + 1  # it counts the step of the spike
-    lines = [*model["equations"].splitlines(), "count : 1", *(f"c{k} : 1" for k in TYPES)]
+    equations, step = (re.sub(r"\bkick\b", "0", model[key]) for key in ("equations", "step"))
+    lines = [*equations.splitlines(), "count : 1", *(f"c{k} : 1" for k in TYPES)]
     lines += [f"{name} = c{k} * weight{k} : 1" for k, name in enumerate(SYNAPSE_TYPES)]
     group = b2.NeuronGroup(
         work.device.n_units * copies,
@@ -120,8 +121,7 @@ def _from_equations(work: Work, copies: int) -> tuple[Any, str]:
     for name, value in values.items():
         setattr(group, name, np.tile(value, copies))
     decays = [f"c{k} = c{k} * decay{k}" for k in TYPES]
-    after = re.sub(r"\bkick\b", "0", model["step"])
-    group.run_regularly("\n".join([after, *decays]), when="after_groups", name="step")
+    group.run_regularly("\n".join([step, *decays]), when="after_groups", name="step")
     initial = [f"{name} = {value!r}" for name, value in model["initial"].items()]
     return group, "; ".join([*initial, "lastspike = -1e4 * second"])
 

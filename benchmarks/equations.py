@@ -34,7 +34,8 @@ def speeds() -> None:
     print(f"LIF from equations takes {generated / own:.2f} times the built-in's time")
     for example in EXAMPLES:
         print(example.stem)
-        ratio = min(contest(256, example, ["brian2"]).ratios.values())
+        quiet = neuro_rc.load_profile(example).replace({"noise.membrane": 0})
+        ratio = min(contest(256, quiet, ["brian2"]).ratios.values())
         print(f"  {ratio:.1f} times Brian2's best", flush=True)
 
 
