@@ -79,6 +79,14 @@ def test_a_subclass_keeps_its_own_advance(teacher, waves):
     np.testing.assert_array_equal(doubled.run(many).features, 2 * teacher.run(many).features)
 
 
+def test_a_substrate_of_ones_own_may_name_a_type_but_not_give_the_wrong_shape():
+    own = BareInput(2, np.float64)
+    assert own.run(np.ones((1, 3, 2)), READ).activity.tolist() == [[1, 1]]
+    own.n_units = 3
+    with pytest.raises(InputError, match="gave states of shape"):
+        own.run(np.ones((1, 3, 2)))
+
+
 @pytest.mark.parametrize(("trials", "steps"), [(1, 300), (5, 300), (200, 300)])
 def test_an_overflow_is_refused_in_every_way(trials, steps):
     with pytest.raises(InputError, match="overflowed"):

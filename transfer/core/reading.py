@@ -61,7 +61,7 @@ class Reader(NamedTuple):
     @classmethod
     def of(cls, reduction: Reduction, units: int, width: int, dtype: np.dtype) -> "Reader":
         return cls(
-            dtype.type(1 - reduction.decay if reduction.smoothing else 0),
+            np.dtype(dtype).type(1 - reduction.decay if reduction.smoothing else 0),
             aligned((1, units, width), dtype, None),
             aligned((2, units, width), np.float64, None),
             *np.empty((2, width), np.int64),

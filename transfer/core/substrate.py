@@ -403,6 +403,11 @@ class Substrate(ABC):
             steps = slice(first, min(first + stride, longest))
             inputs = np.ascontiguousarray(self._stimulus(group, steps), self.dtype)
             block = self.advance(state.variables, inputs, keys, state.step + first, spikes)
+            if block.states.shape != (shape := (steps.stop - first, self.n_units, len(members))):
+                raise InputError(
+                    f"{type(self).__name__}.advance gave states of shape {block.states.shape}, "
+                    f"not the {shape} of steps x units x trials"
+                )
             read(reader, job.readings, 0, np.require(block.states, self.dtype, ["C", "W"]), first)
             valid = np.arange(steps.start, steps.stop)[:, None] < group.lengths
             for name, counted in block.tallies.items():
