@@ -72,7 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     if arguments is None:
         # Libraries make many objects that live to the end. Searching those for cycles, again and
-        # again and then at exit, would take a fifth of a short command's time.
+        # again and then at exit, would slow a short command.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     # Unwinding removes half-written drafts.

@@ -27,7 +27,7 @@ def show_progress() -> Iterator[None]:
     >>> with neuro_rc.show_progress():
     ...     study = neuro_rc.run_study(data, [], config={"esn.units": 16})
     """
-    from rich import progress  # most commands draw no bar
+    from rich import progress  # slow to load, and `predict` draws no bar
     from rich.console import Console
 
     display = progress.Progress(

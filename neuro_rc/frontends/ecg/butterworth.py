@@ -1,6 +1,6 @@
 """Butterworth filters of order 2, which give what those of `scipy.signal` give.
 
-Importing that would take a quarter of the time of predicting for a half-hour record.
+That module loads `scipy.stats` and `scipy.optimize` too, which takes longer than a prediction.
 """
 
 import numpy as np
