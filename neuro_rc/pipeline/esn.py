@@ -10,8 +10,8 @@ from hw_profiles.errors import InputError
 from neuro_rc.core.config import MAX_UNITS, Topology
 from neuro_rc.pipeline.reservoirpy_models import reservoirpy_arguments
 from transfer.core.blas import serial_blas
-from transfer.core.echo_states import Links, Machine, TrialsInLanes, UnitsInLanes, advance
-from transfer.core.lanes import LANES, aligned
+from transfer.core.echo_states import Links, Machine, advance
+from transfer.core.lanes import LANES, aligned, width_for
 from transfer.core.substrate import Block, Precision, Run, Substrate, Variables, check_choice
 from transfer.core.teacher import Activation
 
@@ -126,7 +126,6 @@ class ESN(Substrate):
                 readout_weights, readout_bias, readout_input_weights
             )
         self._links = Links.of(np.hstack([self.weights, self.input_weights]), self.dtype)
-        self._takes_one_trial &= not self.noise
 
     def _checked_readout(
         self, weights: Matrix, bias: ArrayLike, input_weights: "Matrix | None"
@@ -266,28 +265,24 @@ class ESN(Substrate):
         first_step: int,
         raster: bool,
     ) -> Block:
-        one = len(keys) == 1
-        machine = self._machine_for_one(state) if one else self._machine(state)
+        machine = self._machine(state)
         states = aligned((len(inputs), *machine.x.shape), self.dtype, None)
         saturated = np.empty((1, len(inputs), LANES), self.dtype)
         advance(machine, inputs, keys, first_step, states, saturated)
-        if one:
+        if len(keys) == 1:
             states = states.reshape(len(inputs), -1, 1)[:, : self.n_units]
             state["x"][:], saturated = states[-1], saturated.sum(axis=2, keepdims=True)
         return Block(states, {"saturated": saturated[0]})
 
     def _machine(self, state: Variables) -> Machine:
-        x, layout = state["x"], TrialsInLanes(self._links, self.bias, self.noise)
-        sources = aligned((self.n_units + self.n_channels, LANES), self.dtype, None)
-        drives = aligned((self.n_units + 1, LANES), self.dtype)
-        return Machine(layout, self.leak, self.activation == "tanh", x, sources, drives)
-
-    def _machine_for_one(self, state: Variables) -> Machine:
-        x, drives = aligned((2, -(-self.n_units // LANES), LANES), self.dtype)
-        x.flat[: self.n_units] = state["x"]
-        layout = UnitsInLanes(self._links, self.bias)
-        sources = np.empty(self.n_units + self.n_channels, self.dtype)
-        return Machine(layout, self.leak, self.activation == "tanh", x, sources, drives)
+        x, (units, trials) = state["x"], state["x"].shape
+        if trials == 1:
+            x = aligned((-(-units // LANES), LANES), self.dtype)
+            x.flat[:units] = state["x"]
+        sources = aligned((units + self.n_channels, trials), self.dtype, None)
+        drives = aligned((len(x) + 1, LANES), self.dtype)
+        dynamics = self._links, self.bias, self.noise, self.leak, self.activation == "tanh"
+        return Machine(*dynamics, width_for(trials), x, sources, drives)
 
     def _check_outcome(self, run: Run) -> None:
         if not np.isfinite(run.activity).all():

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from transfer.core.lane_math import expm1, log_abs, sin_squared, tanh
+from transfer.core.lane_math import exp2, expm1, log_abs, sin_squared, tanh
 from transfer.core.lanes import LANES, aligned, load, store
 from transfer.core.noise import BITS_TO_UNIT_VARIANCE, bits_table, normal_table, trial_keys
 
@@ -16,6 +16,7 @@ def apply_all(values, out):
         store(out[1], row, log_abs(x))
         store(out[2], row, tanh(x))
         store(out[3], row, sin_squared(x))
+        store(out[4], row, exp2(x))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -23,7 +24,7 @@ def test_elementary_functions_equal_numpys(dtype):
     sizes = np.geomspace(1e-6, 20, 50 * LANES)
     values = np.r_[sizes, -sizes].astype(dtype).reshape(-1, LANES)
     out, x, eps = (
-        np.empty((4, *values.shape), dtype),
+        np.empty((5, *values.shape), dtype),
         values.astype(np.float64),
         np.finfo(dtype).eps,
     )
@@ -32,6 +33,7 @@ def test_elementary_functions_equal_numpys(dtype):
     np.testing.assert_allclose(out[1], np.log(np.abs(x)), rtol=8 * eps, atol=2 * eps)
     np.testing.assert_allclose(out[2], np.tanh(x), rtol=8 * eps)
     np.testing.assert_allclose(out[3], np.sin(x) ** 2, atol=40 * eps)
+    np.testing.assert_allclose(out[4], np.exp2(x), rtol=4 * eps)
 
 
 def test_aligned_arrays_start_on_a_cache_line():

@@ -1,6 +1,7 @@
 """Whole trials in one kernel, blocks of steps, and single streams all give the same bits."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from transfer.core.lanes import LANES, aligned, kernel, store, units_in_lanes
 from transfer.spiking.wiring import TILE, FanOut, Wiring, events_of, gather, take_up
 
 FAULTS = {"faults.dead": 0.1, "faults.stuck": 0.1, "faults.lost_spikes": 0.1}
+SLOW_CONVERTERS = {"converters.bandwidth": 1.0, "noise.jitter": 0.05, "node.saturation": 0.9}
 READ = Reduction(3, last=True, window=15, smoothing=2.0)
 
 
@@ -47,25 +49,64 @@ def test_whole_trials_equal_blocks(name, teacher, network_for, waves):
     assert_same(whole, substrate.run(waves[:13], READ, traces=True), slice(320, None))
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [(None, ""), ("dynapse1", "delta"), *((n, "rate") for n in ("dynapse1-dpi", "xylo", "loihi"))],
-)
-def test_a_stream_alone_equals_one_among_others(name, encoding, wide, waves):
-    substrate = wide
-    if name:
-        profile, options = load_profile(name).replace(FAULTS), TransferOptions(encoding=encoding)
-        substrate = transfer_reservoir(wide, waves, profile, options).on(Chip(0))
+def assert_alone_as_among_others(substrate, waves):
     streams = Sequences.of(np.resize(waves.values, (5, 300, 2)), waves.dt)
     assert (way(substrate, streams[:1]), way(substrate, streams, True)) == ("singly", "blocks")
-    wanted = {"traces": True, "spikes": bool(name), "keep_state": True, "warn": False}
+    spikes = substrate.spike_interval is not None
+    wanted = {"traces": True, "spikes": spikes, "keep_state": True, "warn": False}
     together, alone = (substrate.run(trials, READ, **wanted) for trials in (streams, streams[3:]))
     assert_same(together, alone, slice(3, None))
     for key, array in alone.state.variables.items():
         np.testing.assert_array_equal(together.state.variables[key][..., 3:], array)
     assert alone.features.any()
-    if name:
+    if spikes:
         np.testing.assert_array_equal(together.spikes[4], alone.spikes[1])
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_a_stream_alone_equals_one_among_others_on_an_esn(noise, wide, waves):
+    assert_alone_as_among_others(ESN(**wide.to_parts() | {"noise": noise}), waves)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "encoding"),
+    [
+        ("dynapse1", FAULTS, "delta"),
+        *((name, FAULTS, "rate") for name in ("dynapse1-dpi", "xylo", "loihi")),
+        ("mackey-glass", {}, "rate"),
+        ("mackey-glass", SLOW_CONVERTERS, "rate"),
+        ("rram", {"limits.rows": 19}, "rate"),
+    ],
+)
+def test_a_stream_alone_equals_one_among_others(name, changes, encoding, wide, waves):
+    profile, options = load_profile(name).replace(changes), TransferOptions(encoding=encoding)
+    assert_alone_as_among_others(
+        transfer_reservoir(wide, waves, profile, options).on(Chip(0)), waves
+    )
+
+
+@pytest.mark.slow
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.integers(1, 90), max_size=5, unique=True), st.integers(0, 99))
+def test_a_delay_node_follows_the_reference_whatever_its_delays(wide, waves, delays, seed):
+    """Short ones cut the runs of nodes short, and a node may have any number of taps."""
+    rng, network = np.random.default_rng(seed), delay_network(wide, waves)
+    gains = rng.uniform(0, 0.2, (len(delays), 45)) * (rng.random((len(delays), 45)) < 0.6)
+    network = replace(network, delays=np.array(delays, int), tap_gains=gains)
+    trials, chip = waves[:1].first_steps(6), Chip(seed)
+    device, wanted = (
+        network.on(chip, precision="float64"),
+        network.on(chip, "reference").trace(trials),
+    )
+    alone = device.run(trials, traces=True, keep_state=True, warn=False).traces
+    np.testing.assert_array_equal(alone, device.trace(trials))
+    np.testing.assert_allclose(alone, wanted, atol=0.01 * wanted.std())
+
+
+@cache
+def delay_network(teacher, trials):
+    profile = load_profile("mackey-glass").replace({"dt": 0.125, "converters.output_bits": 0})
+    return transfer_reservoir(teacher, trials, profile)
 
 
 def test_a_subclass_keeps_its_own_advance(teacher, waves):

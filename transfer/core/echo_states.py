@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 from transfer.core.lane_math import tanh
 from transfer.core.lanes import (
     LANES,
+    Width,
     absolute,
     full,
-    implements,
+    inlined,
     kernel,
     load,
-    multiply_add,
+    load_trials,
     store,
     where,
+    zeros,
 )
 from transfer.core.noise import normal
 from transfer.core.whole_trials import steps_by
@@ -71,77 +73,44 @@ def _runs(block: np.ndarray, first_source: int, dtype: np.dtype) -> tuple[np.nda
     return order.reshape(-1, 2).astype(np.uint16), sizes, sources, weights
 
 
-class TrialsInLanes(NamedTuple):
+class Machine(NamedTuple):
     links: Links
     bias: np.ndarray
     noise: float
-
-
-class UnitsInLanes(NamedTuple):
-    """For one trial without noise. Its arrays have whole rows, with zeros in the spare lanes."""
-
-    links: Links
-    bias: np.ndarray
-
-
-class Machine(NamedTuple):
-    layout: TrialsInLanes | UnitsInLanes
     leak: float
     nonlinear: bool
+    width: Width
     x: np.ndarray
+    """For a single trial it has whole rows of units, with zeros in the spare lanes."""
     sources: np.ndarray
     drives: np.ndarray
     """The last two are scratch."""
 
 
+@inlined
 def _find_drives(
-    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
+    machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
 ) -> None:
     """What goes into the activation function in a `step` of the `inputs`, which is step `now`."""
-    raise NotImplementedError("exists only inside kernels")
-
-
-@implements(_find_drives, TrialsInLanes)
-def _of_trials(
-    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
-) -> None:
-    (owners, starts, columns, weights), bias, noise = layout
-    _, _, _, x, sources, drives = machine
-    units, channels = len(x), inputs.shape[1]
+    (owners, starts, columns, weights), bias, noise, _, _, width, x, sources, drives = machine
+    units, channels = len(bias), inputs.shape[1]
     for unit in range(units):
-        store(sources, unit, load(x, unit))
-        store(drives, unit, full(bias[unit], x))
+        store(sources, unit, load_trials(x, unit, width))
+        store(drives, unit, full(bias[unit], zeros(x, width)))
     for channel in range(channels):
-        store(sources, units + channel, load(inputs, step * channels + channel))
+        store(sources, units + channel, load_trials(inputs, step * channels + channel, width))
     for pair in range(len(owners)):
-        one, other = load(drives, owners[pair, 0]), load(drives, owners[pair, 1])
+        one = load_trials(drives, owners[pair, 0], width)
+        other = load_trials(drives, owners[pair, 1], width)
         for link in range(np.uint64(starts[pair]), np.uint64(starts[pair + 1])):
-            one += load(sources, columns[link, 0]) * weights[link, 0]
-            other += load(sources, columns[link, 1]) * weights[link, 1]
+            one += load_trials(sources, columns[link, 0], width) * weights[link, 0]
+            other += load_trials(sources, columns[link, 1], width) * weights[link, 1]
         store(drives, owners[pair, 0], one)
         store(drives, owners[pair, 1], other)
     if noise > 0:
         for unit in range(units):
-            drawn = normal(load(keys, 0), now * units + unit, x)
-            store(drives, unit, load(drives, unit) + drawn * noise)
-
-
-@implements(_find_drives, UnitsInLanes)
-def _of_units(
-    layout: tuple, machine: Machine, inputs: np.ndarray, step: int, keys: np.ndarray, now: int
-) -> None:
-    (owners, starts, columns, weights), bias = layout
-    x, sources, drives = machine.x.reshape(-1), machine.sources, machine.drives.reshape(-1)
-    for unit in range(len(bias)):
-        sources[unit], drives[unit] = x[unit], bias[unit]
-    for channel in range(inputs.shape[1]):
-        sources[len(bias) + channel] = inputs[step, channel, 0]
-    for pair in range(len(owners)):
-        one, other = drives[owners[pair, 0]], drives[owners[pair, 1]]
-        for link in range(np.uint64(starts[pair]), np.uint64(starts[pair + 1])):
-            one = multiply_add(one, sources[columns[link, 0]], weights[link, 0])
-            other = multiply_add(other, sources[columns[link, 1]], weights[link, 1])
-        drives[owners[pair, 0]], drives[owners[pair, 1]] = one, other
+            drawn = normal(load_trials(keys, 0, width), now * units + unit, x)
+            store(drives, unit, load_trials(drives, unit, width) + drawn * noise)
 
 
 @kernel
@@ -153,9 +122,9 @@ def advance(
     states: np.ndarray,
     saturated: np.ndarray,
 ) -> None:
-    layout, leak, nonlinear, x, _, drives = machine
+    _, _, _, leak, nonlinear, _, x, _, drives = machine
     for step in range(len(inputs)):
-        _find_drives(layout, machine, inputs, step, keys, first_step + step)
+        _find_drives(machine, inputs, step, keys, first_step + step)
         at_limit = full(0, x)
         if nonlinear:  # a pass of its own keeps the processor from waiting on one long chain
             for row in range(len(x)):

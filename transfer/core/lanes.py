@@ -3,10 +3,11 @@
 Every fast engine steps `LANES` trials together. Lanes never mix, so a trial's result is the same
 to the last bit whichever trials run beside it. Arrays that hold lanes are C-contiguous with a last
 axis of `LANES`; `load` and `store` address their rows as if the other axes were flattened.
-Arithmetic between lanes and a scalar keeps the lanes' type.
+Arithmetic with a scalar, or with a single lane, keeps the lanes' type.
 
 A stream would leave all lanes but one idle, so it runs with a unit in each. A row then holds
-`LANES` units, and `own` gives each its parameters. The arithmetic is the same, and so are the bits.
+`LANES` units, and `own` gives each its parameters. What units can't do side by side, it does in
+vectors of `OneLane`. The arithmetic is the same, and so are the bits.
 """
 
 import inspect
@@ -14,7 +15,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numba
 import numba.extending
@@ -110,42 +111,76 @@ def units_from_lanes(laid_out: np.ndarray, units: int) -> np.ndarray:
     return by_unit.reshape(len(laid_out) * LANES, *laid_out.shape[1:-1])[:units]
 
 
+class AllLanes(NamedTuple):
+    """The `Width` of a kernel that steps `LANES` trials."""
+
+
+class OneLane(NamedTuple):
+    """The `Width` of a kernel that steps a single trial."""
+
+
+Width: TypeAlias = AllLanes | OneLane
+"""It is a type and not a number, so that Numba compiles a kernel for each."""
+
+
+def width_for(trials: int) -> Width:
+    return OneLane() if trials == 1 else AllLanes()
+
+
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
+
+
+def _count(like: Any) -> int:
+    """The lanes of a vector or a `Width`. An array's rows have all."""
+    if isinstance(like, Lanes):
+        return like.count
+    return 1 if getattr(like, "instance_class", None) is OneLane else LANES
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
     if isinstance(given, Lanes):
-        return value
+        if given.count == wanted.count:
+            return value
+        value, given = builder.extract_element(value, ir.IntType(32)(0)), given.dtype
     blank = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.dtype)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), wanted.count)(None))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
     array_type, row_type = signature.args[:2]
     data = context.make_array(array_type)(context, builder, args[0]).data
     row = context.cast(builder, args[1], row_type, types.intp)
-    element = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(element, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    element = builder.gep(data, [builder.mul(row, row.type(lanes.count))])
+    return builder.bitcast(element, context.get_value_type(lanes).as_pointer())
+
+
+def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    pointer = _row_pointer(context, builder, signature, args, signature.return_type)
+    return builder.load(pointer, align=1)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, args), align=1)
+    return (Lanes(array.dtype)(array, row), _emit_load) if array.layout == "C" else None
 
-    return (Lanes(array.dtype)(array, row), emit) if array.layout == "C" else None
+
+@intrinsic
+def load_trials(_: Any, array: Any, row: Any, width: Any) -> Any:
+    """`load` from an array whose rows are as wide as `width`."""
+    result = Lanes(array.dtype, _count(width))
+    return (result(array, row, width), _emit_load) if array.layout == "C" else None
 
 
 @intrinsic
@@ -186,17 +221,19 @@ def own(_: Any, table: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _row_pointer(context, builder, signature, args), align=1)
+    """The array's rows are as wide as `value`."""
 
-    fits = array.layout == "C" and value == Lanes(array.dtype)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row_pointer(context, builder, signature, args, value), align=1)
+
+    fits = array.layout == "C" and isinstance(value, Lanes) and value.dtype == array.dtype
     return (types.void(array, row, value), emit) if fits else None
 
 
 @intrinsic
 def full(_: Any, scalar: Any, like: Any) -> Any:
-    """`scalar` in every lane, with the element type of the array or lanes `like`."""
-    result = Lanes(like.dtype)
+    """`scalar` in every lane, of a vector `like` another, or like an array's row."""
+    result = Lanes(like.dtype, _count(like))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _as_vector(context, builder, args[0], scalar, result)
@@ -205,9 +242,16 @@ def full(_: Any, scalar: Any, like: Any) -> Any:
 
 
 @intrinsic
+def zeros(_: Any, like: Any, width: Any) -> Any:
+    """A vector of that `Width`, with the element type of `like`."""
+    result = Lanes(like.dtype, _count(width))
+    return result(like, width), lambda context, *_: context.get_value_type(result)(None)
+
+
+@intrinsic
 def convert(_: Any, value: Any, like: Any) -> Any:
     """To the element type of `like`. Integers are read as signed, and floats stay floats."""
-    result = Lanes(like.dtype)
+    result = Lanes(like.dtype, value.count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wider = like.dtype.bitwidth > value.dtype.bitwidth
@@ -226,7 +270,7 @@ def convert(_: Any, value: Any, like: Any) -> Any:
 def reinterpret(_: Any, value: Any) -> Any:
     """The same bits: floats as signed integers of their width, and back."""
     family = "int" if isinstance(value.dtype, types.Float) else "float"
-    result = Lanes(getattr(types, f"{family}{value.dtype.bitwidth}"))
+    result = Lanes(getattr(types, f"{family}{value.dtype.bitwidth}"), value.count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(result))
@@ -248,25 +292,26 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return result(mask, chosen, otherwise), emit
 
 
-@intrinsic
-def multiply_add(_: Any, total: Any, value: Any, factor: Any) -> Any:
-    """total + value * factor in scalars, rounded as it is in lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.fmul(args[1], args[2], flags=("contract",))
-        return builder.fadd(args[0], product, flags=("contract",))
-
-    return total(total, total, total), emit
-
-
 def _call_llvm(builder: Any, name: str, element: Any, args: Any) -> Any:
     vector, letter = args[0].type, "f" if isinstance(element, types.Float) else "i"
     function = cgutils.get_or_insert_function(
         builder.module,
         ir.FunctionType(vector, [vector] * len(args)),
-        f"llvm.{name}.v{LANES}{letter}{element.bitwidth}",
+        f"llvm.{name}.v{vector.count}{letter}{element.bitwidth}",
     )
     return builder.call(function, args)
+
+
+@intrinsic
+def multiply_add(_: Any, value: Any, factor: Any, total: Any) -> Any:
+    """value * factor + total. Of a sum of two products, the compiler might round either first."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        given = zip(args, signature.args, strict=True)
+        operands = [_as_vector(context, builder, *operand, total) for operand in given]
+        return _call_llvm(builder, "fmuladd", total.dtype, operands)
+
+    return total(value, factor, total), emit
 
 
 @intrinsic
@@ -302,17 +347,17 @@ def _define(
 ) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
+        lanes = max((side for side in (left, right) if isinstance(side, Lanes)), key=_count)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             a = _as_vector(context, builder, args[0], left, lanes)
             b = _as_vector(context, builder, args[1], right, lanes)
             return instruction(builder, lanes.dtype, a, b)
 
-        return (Lanes(types.boolean) if compares else lanes)(left, right), emit
+        return (Lanes(types.boolean, lanes.count) if compares else lanes)(left, right), emit
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        if len({side for side in (left, right) if isinstance(side, Lanes)}) == 1:
+        if len({side.dtype for side in (left, right) if isinstance(side, Lanes)}) == 1:
             return lambda left, right: apply(left, right)
         return None
 

@@ -1,5 +1,6 @@
-"""The Numba engine for the crossbar, with one trial in each SIMD lane."""
+"""The Numba engine for the crossbar, with a trial in each SIMD lane, or for a stream a unit."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,23 @@ from transfer.core.lane_math import clip, tanh
 from transfer.core.lanes import (
     LANES,
     Vector,
+    Width,
     absolute,
     aligned,
     full,
     inlined,
     kernel,
     load,
+    load_trials,
+    multiply_add,
+    own,
     rint,
     sqrt,
     store,
+    units_in_lanes,
     where,
+    width_for,
+    zeros,
 )
 from transfer.core.noise import normal
 from transfer.core.substrate import Block, Variables
@@ -28,6 +36,7 @@ from transfer.crossbar.device import CrossbarDevice
 
 class _Tiles(NamedTuple):
     differences: np.ndarray
+    """A table for `own`."""
     edges: NDArray[np.int64]
     row_gains: np.ndarray
     column_ranges: np.ndarray
@@ -47,12 +56,15 @@ class _Machine(NamedTuple):
     x: np.ndarray
     tiles: _Tiles
     logic: _Logic
+    width: Width
     volts: np.ndarray
+    columns: np.ndarray
     sums: np.ndarray
+    """The last three are scratch."""
 
 
 class FastCrossbar(CrossbarDevice):
-    _tallied = ("clipped",)
+    _tallied, _takes_one_trial = ("clipped",), True
 
     def prepare(self) -> None:
         super().prepare()
@@ -90,8 +102,15 @@ class FastCrossbar(CrossbarDevice):
         return Block(states, {"clipped": clipped[0]})
 
     def _machine(self, state: Variables) -> _Machine:
-        rows = aligned((self.n_channels + 2 * self.n_units, LANES), self.dtype, None)
-        return _Machine(state["x"], self._tiles, self._logic, *np.split(rows, [-self.n_units]))
+        trials = state["x"].shape[1]
+        tiles = self._tiles_for_one if trials == 1 else self._tiles
+        volts = aligned((self.n_channels + self.n_units, trials), self.dtype, None)
+        columns, sums = aligned((2, len(tiles.differences), LANES), self.dtype)
+        return _Machine(state["x"], tiles, self._logic, width_for(trials), volts, columns, sums)
+
+    @cached_property
+    def _tiles_for_one(self) -> _Tiles:
+        return self._tiles._replace(differences=units_in_lanes(self._tiles.differences))
 
 
 @inlined
@@ -105,18 +124,17 @@ def _converted(share: Vector, steps: float) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _column_sum(
-    volts: np.ndarray, differences: np.ndarray, unit: int, first: int, stop: int
-) -> Vector:
-    """Two sums keep the processor from waiting on one long chain."""
-    even, odd = full(0, volts), full(0, volts)
-    for pair in range(np.uint64((stop - first) // 2)):
-        row = np.uint64(first) + pair + pair
-        even += load(volts, row) * differences[unit, row]
-        odd += load(volts, row + np.uint64(1)) * differences[unit, row + np.uint64(1)]
-    if (stop - first) % 2:
-        even += load(volts, stop - 1) * differences[unit, stop - 1]
-    return even + odd
+def _sum_columns(machine: _Machine, first: int, stop: int) -> None:
+    """Over a tile's rows. Two sums keep the processor from waiting on one long chain."""
+    _, tiles, _, width, volts, columns, _ = machine
+    for column in range(len(columns)):
+        even, odd = full(0, columns), full(0, columns)
+        for row in range(first, stop - 1, 2):
+            even += load_trials(volts, row, width) * own(tiles.differences, column, row)
+            odd += load_trials(volts, row + 1, width) * own(tiles.differences, column, row + 1)
+        if (stop - first) % 2:
+            even += load_trials(volts, stop - 1, width) * own(tiles.differences, column, stop - 1)
+        store(columns, column, even + odd)
 
 
 @kernel
@@ -128,39 +146,43 @@ def _advance(
     states: np.ndarray,
     clipped: np.ndarray,
 ) -> None:
-    x, tiles, logic, volts, sums = machine
-    differences, edges, row_gains, column_ranges, input_steps, output_steps, noise = tiles
-    gains, bias, leak, linear = logic
+    x, tiles, (gains, bias, leak, linear), width, volts, columns, sums = machine
+    _, edges, row_gains, column_ranges, input_steps, output_steps, noise = tiles
     units, channels = len(x), inputs.shape[1]
+    zero, key = zeros(x, width), load_trials(keys, 0, width)
     for step in range(len(inputs)):
-        n_clipped = full(0, x)
+        n_clipped = zero
         for row in range(channels + units):
-            value = (
-                load(inputs, step * channels + row) if row < channels else load(x, row - channels)
-            )
+            if row < channels:
+                value = load_trials(inputs, step * channels + row, width)
+            else:
+                value = load_trials(x, row - channels, width)
             value, over = _converted(value * row_gains[row], input_steps)
             store(volts, row, value)
             n_clipped += over
-        for unit in range(units):
-            store(sums, unit, full(0, x))
+        for row in range(len(sums)):
+            store(sums, row, full(0, sums))
         for tile in range(len(column_ranges)):
-            power, full_scale = full(0, x), column_ranges[tile]
+            power, full_scale = zero, column_ranges[tile]
             for row in range(edges[tile], edges[tile + 1]):
-                power += load(volts, row) * load(volts, row)
-            deviation, draw = (
-                sqrt(power) * noise,
-                ((first_step + step) * len(column_ranges) + tile) * units,
-            )
+                power += load_trials(volts, row, width) * load_trials(volts, row, width)
+            deviation = sqrt(power) * noise
+            draw = ((first_step + step) * len(column_ranges) + tile) * units
+            _sum_columns(machine, edges[tile], edges[tile + 1])
             for unit in range(units):
-                total = _column_sum(volts, differences, unit, edges[tile], edges[tile + 1])
+                total = load_trials(columns, unit, width)
                 if noise > 0:
-                    total += normal(load(keys, 0), draw + unit, x) * deviation
+                    total += normal(key, draw + unit, x) * deviation
                 share, over = _converted(total * (1 / full_scale), output_steps)
-                store(sums, unit, load(sums, unit) + share * full_scale)
+                store(sums, unit, load_trials(sums, unit, width) + share * full_scale)
                 n_clipped += over
         for unit in range(units):
-            drive = load(sums, unit) * gains[unit] + bias[unit]
-            updated = load(x, unit) * (1 - leak) + (drive if linear else tanh(drive)) * leak
+            store(sums, unit, load_trials(sums, unit, width) * gains[unit] + bias[unit])
+        for row in range(0 if linear else len(sums)):
+            store(sums, row, tanh(load(sums, row)))
+        for unit in range(units):
+            kept = load_trials(x, unit, width) * (1 - leak)
+            updated = multiply_add(load_trials(sums, unit, width), leak, kept)
             store(x, unit, updated)
             store(states, step * units + unit, updated)
         store(clipped, step, n_clipped)

@@ -1,7 +1,10 @@
-"""The Numba engine for the delay node: a second-order exponential integrator, trials across lanes.
+"""The Numba engine for the delay node: a second-order exponential integrator.
 
 The decay is integrated exactly and the nonlinear forcing is taken as linear over a step. Delayed
 values are interpolated linearly from a ring buffer.
+
+Virtual nodes go in runs that are shorter than every delay. The z of a whole run is then known
+beforehand, so f needn't wait for one node after another, and a single trial can fill the lanes too.
 """
 
 import math
@@ -15,15 +18,20 @@ from transfer.core.lane_math import clip
 from transfer.core.lanes import (
     LANES,
     Vector,
+    Width,
     absolute,
     aligned,
     full,
     inlined,
     kernel,
     load,
+    load_trials,
+    multiply_add,
     rint,
     store,
     where,
+    width_for,
+    zeros,
 )
 from transfer.core.noise import normal
 from transfer.core.substrate import Block, Variables
@@ -31,9 +39,25 @@ from transfer.core.whole_trials import steps_by
 from transfer.delay.device import Converter, DelayDevice
 from transfer.delay.nonlinearity import apply_curve
 
+_ROWS_IN_A_RUN = 48  # of z, which then stays in the first cache
+_REPEATED_NODES = 2  # the line ends with a copy of its start, so that no tap has to wrap around
+
+
+class _Mask(NamedTuple):
+    starts: NDArray[np.uint32]
+    """Of each virtual node's entries."""
+    channels: NDArray[np.uint32]
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, mask: np.ndarray, dtype: np.dtype) -> "_Mask":
+        node, channel = np.nonzero(mask)
+        starts = np.searchsorted(node, np.arange(len(mask) + 1)).astype(np.uint32)
+        return cls(starts, channel.astype(np.uint32), mask[node, channel].astype(dtype))
+
 
 class _Input(NamedTuple):
-    mask: np.ndarray
+    mask: _Mask
     offsets: np.ndarray
     gamma: float
     converter: Converter
@@ -42,11 +66,26 @@ class _Input(NamedTuple):
 
 
 class _Taps(NamedTuple):
-    starts: np.ndarray
-    """Of each virtual node's entries."""
-    lags: np.ndarray
+    """They go in pairs, to halve the passes over z. Spare ones have no gain."""
+
+    starts: NDArray[np.uint32]
+    """Of each virtual node's pairs, of which it has at least one."""
+    lags: NDArray[np.int64]
+    """Pairs x 2, in the integrator's steps."""
     gains: np.ndarray
-    """For the two points around each delay."""
+    """Pairs x 2 x the two points around each delay."""
+
+    @classmethod
+    def of(cls, gains: np.ndarray, delays: np.ndarray, dtype: np.dtype) -> "_Taps":
+        """`gains` is taps x virtual nodes, and `delays` are in the integrator's steps."""
+        node, tap = np.nonzero(gains.T)
+        counts = np.count_nonzero(gains, axis=0)
+        starts = np.r_[0, np.cumsum(np.maximum((counts + 1) // 2, 1))]
+        places = np.arange(len(node)) + (2 * starts[:-1] - np.cumsum(counts) + counts)[node]
+        lags, shares = np.zeros(2 * starts[-1], np.int64), np.zeros((2 * starts[-1], 2), dtype)
+        fractions, lags[places] = np.modf(delays[tap])
+        shares[places] = (gains[tap, node] * np.array([1 - fractions, fractions])).T
+        return cls(starts.astype(np.uint32), lags.reshape(-1, 2), shares.reshape(-1, 2, 2))
 
 
 class _Curve(NamedTuple):
@@ -83,26 +122,23 @@ class _Node(NamedTuple):
 
 class _Machine(NamedTuple):
     node: _Node
+    width: Width
+    run: int
+    """The most virtual nodes in one."""
     line: np.ndarray
+    """x at the end of each of the integrator's steps."""
     drive: np.ndarray
     z: np.ndarray
     scratch: np.ndarray
 
 
 class FastNode(DelayDevice):
-    _tallied = ("negative_z", "outside", "clipped")
+    _tallied, _takes_one_trial = ("negative_z", "outside", "clipped"), True
 
     def prepare(self) -> None:
         super().prepare()
         network, profile = self.network, self.network.profile
-        node, tap = np.nonzero(network.tap_gains.T)
-        fractions, lags = np.modf(self.delays[tap] * self.substeps)
-        gains = network.tap_gains[tap, node] * np.array([1 - fractions, fractions])
-        taps = _Taps(
-            np.searchsorted(node, np.arange(self.n_units + 1)),
-            lags.astype(np.int64),
-            np.ascontiguousarray(gains.T, self.dtype),
-        )
+        taps = _Taps.of(network.tap_gains, self.delays * self.substeps, self.dtype)
         step, bandwidth = profile.node.theta / self.substeps, profile.converters.bandwidth
         decay, mean_decay = math.exp(-step), -math.expm1(-step) / step
         weights = self.eta * (mean_decay - decay), self.eta * (1 - mean_decay)
@@ -110,12 +146,11 @@ class FastNode(DelayDevice):
         curve = _Curve(
             self.curve.for_kernel(self.p, self.dtype), float(self.rail), *self.curve.domain
         )
-        mask, noise = network.mask.astype(self.dtype), profile.noise
-        scale = float(network.rest), float(network.swing)
+        noise, scale = profile.noise, (float(network.rest), float(network.swing))
         self._node = _Node(
             _Input(
-                mask,
-                network.offsets,
+                _Mask.of(network.mask, self.dtype),
+                network.offsets.astype(self.dtype),
                 float(network.gamma),
                 self.input_converter,
                 unsettled.astype(self.dtype),
@@ -125,9 +160,9 @@ class FastNode(DelayDevice):
         )
 
     def initial_state(self, trials: int) -> Variables:
-        network = self.network
+        network, rows = self.network, (self.line_length + _REPEATED_NODES) * self.substeps
         return {
-            "line": aligned((self.line_length * self.substeps, trials), self.dtype, network.rest),
+            "line": aligned((rows, trials), self.dtype, network.rest),
             "drive": np.full((1, trials), network.gamma * network.offsets[-1], self.dtype),
         }
 
@@ -146,8 +181,12 @@ class FastNode(DelayDevice):
         return Block(states, dict(zip(self._tallied, tallies, strict=True)))
 
     def _machine(self, state: Variables) -> _Machine:
-        z, scratch = aligned((2, self.substeps + 1, LANES), self.dtype, None)
-        return _Machine(self._node, state["line"], state["drive"], z, scratch)
+        trials, points = state["line"].shape[1], self.substeps + 1
+        cached = max(_ROWS_IN_A_RUN * LANES // (points * trials), 1)
+        run = int(self.delays.min(initial=min(cached, self.n_units)))
+        z, scratch = aligned((2, -(-run * points * trials // LANES), LANES), self.dtype)
+        width = width_for(trials)
+        return _Machine(self._node, width, run, state["line"], state["drive"], z, scratch)
 
 
 @inlined
@@ -163,27 +202,51 @@ def _converted(value: Vector, converter: Converter) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _add_feedback(z: np.ndarray, line: np.ndarray, taps: _Taps, node: int, now: int) -> None:
-    starts, lags, gains = taps
-    length = len(line)
-    for tap in range(starts[node], starts[node + 1]):
-        place = now - lags[tap] - 1
-        place += length if place < 0 else 0
-        earlier = load(line, place)
-        for point in range(len(z)):
-            place = place + 1 if place + 1 < length else 0
-            later = load(line, place)
-            store(z, point, load(z, point) + later * gains[tap, 0] + earlier * gains[tap, 1])
-            earlier = later
+def _masked(machine: _Machine, inputs: np.ndarray, step: int, node: int) -> Vector:
+    (starts, channels, weights), offsets, _, _, _ = machine.node.input
+    total = full(offsets[node], zeros(inputs, machine.width))
+    for entry in range(np.uint64(starts[node]), np.uint64(starts[node + np.uint64(1)])):
+        row = step * inputs.shape[1] + channels[entry]
+        total += load_trials(inputs, row, machine.width) * weights[entry]
+    return total
 
 
 @inlined
-def _sampled_early(line: np.ndarray, now: int, early: Vector, substeps: int) -> Vector:
-    """x at `early` steps before `now`, which differs from lane to lane."""
-    x = full(0, line)
+def _find_z(
+    machine: _Machine, held: Vector, lag: Vector, node: int, now: int, length: int, row: int
+) -> Vector:
+    """Fills the rows of z from `row` on, for the node that starts at `now`, and gives the last."""
+    device, width, _, line, _, z, _ = machine
+    (starts, lags, gains), unsettled, total = device.loop.taps, device.input.unsettled, held
+    first = np.uint64(starts[node])
+    for pair in range(first, np.uint64(starts[node + np.uint64(1)])):
+        one, other = now - lags[pair, 0] - 2, now - lags[pair, 1] - 2
+        one, other = one + length * (one < 0), other + length * (other < 0)
+        a, b, c, d = gains[pair, 0, 0], gains[pair, 0, 1], gains[pair, 1, 0], gains[pair, 1, 1]
+        earlier = load_trials(line, one, width), load_trials(line, other, width)
+        for point in range(len(unsettled)):
+            later = (
+                load_trials(line, one + 1 + point, width),
+                load_trials(line, other + 1 + point, width),
+            )
+            if pair == first:
+                total = multiply_add(lag, unsettled[point], held)
+            else:
+                total = load_trials(z, row + point, width)
+            total = total + later[0] * a + earlier[0] * b + later[1] * c + earlier[1] * d
+            store(z, row + point, total)
+            earlier = later
+    return total
+
+
+@inlined
+def _sampled_early(machine: _Machine, start: Vector, now: int, early: Vector) -> Vector:
+    """x at `early` steps before the end of the node that went on from x = `start` at `now`."""
+    substeps, x = len(machine.node.input.unsettled) - 1, full(0, start)
     for back in range(substeps + 1):
-        share = 1 - absolute(early - back)
-        x += load(line, (now - back) % len(line)) * where(share > 0, share, 0)
+        row, share = now + substeps - back - 1, 1 - absolute(early - back)
+        then = load_trials(machine.line, row, machine.width) if back < substeps else start
+        x += then * where(share > 0, share, 0)
     return x
 
 
@@ -196,54 +259,66 @@ def _advance(
     states: np.ndarray,
     tallies: np.ndarray,
 ) -> None:
-    device, line, drive, z, scratch = machine
-    mask, offsets, gamma, input_converter, unsettled = device.input
-    taps, curve, decay, weight_before, weight_now, loop_noise = device.loop
+    device, width, run, line, drive, z, scratch = machine
+    _, offsets, gamma, input_converter, unsettled = device.input
+    _, curve, decay, weight_before, weight_now, loop_noise = device.loop
     output_converter, output_noise, jitter, rest, swing = device.output
-    (nodes, channels), length, substeps = mask.shape, len(line), len(unsettled) - 1
+    nodes, points, substeps = len(offsets), len(unsettled), len(unsettled) - 1
+    repeated, zero = _REPEATED_NODES * substeps, zeros(line, width)
+    length, key = len(line) - repeated, load_trials(keys, 0, width)
     now = first_step * nodes * substeps % length
+    x, driven = load_trials(line, (now or length) - 1, width), load_trials(drive, 0, width)
     for step in range(len(inputs)):
-        n_negative, n_outside, n_clipped = full(0, line), full(0, line), full(0, line)
-        for node in range(nodes):
-            draw = 3 * ((first_step + step) * nodes + node)
-            masked = full(offsets[node], line)
-            for channel in range(channels):
-                masked += load(inputs, step * channels + channel) * mask[node, channel]
-            masked, input_clipped = _converted(masked, input_converter)
-            held = masked * gamma
-            lag = load(drive, 0) - held
-            store(drive, 0, held + lag * unsettled[substeps])
-            if loop_noise > 0:
-                held += normal(load(keys, 0), draw, line) * loop_noise
+        n_negative, n_outside, n_clipped = zero, zero, zero
+        first_draw = 3 * (first_step + step) * nodes
+        for first in range(0, nodes, run):
+            stop, ahead = min(first + run, nodes), now
+            for node in range(first, stop):
+                masked = _masked(machine, inputs, step, np.uint64(node))
+                masked, clipped = _converted(masked, input_converter)
+                held, row = masked * gamma, (node - first) * points
+                lag = driven - held
+                driven = multiply_add(lag, unsettled[np.uint64(substeps)], held)
+                if loop_noise > 0:
+                    held = multiply_add(normal(key, first_draw + 3 * node, line), loop_noise, held)
+                last = _find_z(machine, held, lag, np.uint64(node), ahead, length, row)
+                ahead = ahead + substeps if ahead + substeps < length else 0
+                n_negative = where(last < 0, n_negative + 1, n_negative)
+                n_outside = where(last < curve.low, n_outside + 1, n_outside)
+                n_outside = where(last > curve.high, n_outside + 1, n_outside)
+                n_clipped += clipped
 
-            for point in range(substeps + 1):
-                store(z, point, held + lag * unsettled[point])
-            _add_feedback(z, line, taps, node, now)
-            last = load(z, substeps)
-            n_negative += where(last < 0, full(1, line), 0)
-            n_outside += where((last < curve.low) | (last > curve.high), full(1, line), 0)
+            rows = -(-(stop - first) * points * line.shape[1] // LANES)
             if curve.rail < math.inf:
-                for point in range(substeps + 1):
-                    store(z, point, clip(load(z, point), -curve.rail, curve.rail))
-            apply_curve(curve.function, z, scratch)
+                for row in range(rows):
+                    store(z, row, clip(load(z, row), -curve.rail, curve.rail))
+            apply_curve(curve.function, z[:rows], scratch)
 
-            x = load(line, now)
-            for point in range(substeps):
-                x = x * decay + (load(z, point) * weight_before + load(z, point + 1) * weight_now)
-                now = now + 1 if now + 1 < length else 0
-                store(line, now, x)
-
-            if jitter > 0:
-                early = (JITTER_MARGIN - normal(load(keys, 0), draw + 2, line)) * jitter
-                x = _sampled_early(line, now, early, substeps)
-            if output_noise > 0:
-                x += normal(load(keys, 0), draw + 1, line) * output_noise
-            x, output_clipped = _converted(x, output_converter)
-            n_clipped += input_clipped + output_clipped
-            store(states, step * nodes + node, (x - rest) * (1 / swing))
+            for node in range(first, stop):
+                start, row, draw = x, (node - first) * points, first_draw + 3 * node
+                for point in range(substeps):
+                    forced = load_trials(z, row + point, width) * weight_before
+                    forced = multiply_add(
+                        load_trials(z, row + point + 1, width), weight_now, forced
+                    )
+                    x = multiply_add(x, decay, forced)
+                    store(line, now + point, x)
+                    if now < repeated:
+                        store(line, length + now + point, x)
+                seen = x
+                if jitter > 0:
+                    early = (JITTER_MARGIN - normal(key, draw + 2, line)) * jitter
+                    seen = _sampled_early(machine, start, now, early)
+                now = now + substeps if now + substeps < length else 0
+                if output_noise > 0:
+                    seen += normal(key, draw + 1, line) * output_noise
+                seen, clipped = _converted(seen, output_converter)
+                n_clipped += clipped
+                store(states, step * nodes + node, (seen - rest) * (1 / swing))
         store(tallies, step, n_negative)
         store(tallies, len(inputs) + step, n_outside)
         store(tallies, 2 * len(inputs) + step, n_clipped)
+    store(drive, 0, driven)
 
 
 steps_by(_advance, _Machine)

@@ -11,7 +11,7 @@ from hw_profiles.delay import Node
 from hw_profiles.equations.expressions import apply, computed, names_in, substituted
 from hw_profiles.equations.programs import Program
 from hw_profiles.equations.writing import as_c
-from transfer.core.lane_math import expm1, log_abs, sin_squared
+from transfer.core.lane_math import exp2, log2_abs, sin_squared
 from transfer.core.lane_programs import Compiled, run_program
 from transfer.core.lanes import implements, load, store
 
@@ -91,13 +91,11 @@ class _MackeyGlass(Nonlinearity):
 
 @implements(apply_curve, _Exponent)
 def _apply_mackey_glass(curve: _Exponent, z: np.ndarray, scratch: np.ndarray) -> None:
-    """In short passes, because one long chain of dependent operations leaves the processor idle."""
+    """In two passes, as one long chain of dependent operations leaves the processor idle."""
     for point in range(len(z)):
-        store(scratch, point, log_abs(load(z, point)) * curve.p)
+        store(scratch, point, log2_abs(load(z, point)) * curve.p)
     for point in range(len(z)):
-        store(scratch, point, expm1(load(scratch, point)))
-    for point in range(len(z)):
-        store(z, point, load(z, point) / (load(scratch, point) + 2))
+        store(z, point, load(z, point) / (exp2(load(scratch, point)) + 1))
 
 
 class _PhaseGain(NamedTuple):
