@@ -15,10 +15,12 @@ from neuro_rc.evaluation.rows import Row, tallied, tally_of
 from neuro_rc.evaluation.task import Task
 from neuro_rc.evaluation.truth import Truth
 from neuro_rc.pipeline.pipeline import ReadoutKind
+from neuro_rc.pipeline.readout import MODEST_FEATURES
 from neuro_rc.pipeline.variants import ensemble_scores
 from transfer import Sequences, estimate_energy
-from transfer.core.progress import in_rounds, track
+from transfer.core.progress import track, track_work
 from transfer.core.substrate import Engine
+from transfer.core.threads import thread_count
 from transfer.energy import Energy
 
 _ENERGY_TRIALS = 128
@@ -83,17 +85,25 @@ def score_chips(
     for _ in track([device], f"{device.name}: the shared readouts"):
         rows, (device,) = score_designs([device], task, None, engine)
     readouts = [dict(pipeline.readouts) for pipeline in device.pipelines]
-    # A few streams keep only one core busy, so then chips run side by side.
-    side_by_side = device.pipelines[0].representation.streams and engine == "fast"
     score_chip = partial(score_designs, [device], task, engine=engine)
-    for more, (own,) in in_rounds(
-        score_chip, [*range(chips)], side_by_side, f"{device.name}: its chips"
-    ):
+    at_once = _chips_at_once(device) if engine == "fast" else 1
+    for more, (own,) in track_work(score_chip, range(chips), at_once, f"{device.name}: its chips"):
         rows += more
         for held, pipeline in zip(readouts, own.pipelines, strict=True):
             held.update(pipeline.readouts)
     pairs = zip(device.pipelines, readouts, strict=True)
     return rows, device.with_pipelines(replace(p, readouts=held) for p, held in pairs)
+
+
+def _chips_at_once(device: TrainedDesign) -> int:
+    """Where memory allows, one chip runs while another's readouts are solved and scored."""
+    read, nominal = device.pipelines[0].representation, device.pipelines[0].substrate()
+    if not nominal.thread_safe:
+        return 1
+    if read.streams:  # a few of them keep only one core busy
+        return thread_count()
+    modest = read.n_features(nominal.n_units) <= MODEST_FEATURES
+    return 2 if modest and not device.trainer.holds_all_features else 1
 
 
 def check_budget(name: str, rows: list[Row], budget: float | None) -> None:

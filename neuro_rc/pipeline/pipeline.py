@@ -17,10 +17,9 @@ from neuro_rc.pipeline.representations import BareInput, EveryStep, Representati
 from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher
 from transfer import Network, Sequences, Substrate, TransferOptions, transfer_reservoir
-from transfer.core.progress import track
+from transfer.core.progress import track_work
 from transfer.core.sequences import DEFAULT_DT, same_interval
 from transfer.core.substrate import Engine, check_choice
-from transfer.core.threads import ahead
 
 ReadoutKey: TypeAlias = tuple[int | None, str]
 """The chip, or None if all share it, and the kind."""
@@ -154,9 +153,7 @@ class Simulation:
             return self.pipeline.read(self.trials[some], self.substrate, self.warn and not first)
 
         in_turn = representation.streams or not self.substrate.thread_safe
-        batches = (map if in_turn else ahead)(batch, firsts)
-        for _, features in zip(track(firsts, "  batches"), batches, strict=True):
-            yield features
+        return track_work(batch, firsts, 1 if in_turn else 2, "  batches")
 
     @property
     def _whole(self) -> Features:

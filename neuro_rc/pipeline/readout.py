@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 from hw_profiles import InputError
 from neuro_rc.core.config import ReadoutConfig
 from transfer.core.blas import serial_blas
+from transfer.core.products import row_by_row
 from transfer.core.threads import map_in_threads
 
 FOLDS = 5
 MAX_FEATURES = 8192
+MODEST_FEATURES = 2100
+"""Up to here, a ridge takes so little memory that a second copy does no harm."""
 
 _ALPHAS = np.geomspace(10, 1e-9, 21).tolist()
-_WORTH_A_THREAD, _KEPT_FEATURES = 128, 2100
+_WORTH_A_THREAD = 128
 _ROWS_PER_PRODUCT = 1024
 
 Features = NDArray[np.floating]
@@ -46,9 +49,7 @@ class Readout:
         return self.weights.shape if self.weights.shape[1:] == self.intercept.shape else None
 
     def scores(self, features: Features) -> NDArray[np.float64]:
-        # einsum sums each trial in the same order whatever the batch; BLAS does not.
-        weights = np.ascontiguousarray(self.weights.T)
-        return np.einsum("tf,cf->tc", features.astype(np.float64), weights) + self.intercept
+        return row_by_row(features, self.weights) + self.intercept
 
     def corrected(self, chunks: Iterable[tuple[Features, np.ndarray, np.ndarray]]) -> "Readout":
         """Plus a ridge fit of what it misses, on chunks of features, wanted scores and folds."""
@@ -106,7 +107,7 @@ class _System(NamedTuple):
         """The intercept and the weights."""
         matrix = self.matrix.copy()
         matrix[np.diag_indices_from(matrix)] += max(alpha, 1e-11)
-        factor = scipy.linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        factor = scipy.linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         weights = self.scales * scipy.linalg.cho_solve(factor, self.right, check_finite=False)
         return np.vstack([self.mean_targets - self.mean_features @ weights, weights])
 
@@ -213,7 +214,7 @@ class Ridge:
         total = sum(parts[1:], parts[0])
         each = map_in_threads if len(total) > _WORTH_A_THREAD else map
         # Keeping them all would double the memory that a large ridge takes.
-        kept = [*each(lambda p: self._system(total - p), parts * (len(total) <= _KEPT_FEATURES))]
+        kept = [*each(lambda p: self._system(total - p), parts * (len(total) <= MODEST_FEATURES))]
 
         def error(fold: int, alpha: float) -> float:
             part = parts[fold]

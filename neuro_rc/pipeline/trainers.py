@@ -124,6 +124,10 @@ def ridge_of(
 class Trainer:
     """A subclass supplies `fit`. One that needs no more than a chunk at a time has `fit_chunks`."""
 
+    @property
+    def holds_all_features(self) -> bool:
+        return True
+
     def chosen(self, targets: Targets, seed: int) -> NDArray[np.int64]:
         """The training trials that it learns from."""
         return np.arange(len(targets))
@@ -159,6 +163,10 @@ class Linear(Trainer):
     def of(cls, config: ReadoutConfig) -> "Linear":
         shared = {"method", "alpha", "class_weight_power", "trials_per_class"}
         return cls(**config.model_dump(include=shared))
+
+    @property
+    def holds_all_features(self) -> bool:
+        return self.method == "logistic" or self.per_patient or self.oversampler == "smote"
 
     def chosen(self, targets: Targets, seed: int) -> NDArray[np.int64]:
         most, rng = self.trials_per_class, np.random.default_rng(seed)

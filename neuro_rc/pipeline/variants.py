@@ -23,8 +23,9 @@ from neuro_rc.pipeline.scaler import Scaler
 from neuro_rc.pipeline.teachers import AnyTeacher, taking_unscaled
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
 from transfer import Sequences
-from transfer.core.progress import in_rounds
+from transfer.core.progress import track_work
 from transfer.core.substrate import Engine
+from transfer.core.threads import thread_count
 
 Name = TypeVar("Name")
 
@@ -122,8 +123,8 @@ def train_variants(
         }
 
     # An ensemble's members are small and many, so they share the cores. Others take turns.
-    trained = defaultdict(list)
-    for members in in_rounds(run, jobs, any(v.members > 1 for v in variants), "  training"):
+    trained, several = defaultdict(list), any(v.members > 1 for v in variants)
+    for members in track_work(run, jobs, thread_count() if several else 1, "  training"):
         for name, member in members.items():
             trained[name].append(member)
     return dict(trained)
@@ -180,7 +181,9 @@ def ensemble_scores(
         return [(key, np.vstack(parts)) for (key, _), *parts in zip(held, *batches, strict=True)]
 
     found, several = defaultdict(list), any(len(members) > 1 for members in ensembles.values())
-    for scored in in_rounds(run, [*sharing.values()], several, "  scoring"):
+    for scored in track_work(
+        run, [*sharing.values()], thread_count() if several else 1, "  scoring"
+    ):
         for key, scores in scored:
             found[key].append(scores)
     return {key: np.mean(parts, axis=0) for key, parts in found.items()}

@@ -1,11 +1,11 @@
 """Progress bars, which library code feeds without knowing whether anyone is watching."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeVar
 
-from transfer.core.threads import map_in_threads, thread_count
+from transfer.core.threads import ahead
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -66,10 +66,10 @@ def track(items: Collection[Item], description: str) -> Iterator[Item]:
         display.remove_task(task)
 
 
-def in_rounds(
-    work: Callable[[Item], Output], items: list[Item], side_by_side: bool, description: str
+def track_work(
+    work: Callable[[Item], Output], items: Sequence[Item], at_once: int, description: str
 ) -> Iterator[Output]:
-    """`work` on each item in order: one at a time, or one for each core."""
-    size = thread_count() if side_by_side else 1
-    for some in track([items[k : k + size] for k in range(0, len(items), size)], description):
-        yield from map_in_threads(work, some) if len(some) > 1 else map(work, some)
+    """`work` on each item, in order, with up to `at_once` side by side."""
+    outputs = ahead(work, items, at_once) if at_once > 1 else map(work, items)
+    for _, output in zip(track(items, description), outputs, strict=True):
+        yield output
