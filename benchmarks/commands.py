@@ -17,13 +17,14 @@ from statistics import median
 HERE = Path(__file__).resolve().parents[1]
 SMALL = ("--limit", "500", "--profile", "dynapse1")
 YIELD = ("--profile", "dynapse1", "--set", "transfer.energy=10e-6", "--readout", "robust")
+STREAMED = ("dynapse1", "mackey-glass", "rram")
 PARTS = ("run", "predict", "stream", "chips", "yield")
 STREAM = """
 import sys, timeit, neuro_rc
 model = neuro_rc.load_model(sys.argv[1])
 beats = model.examples.sequences
 stream = neuro_rc.Sequences.of(beats.values[:64].reshape(1, -1, beats.n_channels), beats.dt)
-chip = model.network("dynapse1").on(neuro_rc.Chip(0))
+chip = model.network(sys.argv[2]).on(neuro_rc.Chip(0))
 print(min(timeit.repeat(lambda: chip.run(stream, warn=False), number=1, repeat=4)))
 """
 
@@ -31,6 +32,7 @@ print(min(timeit.repeat(lambda: chip.run(stream, warn=False), number=1, repeat=4
 def python(tree: Path, folder: Path, *arguments: object) -> tuple[float, float, str]:
     """Its seconds, its megabytes as Linux reports them, and its output."""
     environment, start = os.environ | {"PYTHONPATH": str(tree)}, time.perf_counter()
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)], cwd=folder, env=environment,
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
@@ -57,6 +59,18 @@ def measure(trees: dict[Path, Path], *arguments: object, repeats: int = 1) -> No
         print(f"  {tree.name}: {seconds:.2f} s, {megabytes:.0f} MB{ratio}", flush=True)
 
 
+def measure_streams(data: Path, trees: dict[Path, Path]) -> None:
+    """A release that lacks a device is left out."""
+    for name in STREAMED:
+        print(f"One stream of 4,096 steps on {name}")
+        for tree, folder in trees.items():
+            if any(tree.rglob(f"{name}.toml")):
+                study = "run", data, "--limit", 500, "--chips", 1, "--profile", name, "--out", name
+                python(tree, folder, "-m", "neuro_rc", *study)
+                output = python(tree, folder, "-c", STREAM, f"{name}/model.nrc", name)[2]
+                print(f"  {tree.name}: {float(output):.3f} s", flush=True)
+
+
 def measure_all(data: Path, trees: dict[Path, Path], parts: list[str]) -> None:
     ours = {HERE: trees[HERE]}
     for own in trees.items():  # compiles the kernels, and leaves a model
@@ -67,10 +81,7 @@ def measure_all(data: Path, trees: dict[Path, Path], parts: list[str]) -> None:
         chip = "--on", "dynapse1", "--chip", 0
         measure(trees, "predict", "out/model.nrc", data / "208", *chip, "--out", "a.csv", repeats=9)
     if "stream" in parts:
-        print("One stream of 4,096 steps on dynapse1")
-        for tree, folder in trees.items():
-            output = python(tree, folder, "-c", STREAM, "out/model.nrc")[2]
-            print(f"  {tree.name}: {float(output):.3f} s", flush=True)
+        measure_streams(data, trees)
     if "chips" in parts:
         for command, chips in (("run", 4), ("run", 40), ("sweep", 20), ("sweep", 200)):
             measure(ours, command, data, *SMALL, "--chips", chips, "--out", f"{command}{chips}")

@@ -1,5 +1,8 @@
 """The subcommands that use a saved model."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +15,17 @@ from neuro_rc.cli import options as o
 class BeatSource(StrEnum):
     annotated = "annotated"
     detect = "detect"
+
+
+@contextmanager
+def _loading_libraries() -> Iterator[None]:
+    """With no search for cycles at all, which would add a twentieth to a prediction's time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def predict(
@@ -36,25 +50,26 @@ def predict(
     strict: o.Strict = None,
 ) -> None:
     """Run a saved model on beats, sounds, events, records or trials."""
-    import neuro_rc
-    from neuro_rc.core.config import config_of
-    from neuro_rc.core.files import write_csv
-    from neuro_rc.data.formats.wfdb_records import write_annotations
-    from neuro_rc.data.layout.findings import in_a_line
-    from neuro_rc.report.terminal import show
+    with _loading_libraries():
+        from neuro_rc import InputError, load_model, predict_file
+        from neuro_rc.core.config import config_of
+        from neuro_rc.core.files import write_csv
+        from neuro_rc.data.formats.wfdb_records import write_annotations
+        from neuro_rc.data.layout.findings import in_a_line
+        from neuro_rc.report.terminal import show
 
     for output in filter(None, (out, annotations)):
         inputs = [path for path in (model, Path(recording), labels) if path and path.exists()]
         if output.exists() and any(map(output.samefile, inputs)):
-            raise neuro_rc.InputError(f"{output}: the output would overwrite an input")
-    table = neuro_rc.predict_file(
-        neuro_rc.load_model(model), recording, on, chip, readout=readout.value if readout else None,
+            raise InputError(f"{output}: the output would overwrite an input")
+    table = predict_file(
+        load_model(model), recording, on, chip, readout=readout.value if readout else None,
         lead=lead, fs=fs, beats=beats.value if beats else None, labels=labels, strict=bool(strict),
         layout=config_of(o.configured(None, None, layout=layout)).data.layout.model_dump(),
     )  # fmt: skip
     rates = table.attrs.get("fs", {})
     if annotations and len(rates) != 1:
-        raise neuro_rc.InputError("--annotations needs a beat classifier and one recording")
+        raise InputError("--annotations needs a beat classifier and one recording")
     write_csv(out, table)
     if annotations:
         write_annotations(annotations, table["sample"], table["label"], *rates.values())

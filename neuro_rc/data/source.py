@@ -20,7 +20,7 @@ from neuro_rc.data.mitdb import fetch_mitdb
 from neuro_rc.data.record_search import find_records
 from neuro_rc.data.recording import Recording
 from neuro_rc.data.records import Record
-from transfer.core.progress import track
+from transfer.core.progress import track_work
 
 Reading = TypeVar("Reading")
 
@@ -100,21 +100,34 @@ class Source:
     def recording(self, record: Record) -> Recording:
         return record.recording(self.config.lead, self.config.fs)
 
-    def each(self, read: Callable[[Record], Reading]) -> Iterator[Reading]:
+    def each(
+        self, read: Callable[[Record], Reading], thread_safe: bool = False
+    ) -> Iterator[Reading]:
         """`read` every record. Unless the settings are strict, a broken one is warned of.
 
         If most are broken, the fault lies in what they share, so that is an error.
         """
-        errors: dict[str, InputError] = {}
-        for record in track(self.records, "Reading records"):
+
+        def attempt(record: Record) -> Reading | InputError:
             try:
-                yield read(record)
+                return read(record)
             except InputError as error:
-                errors[record.name] = error
-                if self.config.strict or 2 * len(errors) > len(self.records):
-                    raise next(iter(errors.values())) from None
-            if not self.keep_open:
-                record.file.release()
+                return error
+            finally:
+                if not self.keep_open:
+                    record.file.release()
+
+        errors: dict[str, InputError] = {}
+        # Records of other formats may share a file, or have a reader that is not thread-safe.
+        apart = thread_safe and all(is_wfdb(record.file.path) for record in self.records)
+        outcomes = track_work(attempt, self.records, 2 if apart else 1, "Reading records")
+        for record, outcome in zip(self.records, outcomes, strict=True):
+            if not isinstance(outcome, InputError):
+                yield outcome
+                continue
+            errors[record.name] = outcome
+            if self.config.strict or 2 * len(errors) > len(self.records):
+                raise next(iter(errors.values()))
         self.skipped.extend(errors)
         for name, cause in errors.items():
             warn(f"record {name} was SKIPPED: {cause}")

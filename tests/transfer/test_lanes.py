@@ -1,11 +1,14 @@
 import numba
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from transfer.core.lane_math import exp2, expm1, log_abs, sin_squared, tanh
 from transfer.core.lanes import LANES, aligned, load, store
 from transfer.core.noise import BITS_TO_UNIT_VARIANCE, bits_table, normal_table, trial_keys
+from transfer.core.products import row_by_row
 
 
 @numba.njit
@@ -34,6 +37,20 @@ def test_elementary_functions_equal_numpys(dtype):
     np.testing.assert_allclose(out[2], np.tanh(x), rtol=8 * eps)
     np.testing.assert_allclose(out[3], np.sin(x) ** 2, atol=40 * eps)
     np.testing.assert_allclose(out[4], np.exp2(x), rtol=4 * eps)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 9), st.integers(1, 100), st.integers(1, 5), st.sampled_from(["f4", "f8", "i8"])
+)
+def test_a_product_row_by_row_is_numpys_in_any_batch(count, size, columns, dtype):
+    rng = np.random.default_rng(size)
+    rows, matrix = rng.normal(0, 9, (size, count)).astype(dtype).T, rng.normal(size=(size, columns))
+    found = row_by_row(rows, matrix)
+    np.testing.assert_allclose(found, rows @ matrix, atol=1e-11)
+    np.testing.assert_array_equal(row_by_row(rows[1:], matrix), found[1:])
+    with pytest.raises(ValueError, match="don't fit"):
+        row_by_row(rows[:, 1:], matrix)
 
 
 def test_aligned_arrays_start_on_a_cache_line():

@@ -1,4 +1,8 @@
+import os
+import subprocess
+import sys
 import threading
+import time
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -33,10 +37,54 @@ def test_blas_stays_serial_until_the_last_thread_is_done_and_no_longer():
         assert (between, blas_threads()) == ({1}, {2})
 
 
-def test_a_warning_from_a_worker_thread_reaches_the_notes():
-    with noting_warnings(quiet=True) as notes:
-        map_in_threads(warn, ["one", "two", "one"])
-    assert set(notes) == {"one", "two"}
+def test_scipys_blas_is_held_even_if_it_is_first_imported_meanwhile():
+    script = """
+from threadpoolctl import threadpool_info
+from transfer.core.blas import serial_blas
+with serial_blas():
+    import scipy.linalg
+    print({found["num_threads"] for found in threadpool_info() if found["user_api"] == "blas"})
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"{1}"
+    )
+
+
+def test_warnings_from_threads_reach_the_notes_in_the_items_order(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    overtaken = threading.Event()
+
+    def work(text):
+        if text == "slow":
+            assert overtaken.wait(60)
+        warn(text)
+        overtaken.set()
+        return 1 / len(text)
+
+    with noting_warnings(quiet=True) as notes, pytest.raises(ZeroDivisionError):
+        map_in_threads(work, ["slow", "quick", "slow", ""])
+    assert notes == ["slow", "quick", ""]
+
+
+def test_after_an_error_nested_work_is_not_begun(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    under_way, begun = threading.Event(), []
+
+    def piece(number):
+        under_way.set()
+        begun.append(number)
+        time.sleep(0.01)
+
+    def work(item):
+        if item == "fails":
+            assert under_way.wait(60)
+            raise KeyboardInterrupt
+        map_in_threads(piece, range(5000))
+
+    with pytest.raises(KeyboardInterrupt):
+        list(ahead(work, ["fails", "long"]))
+    assert 0 < len(begun) < 2500
 
 
 @pytest.mark.parametrize("threads", ["1", "2"])

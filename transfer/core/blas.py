@@ -1,12 +1,15 @@
 """Holding BLAS to one thread, because its rounding depends on how it splits the work."""
 
+import ctypes
+import importlib
 import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.machinery import PathFinder
 
-import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS before the controller looks for it
+import scipy
 from threadpoolctl import LibController, ThreadpoolController
 
 _lock = threading.Lock()
@@ -47,10 +50,20 @@ def _libraries() -> dict[LibController, bool]:
         _limit(library, before)
         return shared
 
+    _load_scipys_blas()
     return {
         found: is_shared(found)
         for found in ThreadpoolController().select(user_api="blas").lib_controllers
     }
+
+
+def _load_scipys_blas() -> None:
+    """Only a loaded library can be held. Importing all of `scipy.linalg` would slow `predict`."""
+    spec = PathFinder.find_spec("cython_blas", [f"{folder}/linalg" for folder in scipy.__path__])
+    try:
+        ctypes.CDLL(spec.origin)  # type: ignore[union-attr]
+    except (AttributeError, OSError):  # SciPy is laid out otherwise
+        importlib.import_module("scipy.linalg")
 
 
 def _limit(library: LibController, threads: int) -> None:

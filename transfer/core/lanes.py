@@ -166,6 +166,23 @@ def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: L
     return builder.bitcast(element, context.get_value_type(lanes).as_pointer())
 
 
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """`array.reshape(-1)`, for which a cached kernel would import much of Numba's library."""
+    result = array.copy(ndim=1)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        given = context.make_array(array)(context, builder, args[0])
+        view = context.make_array(result)(context, builder)
+        context.populate_array(
+            view, data=given.data, shape=[given.nitems], strides=[given.itemsize],
+            itemsize=given.itemsize, meminfo=None,
+        )  # fmt: skip
+        return view._getvalue()
+
+    return (result(array), emit) if array.layout == "C" else None
+
+
 def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     pointer = _row_pointer(context, builder, signature, args, signature.return_type)
     return builder.load(pointer, align=1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transfer.core.lanes import aligned, inlined, kernel
+from transfer.core.lanes import aligned, flat, inlined, kernel
 from transfer.core.reduction import Reduction
 
 _UNITS_AT_ONCE = 32  # their lanes stay in the first cache
@@ -76,22 +76,23 @@ def read(
     gain, filtered, sums, next_bins, next_edges = reader
     lengths, starts, stops, _, _, traces = readings
     trials, size = min(len(next_bins), len(lengths) - first_trial), filtered.size
-    flat, memory, totals = states.reshape(-1, size), filtered.reshape(size), sums.reshape(2, size)
+    memory, totals, filtered_totals = flat(filtered), flat(sums[0]), flat(sums[1])
     if first_step == 0:
         for k in range(size):
-            memory[k], totals[0, k], totals[1, k] = 0, 0, 0
+            memory[k], totals[k], filtered_totals[k] = 0, 0, 0
         for lane in range(trials):
             trial = first_trial + lane
             edge = (starts[trial, 0] or stops[trial, 0]) if starts.shape[1] else lengths[trial]
             next_bins[lane], next_edges[lane] = 0, edge
     seen = filtered if gain else states
     for step in range(len(states)):
+        now = flat(states[step])
         for k in range(size):
-            totals[0, k] += flat[step, k]
+            totals[k] += now[k]
         if gain:
             for k in range(size):
-                memory[k] += gain * (flat[step, k] - memory[k])
-                totals[1, k] += memory[k]
+                memory[k] += gain * (now[k] - memory[k])
+                filtered_totals[k] += memory[k]
         row, taken, due = 0 if gain else step, first_step + step + 1, False
         if traces.shape[1]:
             _keep(seen, row, readings, first_trial, trials, taken - 1)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 _PENALTIES = np.geomspace(1, 1e-6, 7)  # of the features' mean variance
 _LOGIT_RATE, _VALUE_RATE = 0.08, 0.05  # how far an update moves the outputs
@@ -53,7 +53,7 @@ class SharedReadout:
         identity = np.eye(len(gram)) * (gram.diagonal().mean() or 1.0)
 
         def solved(penalty: float) -> SharedReadout:
-            weights = linalg.solve(gram + penalty * identity, cross, assume_a="sym")
+            weights = scipy.linalg.solve(gram + penalty * identity, cross, assume_a="sym")
             shaped = weights.reshape(len(centre), -1, len(bias)).astype(np.float32)
             return cls(shaped, centre, bias, float(penalty))
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy import ndimage
 
 from hw_profiles import InputError
 from neuro_rc.data.recording import Recording
@@ -18,6 +17,7 @@ from neuro_rc.frontends.ecg.filters import band_pass, causal_band_pass, median_b
 from neuro_rc.frontends.ecg.heart_rate import intervals_around, running_sdsd
 from neuro_rc.frontends.ecg.quality import beat_flags
 from neuro_rc.frontends.ecg.rhythm import RHYTHM_STEP
+from neuro_rc.frontends.ecg.splines import interpolated
 from transfer import Sequences
 
 _RR_GAIN = 60.0  # so that two channels count among many of the waveform
@@ -133,4 +133,4 @@ def _usual(rr: NDArray[np.float64]) -> NDArray[np.float64]:
 def _windows(
     samples: NDArray[np.float64], fs: float, peaks: NDArray[np.int64], seconds: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    return ndimage.map_coordinates(samples, [peaks[:, None] + seconds * fs], mode="nearest")
+    return interpolated(samples, peaks[:, None] + seconds * fs)

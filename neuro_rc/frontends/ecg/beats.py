@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from hw_profiles import InputError
 from neuro_rc.data.recording import Recording
 from neuro_rc.frontends.ecg.filters import band_pass, causal_band_pass, detrended
 from neuro_rc.frontends.ecg.heart_rate import intervals_around, spans_gap
 from neuro_rc.frontends.ecg.quality import beat_flags
+from neuro_rc.frontends.ecg.splines import interpolated
 from transfer.core.sequences import Sequences
 
 CHANNELS = (
@@ -114,7 +114,7 @@ def beat_channels(
 ) -> NDArray[np.float32]:
     """With the channels in `CHANNELS`."""
     positions = peaks[:, None] + _OFFSETS * fs
-    windows = ndimage.map_coordinates(band_pass(samples, fs), [positions], mode="nearest")
+    windows = interpolated(band_pass(samples, fs), positions)
 
     before, after = intervals_around(peaks, fs, samples)
     # Ectopic beats come early, so those on time show the patient's own shape, even in bigeminy.

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from neuro_rc.frontends.ecg.detection import largest_deflections
 from neuro_rc.frontends.ecg.filters import band_pass
@@ -18,9 +17,9 @@ _TEMPLATE_FS = 500.0
 def slope_peaks(samples: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     """Slope, squaring and integration, with a threshold that follows the beats nearby."""
     slope = np.gradient(band_pass(samples, fs, 5, 15))
-    energy = ndimage.uniform_filter1d(slope**2, round(_INTEGRATION * fs))
-    tallest = ndimage.maximum_filter1d(energy, round(_LONGEST_PAUSE * fs))
-    level = ndimage.percentile_filter(tallest, 30, round(_LEVEL_SECONDS * fs))
+    energy = scipy.ndimage.uniform_filter1d(slope**2, round(_INTEGRATION * fs))
+    tallest = scipy.ndimage.maximum_filter1d(energy, round(_LONGEST_PAUSE * fs))
+    level = scipy.ndimage.percentile_filter(tallest, 30, round(_LEVEL_SECONDS * fs))
     rough, _ = scipy.signal.find_peaks(energy, _LEVEL_SHARE * level, distance=_REFRACTORY * fs)
     return np.unique(largest_deflections(rough, band_pass(samples, fs), fs))
 
@@ -33,7 +32,7 @@ def template_peaks(
     Such samples within `merge` of each other, counted at 500 Hz, are one peak at their median.
     """
     template = np.cos(np.linspace(0, np.pi, max(3, round(_TEMPLATE_SECONDS * fs))))
-    likeness = ndimage.correlate1d(samples, template, mode="nearest")
+    likeness = scipy.ndimage.correlate1d(samples, template, mode="nearest")
     above = np.flatnonzero(likeness > max(threshold * likeness.max(), 1e-12))
     breaks = np.flatnonzero(np.diff(above) > max(1, merge * fs / _TEMPLATE_FS)) + 1
     return np.array([run[len(run) // 2] for run in np.split(above, breaks) if len(run)], np.int64)

@@ -52,7 +52,9 @@ class BeatFrontEnd(FrontEnd):
 
     def load(self, source: Source, read: Callable[[Record], Recording] | None = None) -> Cohort:
         """`read` may choose another lead, or other beats."""
-        parts = source.each(lambda r: self.labelled((read or source.recording)(r), r.group))
+        parts = source.each(
+            lambda r: self.labelled((read or source.recording)(r), r.group), thread_safe=True
+        )
         return joined_beats(parts, source.facts(self.task))
 
     def labelled(self, recording: Recording, patient: str | None = None) -> "RecordBeats":

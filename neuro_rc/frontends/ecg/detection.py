@@ -3,7 +3,6 @@
 import numpy as np
 import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from neuro_rc.data.recording import Samples, check_rate
 from neuro_rc.frontends.ecg.filters import band_pass
@@ -74,11 +73,11 @@ def _reviewed(
     if not len(found):
         return found
     band = band_pass(filtered, fs, *_QRS_BAND)
-    height = np.sqrt(np.abs(ndimage.uniform_filter1d(band**2, round(_QRS_SECONDS * fs))))
+    height = np.sqrt(np.abs(scipy.ndimage.uniform_filter1d(band**2, round(_QRS_SECONDS * fs))))
     peaks, _ = scipy.signal.find_peaks(height, distance=_APART * fs)
     reach = round(_REFRACTORY * fs)
-    heights = ndimage.maximum_filter1d(height, 2 * reach + 1)[found]
-    usual = np.interp(peaks, found, ndimage.percentile_filter(heights, 40, _USUAL_BEATS))
+    heights = scipy.ndimage.maximum_filter1d(height, 2 * reach + 1)[found]
+    usual = np.interp(peaks, found, scipy.ndimage.percentile_filter(heights, 40, _USUAL_BEATS))
     near = np.searchsorted(found, peaks + reach) > np.searchsorted(found, peaks - reach)
     kept = peaks[height[peaks] > usual * np.where(near, _DETECTED_SHARE, _MISSED_SHARE)]
     # Of two peaks in quick succession, a much lower one is the other's P or T wave.

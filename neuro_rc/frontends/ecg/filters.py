@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from neuro_rc.data.signals import bridged
 from neuro_rc.frontends.ecg.butterworth import both_ways, butterworth, forwards
@@ -42,7 +41,7 @@ def detrended(waves: NDArray[np.float64]) -> NDArray[np.float64]:
 def median_baseline(samples: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
     """A median over 200 ms removes QRS complexes and P waves, and one over 600 ms T waves."""
     for seconds in (0.2, 0.6):
-        samples = ndimage.median_filter(samples, round(seconds * fs) | 1, mode="nearest")
+        samples = scipy.ndimage.median_filter(samples, round(seconds * fs) | 1, mode="nearest")
     return samples
 
 
@@ -83,7 +82,7 @@ def non_local_means(
     total, weight = samples.copy(), np.ones(len(samples))
     for shift in range(1, min(round(reach * fs), len(samples) - 1) + 1):
         early, late = samples[:-shift], samples[shift:]
-        distance = ndimage.uniform_filter1d((early - late) ** 2, round(patch * fs) | 1)
+        distance = scipy.ndimage.uniform_filter1d((early - late) ** 2, round(patch * fs) | 1)
         likeness = np.exp(-np.minimum(distance / (2 * (1.5 * deviation) ** 2), 50))
         total[:-shift] += likeness * late
         total[shift:] += likeness * early

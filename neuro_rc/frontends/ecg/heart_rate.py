@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from neuro_rc.frontends.ecg.quality import dead, is_strip
 
@@ -48,7 +48,7 @@ def intervals_around(
 
 def _usual(lengths: np.ndarray, unknown: NDArray[np.bool_]) -> NDArray[np.float64]:
     known = np.flatnonzero(~unknown)
-    medians = ndimage.median_filter(lengths[known], _USUAL_BEATS, mode="reflect")
+    medians = scipy.ndimage.median_filter(lengths[known], _USUAL_BEATS, mode="reflect")
     return np.interp(np.arange(len(lengths)), known, medians)
 
 

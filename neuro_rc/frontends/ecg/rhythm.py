@@ -1,8 +1,8 @@
 """A whole ECG as a short sequence, one step a beat, from which its rhythm can be told."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from hw_profiles import InputError
 from neuro_rc.data.leads import Lead, choose_lead
@@ -36,7 +36,9 @@ def rhythm_sequence(signals: Signals, lead: Lead | None = None) -> NDArray[np.fl
         )
     rr = np.log(np.clip(intervals(peaks, fs, samples), *RR_RANGE))
     positions = peaks[1:, None] + _OFFSETS * fs
-    beats = ndimage.map_coordinates(band_pass(samples, fs), [positions], order=1, mode="nearest")
+    beats = scipy.ndimage.map_coordinates(
+        band_pass(samples, fs), [positions], order=1, mode="nearest"
+    )
     beats /= np.ptp(np.median(beats, axis=0)[_QRS]) + _TINY
     typical = np.median(beats, axis=0, keepdims=True)
     p_waves, typical_p = detrended(beats[:, _P]), detrended(typical[:, _P])

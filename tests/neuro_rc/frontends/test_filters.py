@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import ndimage, signal
 
 from neuro_rc.frontends.ecg import filters
 from neuro_rc.frontends.ecg.classic_detectors import nearest_within, slope_peaks, template_peaks
 from neuro_rc.frontends.ecg.heart_rate import rate_features, running_sdsd, without_outliers
 from neuro_rc.frontends.ecg.quality import dead
+from neuro_rc.frontends.ecg.splines import interpolated
 
 FS = 500
 TIME = np.arange(10 * FS) / FS
@@ -88,3 +89,11 @@ def test_a_lead_is_dead_where_it_is_missing_or_still_for_two_seconds(start, leng
     samples[start : start + length], samples[70] = -1, np.nan
     wanted[start : start + length], wanted[70] = length >= 2 * fs, True
     assert dead(samples, fs).tolist() == wanted.tolist()
+
+
+@given(st.integers(1, 300), st.integers(0, 99))
+def test_splines_equal_scipys(length, seed):
+    rng = np.random.default_rng(seed)
+    samples, positions = rng.normal(size=length), rng.uniform(-50, length + 50, (20, 7))
+    wanted = ndimage.map_coordinates(np.pad(samples, 100, "edge"), [positions + 100])
+    np.testing.assert_allclose(interpolated(samples, positions), wanted, atol=1e-12)

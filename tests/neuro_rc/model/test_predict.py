@@ -43,7 +43,7 @@ def test_predict_writes_a_row_a_beat(on, chip, cli, model_file, ecg, write_recor
     assert wfdb.rdann(str(record), "nrc").symbol == table["label"].tolist()
 
 
-def test_predict_loads_no_library_that_it_has_no_use_for(model_file, write_record, tmp_path):
+def test_predict_loads_no_library_that_it_has_no_use_for(cli, model_file, write_record, tmp_path):
     code = "import sys, neuro_rc.cli as c\ntry: c.main()\nfinally: print(*sys.modules)"
     arguments = (
         model_file,
@@ -54,9 +54,11 @@ def test_predict_loads_no_library_that_it_has_no_use_for(model_file, write_recor
         tmp_path / "r.csv",
     )
     command = [sys.executable, "-c", code, "predict", *map(str, arguments)]
+    assert cli("predict", *arguments).status == 0  # compiling a kernel loads more
     loaded = set(subprocess.check_output(command, text=True, cwd=FIXTURES.parents[1]).split())
-    assert "scipy.ndimage" in loaded
-    assert not loaded & {"scipy.signal", "scipy.stats", "matplotlib", "sklearn", "brian2", "jax"}
+    assert "wfdb" in loaded
+    assert not loaded & {"matplotlib", "sklearn", "brian2", "jax"}
+    assert not loaded & {f"scipy.{part}" for part in ("linalg", "ndimage", "signal", "stats")}
 
 
 def test_beats_are_detected_around_a_gap(small_study, ecg, tmp_path):
