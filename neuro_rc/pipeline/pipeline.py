@@ -141,13 +141,13 @@ class Simulation:
 
     def features(self, chosen: NDArray[np.int64] | None = None) -> Iterator[Features]:
         """Of the `chosen` trials, batch by batch, so that memory doesn't grow with their number."""
-        order = np.arange(len(self.trials)) if chosen is None else chosen
         representation = self.pipeline.representation
         size = min(self.batch_size, representation.batch(self.trials) or self.batch_size)
-        firsts = range(0, len(order), size)
+        firsts = range(0, len(self.trials if chosen is None else chosen), size)
 
         def batch(first: int) -> Features:
-            some = order[first : first + size]
+            span = slice(first, first + size)
+            some = span if chosen is None else chosen[span]
             if representation.streams:
                 return self._whole[some]
             return self.pipeline.read(self.trials[some], self.substrate, self.warn and not first)

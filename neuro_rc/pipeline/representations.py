@@ -112,7 +112,7 @@ class Binned(Representation):
     ) -> Features:
         passes = [sequences, backwards(sequences)] if self.bidirectional else [sequences]
         runs = [substrate.run(part, self.reduction, noise_seed=seed, warn=warn) for part in passes]
-        return np.hstack([run.features for run in runs])
+        return np.hstack([run.features for run in runs]) if runs[1:] else runs[0].features
 
 
 @dataclass(frozen=True)
