@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from importlib import import_module
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -52,6 +53,7 @@ class BeatFrontEnd(FrontEnd):
 
     def load(self, source: Source, read: Callable[[Record], Recording] | None = None) -> Cohort:
         """`read` may choose another lead, or other beats."""
+        import_module("scipy.signal")  # two threads that load parts of SciPy at once can deadlock
         parts = source.each(
             lambda r: self.labelled((read or source.recording)(r), r.group), thread_safe=True
         )
