@@ -120,6 +120,7 @@ def test_a_curve_or_formula_of_the_built_in_node_gives_its_states(changes, netwo
     assert np.abs(own - built_in).max() < 0.02 * np.abs(built_in).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "plain"), [("tanh(3 * z + 4)", "tanh(z)"), ("sqrt(z - 1)", "z")]
 )

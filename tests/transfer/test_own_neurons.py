@@ -40,6 +40,7 @@ def lif(current="I", **changes):
     return with_neuron({**neuron, "parameters": {"tau_mem": 0.02}}, **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EXAMPLES, "every function"])
 def test_brian2_gives_the_same_spikes(name, teacher, waves):
     profile = load_profile(EXAMPLES[name]) if name in EXAMPLES else with_neuron(EVERY_FUNCTION)

@@ -88,6 +88,7 @@ def test_fewer_converter_bits_cost_the_delay_node_accuracy(small_study):
     assert coarse.scores["refit"] < own.scores["refit"] - 0.05
 
 
+@pytest.mark.slow
 def test_exploring_keeps_the_models_patients_and_transfer(cohort, small_config, tmp_path):
     config = small_config.replace({"transfer.neurons_per_unit": 2, "saved_examples": 60})
     neuro_rc.run_study(cohort, "dynapse1", chips=0, config=config).model.save(tmp_path / "m.nrc")

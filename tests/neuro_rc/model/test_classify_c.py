@@ -41,6 +41,7 @@ def scores_in(table):
     return table.filter(like="score_").to_numpy()
 
 
+@pytest.mark.slow
 def test_a_raw_lead(compiled, beat_folder, write_record, ecg, tmp_path):
     config = QUICK | {"data.ecg": "raw"}
     model = neuro_rc.run_study(beat_folder, "loihi", chips=0, config=config, limit=200).model

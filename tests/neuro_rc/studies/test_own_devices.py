@@ -66,6 +66,7 @@ def test_a_stored_model_of_own_devices_gives_its_scores(fixtures):
         np.testing.assert_allclose(found, scores, atol=0.05)
 
 
+@pytest.mark.slow
 def test_an_own_neuron_goes_to_brian2_and_not_to_nir(study, tmp_path):
     study.model.export(tmp_path, "izhikevich", "brian2", 0)
     subprocess.run([sys.executable, "run_brian2.py"], check=True, cwd=tmp_path)
@@ -74,6 +75,7 @@ def test_an_own_neuron_goes_to_brian2_and_not_to_nir(study, tmp_path):
         study.model.export(tmp_path / "nir", "izhikevich", "nir")
 
 
+@pytest.mark.slow
 def test_a_parameter_and_a_tail_are_swept(tones):
     vary = {"neuron.parameters.d": [8.0, 2.0], "mismatch.outliers.a": [0.1]}
     sweep = neuro_rc.run_sweep(
@@ -93,6 +95,7 @@ def test_a_crossbars_loss_is_split_by_cause(tones):
     }
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_substrate(tones, tmp_path):
     """The manual's example, as a distribution with an entry point."""
     shutil.copy(ROOT / "docs/examples/rounding_chip.py", tmp_path)

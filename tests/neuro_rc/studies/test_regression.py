@@ -190,6 +190,7 @@ def test_scores_are_scikit_learns_at_any_scale(seed, offset, scale):
     assert found.nrmse_interval[0] < found.nrmse < found.nrmse_interval[1]
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_a_bound_on_the_error(tmp_path):
     vary = {"mismatch.scale": [0, 3]}
     sweep = neuro_rc.run_sweep(

@@ -65,6 +65,7 @@ def test_a_wrong_spec_is_explained(text, message):
         Spec.parse(text, ["a", "b"])
 
 
+@pytest.mark.slow
 def test_a_chip_must_meet_every_spec(pitches):
     def passing(*specs, profile="mackey-glass"):
         sweep = run_sweep(
@@ -119,6 +120,7 @@ def test_the_test_set_chooses_nothing_but_can_refute(search, pitches, tmp_path):
     assert not (tmp_path / "model.nrc").exists()
 
 
+@pytest.mark.slow
 def test_the_saved_design_is_the_confirmed_one(search, pitches, tmp_path, cli, monkeypatch):
     page, best = search.save(tmp_path).read_text(), search.report.best
     assert {*best} == {"values", "readout", "joules", "yield", "yield_interval"}

@@ -228,6 +228,7 @@ def test_every_cause_can_be_switched(name):
     assert all(device != profile for device in devices[1:])
 
 
+@pytest.mark.slow
 def test_a_failing_point_is_recorded_and_the_rest_go_on(cohort):
     vary = {"units": [16, 600], "limits.fan_in": [0, 32]}
     with pytest.warns(NeuroRCWarning, match="FAILED"):
