@@ -17,9 +17,9 @@ from neuro_rc.pipeline.readout import FOLDS, Classifier, Features, PatientReadou
 from neuro_rc.pipeline.trainers import Trainer, gathered, ridge_of, spanned
 from neuro_rc.pipeline.variants import labelled_readouts
 from transfer.core.lanes import LANES
-from transfer.core.progress import track
+from transfer.core.progress import track_work
 from transfer.core.substrate import Engine
-from transfer.core.threads import ahead, map_in_threads, thread_count
+from transfer.core.threads import map_in_threads, thread_count
 
 _FEWEST_VIRTUAL_CHIPS = 128
 
@@ -94,8 +94,13 @@ def _fit_on_virtual_chips(
         )
         at_once = max(size // len(shares[0]), thread_count())
         rounds = [range(len(shares))[k : k + at_once] for k in range(0, len(shares), at_once)]
-        found = ahead(lambda some: np.concatenate(map_in_threads(features_on, some)), rounds)
-        for numbers, features in zip(track(rounds, "  virtual chips"), found, strict=True):
+        found = track_work(
+            lambda some: np.concatenate(map_in_threads(features_on, some)),
+            rounds,
+            2,
+            "  virtual chips",
+        )
+        for numbers, features in zip(rounds, found, strict=True):
             if taught is not None:
                 trials = np.concatenate([shares[number] for number in numbers])
                 ridge_of([features], taught[trials], config.readout.class_weight_power, decoder)
