@@ -123,7 +123,7 @@ class Mismatch(Settings):
     def of(self, parameter: str) -> float:
         if values := self.measured.get(parameter):
             return self.scale * pstdev(values) / fmean(values)
-        return self.scale * float(dict(self)[parameter])
+        return self.scale * float((vars(self) | (self.model_extra or {}))[parameter])
 
 
 class Drift(Settings):

@@ -1,5 +1,9 @@
 """Refinement below the level of a study: its gradients, its limits and its guarantees."""
 
+import os
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +16,7 @@ from hypothesis import strategies as st
 from hw_profiles import Chip, NeuroRCWarning, load_profile
 from hw_profiles.spiking import SpikingLimits
 from transfer import Reduction, Sequences, TransferOptions, estimate_energy, transfer_reservoir
+from transfer.crossbar.student import CrossbarStudent
 from transfer.mapping import trainable
 from transfer.refine.batches import Sampler, TimeBins
 from transfer.refine.losses import CrossEntropy, SquaredError
@@ -19,10 +24,12 @@ from transfer.refine.objective import Objective
 from transfer.refine.optimiser import Optimiser, Pace, single_floats
 from transfer.refine.readout import SharedReadout
 from transfer.refine.refinement import refine, student_of
+from transfer.refine.student import Student
+from transfer.refine.training import Training
 from transfer.spiking.backpropagation import RateModel, passed_back
 from transfer.spiking.pruning import with_neurons, without_idle_lines, without_silent_neurons
 from transfer.spiking.rate_curve import rate_curve
-from transfer.spiking.student import rounded_within
+from transfer.spiking.real_weights import rounded_within
 
 
 @pytest.fixture(scope="module")
@@ -260,18 +267,57 @@ def test_a_budget_counts_every_pass_of_a_trial(network_for, pitches):
     assert 0.4 < network.n_nodes / start.n_nodes <= 0.5
 
 
-@pytest.mark.slow
-def test_one_seed_gives_one_result_on_any_number_of_threads(network_for, pitches, monkeypatch):
-    def weights(seed):
-        options = TransferOptions(updates=30)
-        return refine(
-            network_for("dynapse1"), pitches, options, seed, from_scratch=True
-        ).network.weights
+REFINING = """
+import os, pickle, sys
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[2])])
+from transfer import TransferOptions
+from transfer.refine.refinement import refine
+with open(sys.argv[1], "rb") as file:
+    starts, objective = pickle.load(file)
+options, seeds = TransferOptions(updates=20), [0] * len(starts) + [1]
+found = [refine(n, objective, options, s, from_scratch=True) for n, s in zip(starts * 2, seeds)]
+pickle.dump([(one.network.to_parts(), vars(one.readout)) for one in found], sys.stdout.buffer)
+"""
 
-    first = weights(0)
-    monkeypatch.setattr("transfer.core.threads.thread_count", lambda: 3)
-    np.testing.assert_array_equal(weights(0), first)
-    assert not np.array_equal(weights(1), first)
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    not hasattr(os, "sched_setaffinity"), reason="a process can't be kept to a core"
+)
+def test_one_seed_gives_one_result_on_any_number_of_cores(network_for, pitches, tmp_path, needs):
+    needs("jax")
+    starts = [network_for(name) for name in ("dynapse1", "mackey-glass", "rram", "node")]
+    (tmp_path / "work").write_bytes(pickle.dumps((starts, pitches)))
+
+    def refined_on(cores):
+        limits = {f"{name}_NUM_THREADS": str(cores) for name in ("NUMBA", "OPENBLAS", "OMP")}
+        command = [sys.executable, "-c", REFINING, tmp_path / "work", str(cores)]
+        environment = os.environ | limits | {"NPROC": str(cores)}
+        return pickle.loads(subprocess.check_output(command, env=environment))
+
+    alone = refined_on(1)
+    np.testing.assert_equal(refined_on(8), alone)
+    assert not np.array_equal(alone[0][0]["weights"], alone[-1][0]["weights"])
+
+
+@pytest.mark.slow
+def test_a_students_gradient_may_be_written_in_jax(network_for, pitches, needs):
+    """As those of other packages' substrates are, unless they say otherwise."""
+    needs("jax")
+    import jax
+
+    class InJax(CrossbarStudent):
+        is_traced = Student.is_traced
+
+        def gradient(self, parameters, record, slopes, price):
+            assert isinstance(slopes, jax.core.Tracer)
+            return jax.grad(lambda own: sum(v.sum() for v in own.values()))(parameters)
+
+    student = InJax(network_for("rram"), pitches)
+    training = Training(student, student.start.profile, np.arange(600) < 60, 0)
+    (found,) = training.candidates(5, None, False)
+    start = student.parameters(np.random.default_rng(0), False)
+    assert np.all(found.parameters["bias"] < start["bias"])
 
 
 @pytest.mark.slow
@@ -333,17 +379,18 @@ def test_the_optimisers_steps_are_those_of_optax(needs):
     ours, theirs = Optimiser(student, start), single_floats(start)
     axes = optax.contrib.MuonDimensionNumbers()
     muon = optax.contrib.scale_by_muon(
-        ns_steps=4, beta=0.9, nesterov=False, weight_dimension_numbers=axes
+        ns_steps=2, beta=0.8, nesterov=False, weight_dimension_numbers=axes
     )
-    rules = {"tall": (muon, 3), "plain": (optax.scale_by_adam(0.9, 0.99), 1)}
-    states = {name: rule.init(theirs[name]) for name, (rule, _) in rules.items()}
+    rules = {"tall": muon, "plain": optax.scale_by_adam(0.9, 0.99)}
+    states = {name: rule.init(theirs[name]) for name, rule in rules.items()}
     for _ in range(5):
         # Of one size throughout, so that nothing is clipped or evened out.
         gradient = single_floats({k: rng.choice([-1, 1], own.shape) for k, own in start.items()})
         ours.update([gradient], 1.0)
-        for name, (rule, size) in rules.items():
+        for name, rule in rules.items():
             step, states[name] = rule.update(gradient[name], states[name])
-            theirs[name] = theirs[name] - size * np.asarray(step)
+            size = np.sqrt(np.mean(np.square(step))) if name == "tall" else 1
+            theirs[name] = theirs[name] - np.asarray(step) / size
             np.testing.assert_allclose(ours.parameters[name], theirs[name], atol=1e-3)
 
 

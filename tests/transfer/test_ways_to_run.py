@@ -15,7 +15,7 @@ from neuro_rc.pipeline.representations import BareInput
 from transfer import Reduction, Sequences, TransferOptions, transfer_reservoir
 from transfer.core.compiling import kernel
 from transfer.core.lanes import LANES, aligned, store, units_in_lanes
-from transfer.spiking.wiring import TILE, FanOut, Wiring, events_of, gather, take_up
+from transfer.spiking.wiring import TILE, FanOut, Links, Wiring, events_of, gather, take_up
 
 FAULTS = {"faults.dead": 0.1, "faults.stuck": 0.1, "faults.lost_spikes": 0.1}
 SLOW_CONVERTERS = {"converters.bandwidth": 1.0, "noise.jitter": 0.05, "node.saturation": 0.9}
@@ -174,16 +174,21 @@ def _events(synapses, lines, fired, events):
 def test_events_are_the_weights_times_the_spikes(neurons, density, largest, most_spikes, seed):
     rng, shape = np.random.default_rng(seed), (neurons, 4, 3 + neurons)
     by_type = (rng.integers(1, largest + 1, shape) * (rng.random(shape) < density)).astype(np.int16)
-    wiring = Wiring.of(by_type, most_spikes)
+    wiring = Wiring.of(Links.of(by_type), most_spikes)
     lines, dtype = rng.integers(0, 2, (3, LANES), np.int8), wiring.weights.dtype
     fired = rng.integers(0, most_spikes + 1, (neurons, LANES)).astype(dtype)
     fired[:, 0], lines[:, 0] = most_spikes, 1
-    wanted = by_type.astype(int) @ np.vstack([lines, fired])
-    found = aligned((neurons, 4, LANES), dtype)
-    _events(wiring.at_work(3 + neurons), lines, fired, found)
-    np.testing.assert_array_equal(found, wanted)
+    found, synapses, ways = aligned((neurons, 4, LANES), dtype), wiring.at_work(), []
+    # A few sources send their spikes, and many are gathered from. Nothing is left over in between.
+    for share in (0.3, 0.1, 1, 0.3, 1):
+        spiking = (rng.permutation(3 + neurons) < int(share * (3 + neurons)))[:, None]
+        _events(synapses, lines * spiking[:3], fired * spiking[3:], found)
+        wanted = by_type.astype(int) @ (np.vstack([lines, fired]) * spiking)
+        np.testing.assert_array_equal(found, wanted)
+        ways.append(synapses.were_sent[0])
+    assert ways == [True, True, False, True, False]
     one = units_in_lanes(lines[:, 1]), units_in_lanes(fired[:, 1])
-    _events(FanOut.of(by_type, dtype).at_work(3, neurons), *one, found)
+    _events(FanOut.of(Links.of(by_type), dtype, LANES).at_work(3, neurons), *one, found)
     np.testing.assert_array_equal(found.transpose(0, 2, 1).reshape(-1, 4)[:neurons], wanted[..., 1])
 
 

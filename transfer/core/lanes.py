@@ -276,6 +276,15 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return result(mask, chosen, otherwise), emit
 
 
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.IntType(mask.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), emit
+
+
 def _call_llvm(builder: Any, name: str, element: Any, args: Any) -> Any:
     vector, letter = args[0].type, "f" if isinstance(element, types.Float) else "i"
     function = cgutils.get_or_insert_function(

@@ -1,8 +1,6 @@
 """A driven node as a student: its mask is all that can be set."""
 
 from dataclasses import replace
-from functools import partial
-from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +16,7 @@ from transfer.node.network import NodeNetwork
 from transfer.refine.batches import Batch
 from transfer.refine.objective import Objective
 from transfer.refine.student import INPUTS, Arrays, Observation, Student
+from transfer.refine.tracing import traced
 
 _RATE = 0.02  # of a typical weight
 _RANGE_PENALTY, _MARGIN = 10.0, 0.95
@@ -25,12 +24,18 @@ _Pair = tuple[jax.Array, jax.Array]
 
 
 class NodeStudent(Student[NodeNetwork]):
-    """The way back goes through the node's own equations, with the chip's parameters."""
+    """The way back goes through the node's own equations, with the chip's parameters.
+
+    JAX does only that, lane by lane. How it rounds a sum over lanes would depend on the cores.
+    """
+
+    is_traced = False
 
     def __init__(self, start: NodeNetwork, objective: Objective) -> None:
         super().__init__(start, objective)
         self._joules = node_energy(start, objective.trials, None).joules or 0.0
         self._nominal = FastDrivenNode(start, None, "float32")
+        self._through_node = traced(self._held_slopes)
         self.rates = {"mask": _RATE * float(np.sqrt(np.mean(start.mask**2))), "offsets": _RATE / 3}
 
     def parameters(self, rng: np.random.Generator, from_scratch: bool) -> dict[str, np.ndarray]:
@@ -63,16 +68,32 @@ class NodeStudent(Student[NodeNetwork]):
     def gradient(
         self, parameters: Arrays, record: Arrays, slopes: np.ndarray, price: np.float32
     ) -> Arrays:
+        nominal, inputs = self._nominal, record[INPUTS]
+        masked = parameters["mask"] @ inputs + parameters["offsets"][:, None]
+        helds = (nominal.centre + nominal.reach * masked.clip(-1, 1)).astype(np.float32)
+        by_node = slopes.mT.reshape(len(slopes), self.start.n_nodes, -1, LANES)
+        chip = {name: record[name] for name in ("first", "terms", "step")}
+        by_held = self._through_node(chip, helds, record["weights"].T @ by_node)["helds"]
+        # A root has no slope at 0, where a state may well start.
+        by_masked = np.nan_to_num(by_held, posinf=0, neginf=0) * (np.abs(masked) < 1)
+        by_masked *= np.float32(nominal.reach)
+        beyond = np.sign(masked) * (np.abs(masked) > _MARGIN) * record["valid"]
+        by_masked += _RANGE_PENALTY / masked.size * beyond
+        with np.errstate(all="ignore"):  # the optimiser drops what has blown up
+            looped = {INPUTS: parameters["mask"].T @ by_masked} if self.objective.loop else {}
+            by_mask = (by_masked @ inputs.mT).sum(axis=0)
+            return {"mask": by_mask, "offsets": by_masked.sum(axis=(0, 2)), **looped}
+
+    def _held_slopes(self, chip: Arrays, helds: jax.Array, by_output: jax.Array) -> Arrays:
+        """Against what is held at the node's input, from those against its outputs."""
         nominal, program = self._nominal, self.start.profile.node.program
         initial = jnp.asarray(nominal.specimen.initial, jnp.float32)[:, None] + jnp.zeros(LANES)
-        count, terms = len(initial), dict(zip(program.term_names, record["terms"], strict=True))
-        by_node = slopes.reshape(len(slopes), LANES, self.start.n_nodes, -1)
-        by_output = jnp.einsum("slnr,ro->snol", by_node, record["weights"])
+        count, terms = len(initial), dict(zip(program.term_names, chip["terms"], strict=True))
 
         def hold(variables: jax.Array, held: jax.Array) -> _Pair:
             def substep(variables: jax.Array, _: None) -> _Pair:
                 values: dict = terms | dict(zip(program.variables, variables, strict=False))
-                values |= zip(program.inputs, (held, record["step"]), strict=True)
+                values |= zip(program.inputs, (held, chip["step"]), strict=True)
                 program.run(values, lambda name, given: getattr(jnp, numpy_name(name))(*given))
                 rows = jnp.stack([values[name] + 0 * held for name in program.variables])
                 return rows[:count], rows[count:]
@@ -83,17 +104,10 @@ class NodeStudent(Student[NodeNetwork]):
         def step(variables: jax.Array, helds: jax.Array) -> _Pair:
             return jax.lax.scan(hold, initial if self.start.resets else variables, helds)
 
-        def loss(moved: Arrays) -> jax.Array:
-            masked = moved["mask"] @ moved.get(INPUTS, record[INPUTS]) + moved["offsets"][:, None]
-            helds = nominal.centre + nominal.reach * jnp.clip(masked, -1, 1)
-            beyond = jnp.maximum(jnp.abs(masked) - _MARGIN, 0) * record["valid"]
-            outputs = jax.lax.scan(step, jnp.asarray(record["first"]), helds)[1]
-            return jnp.vdot(outputs, by_output) + _RANGE_PENALTY * jnp.mean(beyond)
+        def outputs(helds: jax.Array) -> jax.Array:
+            return jax.lax.scan(step, jnp.asarray(chip["first"]), helds)[1]
 
-        inputs = {INPUTS: record[INPUTS]} if self.objective.loop else {}
-        found = jax.grad(loss)(parameters | inputs)
-        # A root has no slope at 0, where a state may well start.
-        return cast(Arrays, jax.tree.map(partial(jnp.nan_to_num, posinf=0, neginf=0), found))
+        return {"helds": jax.vjp(outputs, helds)[1](by_output)[0]}
 
     def work(self, steps: float) -> float:
         size = len(self.start.profile.node.program.statements) * self._nominal.substeps

@@ -17,7 +17,7 @@ from transfer.refine.features import Features, StepFeatures, TrialFeatures, smoo
 from transfer.refine.objective import Objective, leaning
 from transfer.refine.readout import Rows, evenly_spaced
 
-_LENGTH_QUANTILES = (0.5, 0.88, 0.98, 1.0)  # each length costs a compilation
+_LENGTH_QUANTILES = (0.25, 0.5, 0.75, 0.9, 0.98, 1.0)
 _HEAVY_POWER = 0.8
 
 
@@ -149,8 +149,7 @@ class TrialBatch(Batch):
         steps = np.arange(self.trials.values.shape[1])[:, None, None]
         inside = (((starts <= steps) & (steps < stops)) / (stops - starts)).astype(np.float32)
         shares = grid.summed(smoothed_back(inside, self.objective.reduction))
-        by_lane = np.ascontiguousarray(shares.transpose(2, 0, 1)) @ slopes.transpose(1, 0, 2)
-        return by_lane.transpose(1, 0, 2)
+        return np.einsum("bwl,wul->bul", shares, np.ascontiguousarray(slopes.mT)).mT
 
 
 class StepBatch(Batch):

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from transfer.refine.student import Arrays, Student
 
-_MOMENTUM, _POWER_MOMENTUM = 0.9, 0.99
-_ORTHOGONALISING = 4 * [(3.4445, -4.7750, 2.0315)]  # Jordan et al. 2024
+_MOMENTUM, _MATRIX_MOMENTUM, _POWER_MOMENTUM = 0.9, 0.8, 0.99
+# The factors are those of Jordan et al. 2024. Their five rounds would raise mostly noise here.
+_ORTHOGONALISING = 2 * [(3.4445, -4.7750, 2.0315)]
 _OUTLIER = 2.0  # a gradient's norm is cut to this many times the usual one
 _NO_GRADIENT = 1e-15  # as through a blank readout. It mustn't be taken for the usual norm
 _FORGETTING = 0.02
@@ -23,8 +24,8 @@ _FEWEST_WARM = 300
 class Optimiser:
     """Adam for the settings, and Muon for a matrix of weights, whose columns are first evened out.
 
-    All sources share a large mean rate, which would take up most of a plain gradient. Muon gives
-    every direction of the update the same size, and so learns several times as fast.
+    All sources share a large mean rate, which would take up most of a plain gradient. Muon raises
+    the update's fainter directions, and so learns several times as fast.
 
     It is not Optax's, since XLA's rounding depends on the number of cores.
     """
@@ -64,21 +65,24 @@ class Optimiser:
             for name in self.parameters
         }
 
-    def _momentum(self, name: str, gradient: np.ndarray) -> np.ndarray:
-        self._momenta[name] += (1 - _MOMENTUM) * (gradient - self._momenta[name])
+    def _momentum(self, name: str, gradient: np.ndarray, kept: float) -> np.ndarray:
+        self._momenta[name] += (1 - kept) * (gradient - self._momenta[name])
         return self._momenta[name]
 
     def _adam(self, name: str, gradient: np.ndarray) -> np.ndarray:
         self._powers[name] += (1 - _POWER_MOMENTUM) * (gradient**2 - self._powers[name])
         size = np.sqrt(self._powers[name] / (1 - _POWER_MOMENTUM**self._updates))
-        return self._momentum(name, gradient) / (1 - _MOMENTUM**self._updates) / (size + 1e-12)
+        mean = self._momentum(name, gradient, _MOMENTUM) / (1 - _MOMENTUM**self._updates)
+        return mean / (size + 1e-12)
 
     def _muon(self, name: str, gradient: np.ndarray) -> np.ndarray:
         power = self._powers[name]
         power += _FORGETTING * ((gradient**2).mean(axis=0) - power)
         even = gradient / np.sqrt(power / (power.mean() + 1e-30) + _FAINT)
-        # So a typical entry is 1.
-        return orthogonalised(self._momentum(name, even)) * math.sqrt(max(gradient.shape))
+        step = orthogonalised(self._momentum(name, even, _MATRIX_MOMENTUM))
+        return step * (
+            math.sqrt(step.size) / (np.linalg.norm(step) + 1e-12)
+        )  # a typical entry is 1
 
 
 def single_floats(arrays: Mapping[str, ArrayLike]) -> Arrays:
@@ -86,7 +90,7 @@ def single_floats(arrays: Mapping[str, ArrayLike]) -> Arrays:
 
 
 def orthogonalised(matrix: NDArray[np.float32]) -> NDArray[np.float32]:
-    """With every singular value near 1 that was not tiny, by Newton and Schulz's iteration."""
+    """With the singular values brought closer together, by Newton and Schulz's iteration."""
     if len(matrix) > matrix.shape[1]:
         return orthogonalised(matrix.T).T
     matrix = matrix / (np.linalg.norm(matrix) + 1e-12)

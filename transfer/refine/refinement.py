@@ -79,10 +79,10 @@ def refine(
     with serial_blas():
         training = training_of(trainable or start)
         first, rows = training.untrained(start)
-        outset = first
+        outset, is_validated = first, trainable is None or trainable is start
         if readied := training.student.readied():
             training = training_of(replace(readied, profile=start.profile))
-            outset, rows = training.untrained(readied)
+            (outset, rows), is_validated = training.untrained(readied), True
         least = objective.passes * training.student.least_joules()
         budget = EnergyBudget(
             _allowed_joules(start, objective, options, least), least, outset.checkpoint.joules
@@ -93,10 +93,11 @@ def refine(
                 axis=0
             )
             small = training.student.shrunk(budget.share, worth)
-            training = training_of(replace(small, profile=start.profile))
+            training, is_validated = training_of(replace(small, profile=start.profile)), False
         updates = options.updates or training.usual_updates
         last = int(_LAST_UPDATES * updates) * (len(held_out) < _MANY_TRIALS)
-        found = training.candidates(updates - last, budget.aim, from_scratch)
+        known = (outset, rows) if is_validated else None
+        found = training.candidates(updates - last, budget.aim, from_scratch, known)
         # The cooled network is far better than earlier ones, so a near miss is worth mending.
         for _ in range(_SAVING_ROUNDS):
             if budget.aim and (joules := found[-1].checkpoint.joules) and joules > budget.most:

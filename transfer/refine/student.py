@@ -39,6 +39,8 @@ class Student(ABC, Generic[NetworkType]):
     """How far an update moves each parameter."""
     matrices: tuple[str, ...] = ()
     """The parameters whose updates are orthogonalised."""
+    share_of_updates = 1.0
+    """Of the usual number, that it needs."""
     is_traced = True
     """Whether JAX compiles `gradient`. Otherwise that is called as it is, with NumPy's arrays."""
 

@@ -1,4 +1,4 @@
-"""Running a student whose way back is written in JAX."""
+"""Running a way back that is written in JAX."""
 
 from collections.abc import Callable
 from threading import Lock

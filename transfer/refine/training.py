@@ -32,9 +32,9 @@ from transfer.refine.tracing import traced
 _CHIPS_PER_UPDATE = 2  # whatever the number of threads, so that one seed gives one result
 _FITTING_CHIPS, _VALIDATION_CHIPS = 64, 32
 _ROWS_PER_CHIP, _TIMED_ROWS = 256, 2048  # few of a stream's rows are those of a rare class
-_VALIDATIONS, _FEWEST_BETWEEN = 16, 40
+_VALIDATIONS, _FEWEST_BETWEEN = 16, 100
 _FIRST_CHIP = 1 << 20  # past those that readouts are fitted on
-_SECONDS, _TIMED_SECONDS, _UPDATES = 180, 750, (300, 6000)
+_SECONDS, _TIMED_SECONDS, _FEWEST_UPDATES, _MOST_UPDATES = 180, 750, 300, 6000
 _PASSES, _USEFUL = 120, 800  # more passes overfit, but even a small set needs so many updates
 
 
@@ -77,7 +77,8 @@ class Training:
         stretches = max(self._objective.trials.lengths.mean() / self._train.mean_length, 1)
         batches = stretches * self._objective.n_real / LANES
         useful = max(_PASSES * batches / _CHIPS_PER_UPDATE, _USEFUL)
-        return int(np.clip(round(min(affordable, useful), -2), *_UPDATES))
+        usual = self.student.share_of_updates * min(affordable, useful, _MOST_UPDATES)
+        return max(int(round(usual, -2)), _FEWEST_UPDATES)
 
     def untrained(self, network: Network) -> tuple[Snapshot, Rows]:
         """With a ridge readout for all chips, and the rows that this was fitted to."""
@@ -87,10 +88,21 @@ class Training:
         readout = SharedReadout.ridge(rows, validation[0])
         return Snapshot(network, readout, self._checkpoint(0, network, readout, *validation)), rows
 
-    def candidates(self, updates: int, aim: float | None, from_scratch: bool) -> list[Snapshot]:
-        """Train, and give the network at each validation. `aim` is for a trial's energy."""
+    def candidates(
+        self,
+        updates: int,
+        aim: float | None,
+        from_scratch: bool,
+        outset: tuple[Snapshot, Rows] | None = None,
+    ) -> list[Snapshot]:
+        """Train, and give the network at each validation. `aim` is for a trial's energy.
+
+        `outset` is the student's start as `untrained` gave it, if that is known already.
+        """
         optimiser = Optimiser(self.student, self.student.parameters(self._rng, from_scratch))
-        first, rows = self.untrained(self.student.network(optimiser.parameters))
+        if from_scratch or outset is None:
+            outset = self.untrained(self.student.network(optimiser.parameters))
+        first, rows = outset
         reading = self._learner(first.readout, rows, is_trained=False)
         if aim and first.checkpoint.joules:
             self._prices = EnergyPrice(first.checkpoint.joules, aim, updates)

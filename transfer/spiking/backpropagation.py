@@ -51,9 +51,21 @@ class _Sparse(NamedTuple):
 
     @classmethod
     def of(cls, matrix: NDArray[np.float32]) -> "_Sparse":
-        rows, columns = np.nonzero(matrix)
-        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-        return cls(starts.astype(np.uint32), columns.astype(np.uint32), matrix[rows, columns])
+        places = np.flatnonzero(matrix != 0)
+        rows = places // matrix.shape[1]
+        columns = (places - rows * matrix.shape[1]).astype(np.uint32)
+        return cls(_starts(rows, len(matrix)), columns, matrix.ravel()[places])
+
+    def transposed(self, n_columns: int) -> "_Sparse":
+        rows = np.arange(len(self.starts) - 1, dtype=np.uint32).repeat(np.diff(self.starts))
+        order = np.argsort(self.columns.astype(np.min_scalar_type(n_columns)), kind="stable")
+        return _Sparse(_starts(self.columns, n_columns), rows[order], self.values[order])
+
+
+def _starts(rows: np.ndarray, count: int) -> NDArray[np.uint32]:
+    starts = np.zeros(count + 1, np.uint32)
+    np.cumsum(np.bincount(rows, minlength=count), out=starts[1:])
+    return starts
 
 
 def passed_back(
@@ -71,7 +83,7 @@ def passed_back(
     the gradient by over `most_growth`.
     """
     (_, neurons, count), bins = model.synapses.shape, len(sources)
-    matrix, lines = model.synapses.reshape(2 * neurons, count), count - neurons
+    matrix, lines = _Sparse.of(model.synapses.reshape(2 * neurons, count)), count - neurons
 
     def scratch(*shape: int) -> NDArray[np.float32]:
         return aligned((*shape, LANES), np.float32, None)
@@ -81,13 +93,11 @@ def passed_back(
     )
     arriving, gains, gaps = scratch(count, bins), scratch(bins, neurons), scratch(bins, neurons)
     slopes, memory = np.ascontiguousarray(slopes, np.float32), scratch(3 * neurons + count + 3)
-    _forwards(
-        _Sparse.of(matrix), model.dc, model.gains, numbers, sources, arriving, gains, gaps, memory
-    )
+    _forwards(matrix, model.dc, model.gains, numbers, sources, arriving, gains, gaps, memory)
     by_synapse, by_line, senders = (
         scratch(2 * neurons, bins),
         scratch(bins, lines),
-        _Sparse.of(matrix.T),
+        matrix.transposed(count),
     )
     for dampings in range(most_dampings + 1):
         damping = np.float32(_DAMPING**dampings)
@@ -99,7 +109,8 @@ def passed_back(
             break
     rates, synapses = arriving.reshape(count, -1), np.zeros_like(model.synapses)
     with np.errstate(all="ignore"):  # the optimiser drops what has blown up
-        synapses[0, :, :fast_sources], synapses[1] = fast @ rates[:fast_sources].T, slow @ rates.T
+        np.matmul(fast, rates[:fast_sources].T, out=synapses[0, :, :fast_sources])
+        np.matmul(slow, rates.T, out=synapses[1])
         return Slopes(synapses, fast.sum(axis=1), by_decay, by_lasting, by_line)
 
 

@@ -14,6 +14,7 @@ from transfer.core.lanes import (
     LANES,
     Width,
     absolute,
+    any_lane,
     convert,
     load_trials,
     store,
@@ -35,6 +36,7 @@ _RATE_LINES = {
 _FULL_SCALE_QUANTILE = 0.999
 _ROUNDING = 1e-3  # of a device step, so that a time on the grid doesn't fall into the step before
 _NOTABLE_SHARE = 0.01
+_NEARLY_ONE = 1 - 1e-9  # below this credit no line spikes, however the sum is rounded
 _FINEST_GRID, _OFF_THE_GRID = 2.0**-10, 1 + 2.0**-30
 
 
@@ -240,10 +242,15 @@ def modulate(modulators: Modulators, inputs: np.ndarray, spikes: np.ndarray, wid
                 store(levels, line, level)
             else:
                 share = where(watched > 1, top_share, where(watched > 0, watched * top_share, 0))
-                for tick in ticks:
-                    credit += share
-                    store(spikes, tick * lines + line, where(credit >= 1, one, 0))
-                    credit = where(credit >= 1, credit - 1, credit)
+                if any_lane(credit + share * substeps > _NEARLY_ONE):
+                    for tick in ticks:
+                        credit += share
+                        store(spikes, tick * lines + line, where(credit >= 1, one, 0))
+                        credit = where(credit >= 1, credit - 1, credit)
+                else:
+                    for tick in ticks:
+                        credit += share
+                        store(spikes, tick * lines + line, zeros(spikes, width))
             store(credits, line, credit)
             line += 1 + tracking[line]
 

@@ -150,7 +150,7 @@ class FastChip(SpikingDevice):
         )
 
     def _synapses(self) -> tuple:
-        return self.network.wiring.at_work(self.network.weights.shape[2])
+        return self.network.wiring.at_work()
 
     def _spikes(self, steps: int, ticks: int, rows: int, raster: bool) -> Spikes:
         most = ticks * self.neuron.most_spikes

@@ -12,13 +12,14 @@ from hw_profiles import InputError, Profile, SpikingProfile
 from hw_profiles.limits import check_limit
 from hw_profiles.spiking import SYNAPSE_TYPES
 from transfer.core.device import Network, Resource
+from transfer.core.lanes import LANES
 from transfer.core.sequences import Sequences
 from transfer.core.substrate import Variables
 from transfer.spiking.encoders import Encoder, event_counts
 from transfer.spiking.neurons.catalogue import neuron_of
 from transfer.spiking.parameters import TYPE_SIGNS
 from transfer.spiking.routing import Routing
-from transfer.spiking.wiring import FanOut, Wiring
+from transfer.spiking.wiring import FanOut, Links, Wiring
 
 MAX_SUBSTEPS = 10_000
 MAX_NEURONS = 8192
@@ -165,8 +166,10 @@ class SpikingNetwork(Network):
     @property
     def entries(self) -> NDArray[np.int32]:
         """Neurons x sources: the entries that each link takes."""
-        magnitudes = np.abs(self.weights.astype(np.int32))
-        return -(-magnitudes // self.profile.limits.entry_weight).sum(axis=1, dtype=np.int32)
+        entries, each = np.abs(self.weights, dtype=np.int32), self.profile.limits.entry_weight
+        if each > 1:
+            entries = -(-entries // each)
+        return entries[:, 0] + entries[:, 1]
 
     @property
     def fan_in(self) -> NDArray[np.int64]:
@@ -176,7 +179,9 @@ class SpikingNetwork(Network):
     @property
     def routing(self) -> Routing:
         """Which cores and chips each source reaches."""
-        return Routing(self.profile.limits, self.cores, np.asarray(self.weights.any(axis=1)))
+        return Routing(
+            self.profile.limits, self.cores, (self.weights[:, 0] | self.weights[:, 1]) != 0
+        )
 
     @cached_property
     def places(self) -> NDArray[np.int64]:
@@ -186,12 +191,12 @@ class SpikingNetwork(Network):
     @cached_property
     def wiring(self) -> Wiring:
         """The weights as the fast engine reads them, which all chips share."""
-        return Wiring.of(self.by_type(), neuron_of(self.profile).most_spikes)
+        return Wiring.of(Links.of(self.by_type()), neuron_of(self.profile).most_spikes)
 
     @cached_property
     def fan_out(self) -> FanOut:
         """The weights as the fast engine reads them for a single stream."""
-        return FanOut.of(self.by_type(), self.wiring.weights.dtype)
+        return FanOut.of(Links.of(self.by_type()), self.wiring.weights.dtype, LANES)
 
     @property
     def top_share(self) -> float:
@@ -274,7 +279,7 @@ class SpikingNetwork(Network):
 
     def resources(self) -> list[Resource]:
         limits = self.profile.limits
-        largest = np.abs(self.weights.astype(np.int32)).max(axis=(1, 2))
+        largest = np.abs(self.weights, dtype=np.int32).max(axis=(1, 2))
         lines = [Resource("input lines", len(self.encoder), limits.input_lines, "the network")]
         return [
             Resource("chips", self.n_chips, limits.chips, "the network"),

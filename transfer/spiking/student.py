@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_profiles import Chip
-from hw_profiles.spiking import SpikingLimits
 from transfer.core.compiling import kernel
-from transfer.core.lanes import LANES
+from transfer.core.lanes import LANES, convert, full, load, store
 from transfer.refine.batches import Batch, TimeBins, block_sums
 from transfer.refine.objective import Objective
+from transfer.refine.optimiser import single_floats
 from transfer.refine.student import INPUTS, Arrays, Observation, Student
 from transfer.spiking.backpropagation import RateModel, passed_back
 from transfer.spiking.circuits import circuits_of
@@ -28,31 +28,31 @@ from transfer.spiking.pruning import (
     without_silent_neurons,
 )
 from transfer.spiking.rate_curve import rate_curve
+from transfer.spiking.real_weights import rounded_within, synaptic_currents, weight_slopes
 
 _BIN, _FINE_BIN, _FEW_NEURONS = 0.03, 0.016, 128  # s; a small network affords the finer one
 # In units of the working range. A saturated neuron that kept some gain would mislead training.
 _CURRENTS = np.linspace(-8, 104, 897)
 # The slope's blur in thresholds, and the part of it that reaches silent neurons, for a whole bin.
 _KNEE, _TAIL = 0.5, 0.1
-_WEIGHT_RATE, _SETTING_RATE = 0.06, 0.01  # for 256 neurons or more; fewer each matter more
+_WEIGHT_RATE, _SETTING_RATE = 0.045, 0.025  # for 256 neurons or more
 _MOST_GROWTH, _MOST_DAMPINGS = 4.0, 7  # of the gradient, through the recurrence
 _TIMED_GROWTH, _LAG = 15.0, 0.013  # for classes at each step; a rate lags its current by that
 _TIMED_MEMORY, _TIMED_LEVEL = 0.3, 1.5  # to start with: of the events' delay; in thresholds
 _GENTLY = 0.5  # where all steps are labelled: of the start's gains, and of the weights' rate
 _DIGITAL_CARE = 0.3  # of all rates there: no budget of entries keeps wide weights from running away
+_SHARE_OF_UPDATES = 0.4  # but where all steps are labelled, it goes on gaining
 _FEWEST_NEURONS = 16
 _SIZE_POWER = 0.5
 _LAST_ENTRIES = 3.0  # a source with about so few is pushed to drop them, and so its broadcast
-_HALVINGS = 14
 _LEAD_IN = 48  # bins
 _Real = dict[str, np.ndarray]
 
 
 class SpikingStudent(Student[SpikingNetwork]):
-    """The weights are one matrix: the fast ones, and then the slow ones, each with the lines first.
+    """All cores get the same settings; time constants of their own were no better.
 
-    All cores get the same settings; time constants of their own were no better. Recurrence is
-    slow, unless changes of class must be timed, which takes two time scales.
+    Recurrence is slow, unless changes of class must be timed, which takes two time scales.
     """
 
     matrices = ("weights",)
@@ -84,20 +84,8 @@ class SpikingStudent(Student[SpikingNetwork]):
         # A pair of delta lines has one gain.
         self._leaders = np.arange(self._lines)
         self._leaders[np.flatnonzero(start.encoder.tracking)[1::2]] -= 1
-        rates: dict[str, float | np.ndarray] = {
-            "weights": _WEIGHT_RATE * self._units,
-            "strengths": _SETTING_RATE,
-            # A digital decay has few settings, and changing it would upset the strengths.
-            "tau_slow": 0.0 if self._digital else _SETTING_RATE,
-            "dc": 2 * _SETTING_RATE,
-            "line_scales": _SETTING_RATE,
-            "line_shifts": 0.3 * _SETTING_RATE,
-        }
-        care = float(np.clip((start.n_neurons / 256) ** 0.5, 0.4, 1))
-        if _segments(objective):
-            rates["weights"] *= _GENTLY
-            care *= _DIGITAL_CARE if self._digital else 1
-        self.rates = {name: care * rate for name, rate in rates.items()}
+        self.rates = _rates(start, objective, self._units)
+        self.share_of_updates = 1 if objective.labels_steps else _SHARE_OF_UPDATES
 
     def readied(self) -> SpikingNetwork | None:
         """To time classes it may fire less. For events it must remember longer than its teacher."""
@@ -169,9 +157,12 @@ class SpikingStudent(Student[SpikingNetwork]):
         rates = device.drive(state, spikes, keys, first, False, ticks=ticks).states
         ongoing = self.grid.summed(trials.valid.T.astype(np.float32)) * network.step_duration
         seconds, bins = ongoing * batch.shares, len(ongoing)
-        counts = block_sums(spikes, merged * ticks, np.int16).astype(np.float32)
-        sources = np.concatenate([counts / self._bin, block_sums(rates, merged) / merged], axis=1)
-        sources, own = _padded(sources, bins), device.circuits
+        sources, own = (
+            np.zeros((bins, network.weights.shape[2], LANES), np.float32),
+            device.circuits,
+        )
+        _add_bins(spikes, merged * ticks, np.float32(1 / self._bin), sources, 0)
+        _add_bins(rates, merged, np.float32(1 / merged), sources, self._lines)
         nominal, prices = _shared_by_chips(shared)
         prices = prices if network is shared else joules_per_spike(network)
         earlier = sources[:0]
@@ -184,7 +175,7 @@ class SpikingStudent(Student[SpikingNetwork]):
             "inputs": self.grid.summed(trials.values.transpose(1, 2, 0)) * split / merged,
             "seconds": seconds,
             "prices": prices,
-            "weights": self._matrix(network.weights),
+            "weights": network.weights,
             "strengths": network.strengths[0]
             / self._unit
             * _ratio(_charges(own), _charges(nominal)),
@@ -200,15 +191,12 @@ class SpikingStudent(Student[SpikingNetwork]):
     def gradient(
         self, parameters: Arrays, record: Arrays, slopes: np.ndarray, price: np.float32
     ) -> Arrays:
-        real, seen = (
-            {k: np.asarray(v, np.float32) for k, v in own.items()} for own in (parameters, record)
-        )
+        real = single_floats(parameters)
+        seen = {k: v if k == "weights" else np.asarray(v, np.float32) for k, v in record.items()}
         lines, fast, sources = self._lines, self._fast, seen["sources"]
         costs = np.float32(price) * seen["seconds"][:, None]  # of 1 Hz at 1 J a spike
-        inhibits = real["weights"] <= 0
-        kinds = inhibits + 2 * (np.arange(inhibits.shape[1]) >= fast)
-        strengths = np.take_along_axis(seen["strengths"], kinds, axis=1)
-        model = self._rate_model(real, seen["weights"] * strengths, seen["dc_gains"])
+        weights, strengths = seen["weights"], seen["strengths"]
+        model = self._rate_model(real, weights, strengths, seen["dc_gains"])
         by_rate = np.asarray(slopes).transpose(0, 2, 1)
         if price:
             by_rate = by_rate + costs * seen["prices"][lines:, None]
@@ -219,11 +207,12 @@ class SpikingStudent(Student[SpikingNetwork]):
             whole = np.concatenate([seen["earlier"], sources])
             by_rate = np.pad(by_rate, ((lead_in, 0), (0, 0), (0, 0)))
         found = passed_back(model, whole, by_rate, fast, self._most_growth, dampings)
-        by_weight = self._matrix(found.synapses.swapaxes(0, 1)) * strengths
-        by_kind = np.bincount(kinds.ravel(), (by_weight * seen["weights"]).ravel(), 4)
+        by_weight, by_kind = np.empty_like(real["weights"]), np.zeros(4)
+        weight_slopes(found.synapses, strengths, weights, real["weights"], by_weight, by_kind)
         if price:
             spikes = (sources @ costs.mT).sum(axis=(0, 2))
-            by_weight += np.where(inhibits, -1, 1) * self._wiring_slopes(seen["weights"], spikes)
+            by_size = self._wiring_slopes(self._matrix(weights).astype(np.float32), spikes)
+            by_weight += np.where(real["weights"] > 0, by_size, -by_size)
         by_dc, span = found.dc * seen["dc_gains"], -math.log(model.decay or 1e-300)
         by_tau = found.decay * span * model.decay + found.lasting * (model.lasting - model.decay)
         by_line = found.lines[lead_in:] + costs * seen["prices"][:lines, None]
@@ -262,10 +251,12 @@ class SpikingStudent(Student[SpikingNetwork]):
     def _matrix(self, weights: np.ndarray) -> np.ndarray:
         return np.hstack([weights[:, 0, : self._fast], weights[:, 1]])
 
-    def _rate_model(self, real: _Real, synapses: np.ndarray, dc_gains: np.ndarray) -> RateModel:
-        both = np.zeros((2, *self.start.weights.shape[::2]), np.float32)
-        both[0, :, : self._fast], both[1] = np.split(synapses, [self._fast], axis=1)
-        dc = np.resize(real["dc"] * dc_gains - self._origin / self._unit, len(synapses))
+    def _rate_model(
+        self, real: _Real, weights: np.ndarray, strengths: np.ndarray, dc_gains: np.ndarray
+    ) -> RateModel:
+        both = np.empty((2, *weights.shape[::2]), np.float32)
+        synaptic_currents(weights, strengths, both)
+        dc = np.resize(real["dc"] * dc_gains - self._origin / self._unit, len(weights))
         span = self._bin / math.exp(real["tau_slow"][0])
         decays = math.exp(-span), -math.expm1(-span) / span
         return RateModel(
@@ -308,6 +299,27 @@ class SpikingStudent(Student[SpikingNetwork]):
             entries + _LAST_ENTRIES
         )
         return (spikes * prices)[sources] / per_entry
+
+
+def _rates(
+    start: SpikingNetwork, objective: Objective, units: np.ndarray
+) -> dict[str, float | np.ndarray]:
+    """Fewer neurons each matter more, and they give a shared setting a noisier gradient."""
+    care = float(np.clip((start.n_neurons / 256) ** 0.5, 0.4, 1))
+    weight, setting = _WEIGHT_RATE * care, _SETTING_RATE * care**2
+    is_digital = neuron_of(start.profile).is_integer
+    if _segments(objective):
+        gently = _DIGITAL_CARE if is_digital else 1
+        weight, setting = weight * gently * _GENTLY, setting * gently
+    return {
+        "weights": weight * units,
+        "strengths": setting,
+        # A digital decay has few settings, and changing it would upset the strengths.
+        "tau_slow": 0.0 if is_digital else setting,
+        "dc": 2 * setting,
+        "line_scales": setting,
+        "line_shifts": 0.3 * setting,
+    }
 
 
 def _segments(objective: Objective) -> bool:
@@ -363,30 +375,15 @@ def _padded(values: np.ndarray, length: int) -> np.ndarray:
     return np.concatenate([values, more]) if len(more) else values
 
 
-def rounded_within(weights: np.ndarray, limits: SpikingLimits) -> NDArray[np.int16]:
-    """A row's magnitudes all lose the least amount with which they fit, once they are rounded."""
-    rounded = np.empty(weights.shape, np.int16)
-    sizes = np.array([limits.largest_weight, limits.entry_weight, limits.fan_in], np.float32)
-    _round_rows(np.ascontiguousarray(weights, np.float32), sizes, rounded)
-    return rounded
-
-
 @kernel
-def _round_rows(weights: np.ndarray, sizes: np.ndarray, rounded: np.ndarray) -> None:
-    largest, per_entry, fan_in, zero = sizes[0], sizes[1], sizes[2], np.float32(0)
-    for number in range(len(weights)):
-        row, low, high, loss = weights[number], zero, zero, zero
-        for k in range(len(row)):
-            high = max(high, abs(row[k]))
-        for _ in range(_HALVINGS + 1):
-            entries = np.int32(0)
-            for k in range(len(row)):
-                size = min(max(np.rint(abs(row[k]) - loss), zero), largest)
-                entries = np.int32(entries + np.int32(np.ceil(size / per_entry)))
-            low, high = (low, loss) if entries <= fan_in else (loss, high)
-            if not high:
-                break
-            loss = (low + high) / np.float32(2)
-        for k in range(len(row)):
-            size = min(max(np.rint(abs(row[k]) - high), zero), largest)
-            rounded[number, k] = size if row[k] > 0 else -size
+def _add_bins(
+    values: np.ndarray, size: int, factor: np.float32, sums: np.ndarray, first_row: int
+) -> None:
+    """Every `size` of `values` along the first axis, summed into the rows of `sums` from one on."""
+    rows = values.shape[1]
+    for number in range(len(values) // size):
+        for row in range(rows):
+            total = full(0, sums)
+            for step in range(number * size, (number + 1) * size):
+                total += convert(load(values, step * rows + row), sums)
+            store(sums, number * sums.shape[1] + first_row + row, total * factor)

@@ -1,7 +1,8 @@
 """How the fast engine brings spikes to synapses. The sums are of integers, and so exact.
 
-With trials across the lanes, some lane of nearly every source spikes in every step, so each synapse
-`gather`s from all its sources. With neurons across the lanes, only the sources that spiked send.
+With trials across the lanes, most sources of a busy network spike in some lane in every step, so
+each synapse `gather`s from all its sources. In a step in which few do, those send instead. With
+neurons across the lanes, they always send.
 """
 
 from typing import NamedTuple
@@ -9,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from transfer.core.compiling import inlined
 from transfer.core.lanes import (
     LANES,
     Vector,
     aligned,
+    any_lane,
     convert,
     full,
     implements,
@@ -28,6 +31,7 @@ _WEIGHTED_LINKS, _PAIRS_AT_ONCE = 6, 4
 _WORDS_IN_A_ROW = LANES // 8
 _MOST_BYTE_ROWS = (1 << 16) // _WORDS_IN_A_ROW
 _WORTH_A_MULTIPLE = 5  # links saved
+_FEW_SENDERS = 0.5  # of the sources
 
 
 def take_up(synapses: tuple, lines: np.ndarray, fired: np.ndarray) -> None:
@@ -43,6 +47,52 @@ def gather(synapses: tuple, tile: int) -> None:
 def events_of(synapses: tuple, row: int) -> tuple[Vector, Vector, Vector, Vector]:
     """By synapse type: the steps of weight that reach a row."""
     raise NotImplementedError("exists only inside kernels")
+
+
+class Links(NamedTuple):
+    """In the order of their synapses, of which each neuron has four."""
+
+    synapses: NDArray[np.int64]
+    sources: NDArray[np.int64]
+    weights: NDArray[np.integer]
+    n_synapses: int
+    n_sources: int
+
+    @classmethod
+    def of(cls, by_type: NDArray[np.integer]) -> "Links":
+        places, (neurons, kinds, sources) = np.flatnonzero(by_type != 0), by_type.shape
+        synapses = places // sources
+        weights = by_type.ravel()[places]
+        return cls(synapses, places - sources * synapses, weights, neurons * kinds, sources)
+
+
+class FanOut(NamedTuple):
+    """Each source's links."""
+
+    starts: NDArray[np.uint32]
+    targets: NDArray[np.uint16]
+    """Places in an array of rows x synapse types x the neurons in a row."""
+    weights: NDArray[np.integer]
+
+    @classmethod
+    def of(cls, links: Links, dtype: np.dtype, neurons_in_a_row: int) -> "FanOut":
+        order = np.argsort(
+            links.sources.astype(np.uint16 if links.n_sources < 1 << 16 else int), kind="stable"
+        )
+        synapse = np.arange(links.n_synapses)
+        row, lane = np.divmod(synapse // 4, neurons_in_a_row)
+        places = ((4 * row + synapse % 4) * neurons_in_a_row + lane).astype(np.uint16)
+        starts = np.r_[0, np.cumsum(np.bincount(links.sources, minlength=links.n_sources))]
+        return cls(
+            starts.astype(np.uint32),
+            places[links.synapses[order]],
+            links.weights[order].astype(dtype),
+        )
+
+    def at_work(self, lines: int, neurons: int) -> "_Sending":
+        """For one trial, with `LANES` neurons in a row."""
+        events = aligned((4 * -(-neurons // LANES) * LANES,), self.weights.dtype)
+        return _Sending(self, lines, events, *np.empty((2, lines + neurons + 1), np.uint32))
 
 
 class Wiring(NamedTuple):
@@ -66,50 +116,56 @@ class Wiring(NamedTuple):
     sources: NDArray[np.uint16]
     weights: NDArray[np.integer]
     """With wider sums: bundles x links, in the narrowest type that holds every sum."""
+    fan_out: FanOut
 
     @classmethod
-    def of(cls, by_type: NDArray[np.integer], most_spikes: int) -> "Wiring":
+    def of(cls, links: Links, most_spikes: int) -> "Wiring":
         """A neuron fires up to `most_spikes` in a step."""
-        matrix = by_type.reshape(-1, silent := by_type.shape[2])
-        synapse, source = np.nonzero(matrix)
-        weight = matrix[synapse, source]
+        synapse, source, weight, count, silent = links
         largest = np.bincount(synapse, weight, 1).max() * most_spikes
         if largest < 1 << 7 and most_spikes == 1 and silent < _MOST_BYTE_ROWS:
             multiples, row, repeats = _with_multiples(source, weight, silent)
-            starts, rows = _bundled(synapse.repeat(repeats), row.repeat(repeats), silent, matrix, 2)
-            words = np.pad(rows, ((0, _PAIRS_AT_ONCE), (0, 0))) * _WORDS_IN_A_ROW
-            pairs, none = (words[:, 0] | words[:, 1] << 16).astype(np.uint32), rows[:0]
-            return cls(
-                *_by_tile(starts, 1), pairs, multiples, none.astype(np.uint16), none.astype(np.int8)
-            )
-        starts, sources = _bundled(synapse, source, silent, matrix, _WEIGHTED_LINKS)
-        weights = _bundled(synapse, weight, 0, matrix, _WEIGHTED_LINKS)[1]
-        weights = weights.astype(np.int16 if largest < 1 << 15 else np.int32)
-        unused = np.empty(0, np.uint32), np.empty((0, 2), np.uint16)
-        return cls(*_by_tile(starts, weights.itemsize), *unused, sources.astype(np.uint16), weights)
+            starts, rows = _bundled(synapse.repeat(repeats), row.repeat(repeats), silent, count, 2)
+            words = np.zeros((len(rows) + _PAIRS_AT_ONCE, 2), np.uint32)
+            words[: len(rows)] = rows * _WORDS_IN_A_ROW
+            pairs, sources = (words[:, 0] | words[:, 1] << 16).astype(np.uint32), rows[:0]
+            weights = sources.astype(np.int8)
+        else:
+            starts, sources = _bundled(synapse, source, silent, count, _WEIGHTED_LINKS)
+            weights = _bundled(synapse, weight, 0, count, _WEIGHTED_LINKS)[1]
+            weights = weights.astype(np.int16 if largest < 1 << 15 else np.int32)
+            pairs, multiples = np.empty(0, np.uint32), np.empty((0, 2), np.uint16)
+        tiles, fan_out = _by_tile(starts, weights.itemsize), FanOut.of(links, weights.dtype, 1)
+        return cls(*tiles, pairs, multiples, sources.astype(np.uint16), weights, fan_out)
 
-    def at_work(self, sources: int) -> "_Gathering":
-        rows = sources + 1 + len(self.multiples), np.diff(self.tiles).max() + _PAIRS_AT_ONCE + 1
-        return _Gathering(self, *(aligned((int(n), LANES), self.weights.dtype) for n in rows))
+    def at_work(self) -> "_Gathering":
+        sources, longest = len(self.fan_out.starts) - 1, np.diff(self.tiles).max()
+        sizes = sources + 1 + len(self.multiples), longest + _PAIRS_AT_ONCE + 1, 4 * len(self.edges)
+        rows, sums, events = (aligned((int(n), LANES), self.weights.dtype) for n in sizes)
+        return _Gathering(self, rows, sums, events, np.empty(sources, np.uint32), np.zeros(1, bool))
 
 
 def _with_multiples(
     source: np.ndarray, weight: np.ndarray, silent: int
 ) -> tuple[NDArray[np.uint16], np.ndarray, np.ndarray]:
     """The multiples that pay, and for each link its row and how often that is added."""
-    kinds, kind, uses = np.unique(source << 7 | weight, return_inverse=True, return_counts=True)
-    pays = uses * (kinds % 128 - 1) >= _WORTH_A_MULTIPLE
-    rows = silent + np.cumsum(pays)
-    pays &= rows < _MOST_BYTE_ROWS
-    multiples = np.column_stack(np.divmod(kinds[pays], 128)).astype(np.uint16)
-    return multiples, np.where(pays[kind], rows[kind], source), np.where(pays[kind], 1, weight)
+    kind = source << 7 | weight
+    uses = np.bincount(kind, minlength=1)
+    kinds = np.flatnonzero(uses > 0)
+    kinds = kinds[uses[kinds] * (kinds % 128 - 1) >= _WORTH_A_MULTIPLE][
+        : _MOST_BYTE_ROWS - silent - 1
+    ]
+    rows = np.zeros(len(uses), np.int16)
+    rows[kinds] = silent + 1 + np.arange(len(kinds))
+    multiples, own = np.column_stack(np.divmod(kinds, 128)).astype(np.uint16), rows[kind]
+    return multiples, np.where(own, own, source), np.where(own, 1, weight)
 
 
 def _bundled(
-    synapse: np.ndarray, values: np.ndarray, spare: int, matrix: np.ndarray, size: int
+    synapse: np.ndarray, values: np.ndarray, spare: int, n_synapses: int, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each synapse's first bundle, and the links' `values` as bundles x `size`."""
-    counts = np.bincount(synapse, minlength=len(matrix))
+    counts = np.bincount(synapse, minlength=n_synapses)
     starts, before = np.r_[0, np.cumsum(-(-counts // size))], np.cumsum(counts) - counts
     bundles = np.full(starts[-1] * size, spare)
     bundles[np.arange(len(synapse)) + (starts[:-1] * size - before)[synapse]] = values
@@ -130,22 +186,43 @@ class _Gathering(NamedTuple):
     rows: np.ndarray
     sums: np.ndarray
     """After each bundle of a tile, from 0."""
+    events: np.ndarray
+    """By synapse: what was sent to it, and has not been taken yet."""
+    senders: NDArray[np.uint32]
+    were_sent: NDArray[np.bool_]
+    """One flag, for this device step."""
 
 
 @implements(take_up, _Gathering)
 def _copy_rows(synapses: _Gathering, lines: np.ndarray, fired: np.ndarray) -> None:
-    multiples, rows, silent = synapses.wiring.multiples, synapses.rows, len(lines) + len(fired)
+    wiring, rows, _, events, senders, were_sent = synapses
+    multiples, (starts, targets, weights), count = wiring.multiples, wiring.fan_out, np.uint64(0)
     for line in range(len(lines)):
         store(rows, line, convert(load(lines, line), rows))
+        senders[count] = line
+        count += np.uint64(any_lane(load(lines, line) != 0))
     for neuron in range(len(fired)):
+        senders[count] = len(lines) + neuron
+        count += np.uint64(any_lane(load(fired, neuron) != 0))
         store(rows, len(lines) + neuron, load(fired, neuron))
-    for k in range(len(multiples)):
-        store(rows, silent + 1 + k, (0 - load(rows, multiples[k, 0])) & multiples[k, 1])
+    were_sent[0] = count < _FEW_SENDERS * len(senders)
+    if not were_sent[0]:
+        for k in range(len(multiples)):
+            store(rows, len(senders) + 1 + k, (0 - load(rows, multiples[k, 0])) & multiples[k, 1])
+        return
+    for k in range(count):
+        spikes = load(rows, senders[k])
+        for link in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
+            target, weight = targets[link], weights[link]
+            sent = (0 - spikes) & weight if rows.itemsize == 1 else spikes * weight
+            store(events, target, load(events, target) + sent)
 
 
 @implements(gather, _Gathering)
 def _add_up(synapses: _Gathering, tile: int) -> None:
-    (tiles, _, pairs, _, sources, weights), rows, sums = synapses
+    if synapses.were_sent[0]:
+        return
+    (tiles, _, pairs, _, sources, weights, _), rows, sums, _, _, _ = synapses
     opening, end, total = tiles[tile], tiles[tile + 1], full(0, sums)
     if len(pairs):
         for some in range(opening, end, _PAIRS_AT_ONCE):
@@ -165,33 +242,21 @@ def _add_up(synapses: _Gathering, tile: int) -> None:
 
 @implements(events_of, _Gathering)
 def _differences(synapses: _Gathering, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+    if synapses.were_sent[0]:
+        arrived = _four_rows(synapses.events, row)
+        for kind in range(4):
+            store(synapses.events, 4 * row + kind, full(0, synapses.events))
+        return arrived
     edges, sums, at = synapses.wiring.edges, synapses.sums, np.uint64(row)
     a, b, c = load_at(sums, edges[at, 0]), load_at(sums, edges[at, 1]), load_at(sums, edges[at, 2])
     d, e = load_at(sums, edges[at, 3]), load_at(sums, edges[at, 4])
     return b - a, c - b, d - c, e - d
 
 
-class FanOut(NamedTuple):
-    """Each source's links, for one trial with neurons across the lanes."""
-
-    starts: NDArray[np.uint32]
-    targets: NDArray[np.uint16]
-    """Places in an array of rows x synapse types x lanes."""
-    weights: NDArray[np.integer]
-
-    @classmethod
-    def of(cls, by_type: NDArray[np.integer], dtype: np.dtype) -> "FanOut":
-        source, kind, neuron = np.nonzero(by_type.T)
-        row, lane = np.divmod(neuron, LANES)
-        return cls(
-            np.searchsorted(source, np.arange(by_type.shape[2] + 1)).astype(np.uint32),
-            ((4 * row + kind) * LANES + lane).astype(np.uint16),
-            by_type[neuron, kind, source].astype(dtype),
-        )
-
-    def at_work(self, lines: int, neurons: int) -> "_Sending":
-        events = aligned((4 * -(-neurons // LANES) * LANES,), self.weights.dtype)
-        return _Sending(self, lines, events, *np.empty((2, lines + neurons + 1), np.uint32))
+@inlined
+def _four_rows(events: np.ndarray, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+    at = 4 * row
+    return load(events, at), load(events, at + 1), load(events, at + 2), load(events, at + 3)
 
 
 class _Sending(NamedTuple):
@@ -227,5 +292,4 @@ def _already_there(synapses: _Sending, tile: int) -> None:
 
 @implements(events_of, _Sending)
 def _delivered(synapses: _Sending, row: int) -> tuple[Vector, Vector, Vector, Vector]:
-    events, at = synapses.events, 4 * row
-    return load(events, at), load(events, at + 1), load(events, at + 2), load(events, at + 3)
+    return _four_rows(synapses.events, row)
