@@ -1,7 +1,7 @@
 """The one function that scores designs on a task and a chip, and the loop over a device's chips."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -21,7 +21,7 @@ from neuro_rc.pipeline.outside_teachers import taught_rows
 from neuro_rc.pipeline.pipeline import ReadoutKind
 from neuro_rc.pipeline.readout import MODEST_FEATURES
 from neuro_rc.pipeline.running import monitored
-from neuro_rc.pipeline.variants import ensemble_scores
+from neuro_rc.pipeline.variants import ensemble_scores, scores_on_chips
 from transfer import TransferOptions, estimate_energy
 from transfer.core.progress import track, track_work
 from transfer.core.substrate import Engine
@@ -54,7 +54,30 @@ def score_designs(
     kinds = kinds or task.config.readout.kinds
     designs = [d if d.finished else with_readouts(d, task, chip, engine, kinds) for d in designs]
     score = _on_streams if isinstance(task.splits[0].test, StreamSet) else _on_trials
-    found, rows = score(designs, task, chip, engine), []
+    return Scored(_rows(designs, score(designs, task, chip, engine), chip, kinds), designs)
+
+
+def score_lot(device: TrainedDesign, task: Task, chips: Sequence[int]) -> list[list[Row]]:
+    """Each chip's rows of `score_designs` on the fast engine, sooner where they can share work."""
+    designs, by_split = {chip: with_readouts(device, task, chip) for chip in chips}, []
+    for number, split in enumerate(task.splits):
+        pipelines, test = {chip: d.pipelines[number] for chip, d in designs.items()}, split.test
+        found = scores_on_chips(pipelines, test.sequences, test.groups, task.config.batch_size)
+        if found is None:
+            return [score_designs([designs[chip]], task, chip).rows for chip in chips]
+        by_split.append(found)
+    rows = []
+    for chip, design in designs.items():
+        outputs = [{(device.name, k): own for k, own in found[chip].items()} for found in by_split]
+        outcomes = _judged(outputs, [design], task, chip, "fast")
+        rows.append(_rows([design], outcomes, chip, task.config.readout.kinds))
+    return rows
+
+
+def _rows(
+    designs: list[TrainedDesign], found: _Outcomes, chip: int | None, kinds: Collection[ReadoutKind]
+) -> list[Row]:
+    rows = []
     for design in designs:
         network = design.pipelines[-1].network
         corner = network and network.profile.corner_of(chip)
@@ -66,7 +89,7 @@ def score_designs(
             more = {"alpha": getattr(readout, "alpha", None), "energy": energy, "corner": corner}
             row = Row.parse({**marks, **scores, **{k: v for k, v in more.items() if v is not None}})
             rows.append(tallied(row, tally_of(scores)))
-    return Scored(rows, designs)
+    return rows
 
 
 def outside_rows(task: Task) -> list[Row]:
@@ -82,13 +105,31 @@ def outside_rows(task: Task) -> list[Row]:
 def _on_trials(
     designs: list[TrainedDesign], task: Task, chip: int | None, engine: Engine
 ) -> _Outcomes:
-    trained = len({name for split in task.splits for name in split.classes})
-    pooled: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
-    for number, split in enumerate(task.splits):
-        ensembles, test = {d.name: d.ensembles[number] for d in designs}, split.test
-        found = ensemble_scores(
-            ensembles, test.sequences, test.groups, chip, engine, task.config.batch_size
+    by_split = [
+        ensemble_scores(
+            {design.name: design.ensembles[number] for design in designs},
+            split.test.sequences,
+            split.test.groups,
+            chip,
+            engine,
+            task.config.batch_size,
         )
+        for number, split in enumerate(task.splits)
+    ]
+    return _judged(by_split, designs, task, chip, engine)
+
+
+def _judged(
+    by_split: list[dict[tuple[str, str], np.ndarray]],
+    designs: list[TrainedDesign],
+    task: Task,
+    chip: int | None,
+    engine: Engine,
+) -> _Outcomes:
+    """From each split's outputs on its test trials, by design and readout."""
+    trained, test = len({name for s in task.splits for name in s.classes}), task.splits[-1].test
+    pooled: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
+    for split, found in zip(task.splits, by_split, strict=True):
         for key, outputs in found.items():
             if split.classes:
                 # A class that this split never saw is never predicted.

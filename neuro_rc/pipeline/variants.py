@@ -25,12 +25,13 @@ from neuro_rc.pipeline.thresholds import with_threshold
 from neuro_rc.pipeline.trainers import Targets, Trainer, gathered, spanned
 from transfer import Sequences
 from transfer.core.progress import track_work
-from transfer.core.substrate import Engine
+from transfer.core.substrate import Engine, side_by_side
 from transfer.core.threads import thread_count
 
 Name = TypeVar("Name")
 
 _MEMBER_SEEDS = 1000
+_LOT_FEATURES = 1 << 22  # in a batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +190,35 @@ def ensemble_scores(
         for key, scores in scored:
             found[key].append(scores)
     return {key: np.mean(parts, axis=0) for key, parts in found.items()}
+
+
+def scores_on_chips(
+    pipelines: Mapping[int, Pipeline],
+    trials: Sequences,
+    patients: NDArray[np.str_] | None,
+    batch_size: int,
+) -> dict[int, dict[str, NDArray[np.float64]]] | None:
+    """As `ensemble_scores`, by chip and kind of readout, from one run of all chips side by side.
+
+    The `pipelines` differ only in their readouts. None if their chips can't run so.
+    """
+    first, count = next(iter(pipelines.values())), len(pipelines)
+    if not isinstance(first.representation, Binned) or first.inherited_from:
+        return None
+    lot = side_by_side([first.substrate(first.chip(chip), drifted=True) for chip in pipelines])
+    if lot is None:
+        return None
+    owners = np.full(len(trials), "") if patients is None else patients
+    affordable = _LOT_FEATURES // first.representation.n_features(lot.n_units) + 1
+    simulation = Simulation(first, lot, trials, min(batch_size, affordable))
+    parts: dict[int, dict[str, list[np.ndarray]]] = {chip: defaultdict(list) for chip in pipelines}
+    for span, features in spanned(simulation.features()):
+        by_chip = features.reshape(len(features), -1, count, lot.n_units // count)
+        for number, (chip, pipeline) in enumerate(pipelines.items()):
+            own = by_chip[:, :, number].reshape(len(features), -1)
+            for kind, readout in pipeline.readouts_for(chip).items():
+                parts[chip][kind].append(class_scores(readout, own, owners[span]))
+    return {chip: {kind: np.vstack(p) for kind, p in own.items()} for chip, own in parts.items()}
 
 
 def scores_of(

@@ -1,9 +1,9 @@
 """The one call that every substrate offers: sequences in, features out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ Variables = dict[str, np.ndarray]
 
 DEFAULT_REDUCTION = Reduction()
 
-_BLOCKS_IN_A_CALL = 32  # so that an interrupt is soon heard
+_BLOCKS_IN_A_CALL, _USUAL_UNITS = 32, 256  # so that an interrupt is soon heard
 # Either of the quicker ways to run takes a kernel of its own, which a small run wouldn't pay for.
 _MANY_STATES, _FEW_TRIALS, _LONG_TRIAL = 50_000, 4, 256
 
@@ -267,7 +267,7 @@ class Substrate(ABC):
         sequences = Sequences.of(sequences)
         keep_state = keep_state or state is not None
         self._check_call(sequences, spikes, state, keep_state)
-        keys = trial_keys(sequences.ids, noise_seed, *self.noise_stream)
+        keys = self._keys(sequences.ids, noise_seed)
         count, padded = sequences.values.shape[:2]
         readings = Readings.of(
             reduction, sequences.lengths, self.n_units, self.dtype, padded if traces else 0
@@ -344,6 +344,14 @@ class Substrate(ABC):
             if _layout(state.variables) != _layout(wanted):
                 raise InputError("the state comes from another substrate or number of trials")
 
+    def _keys(self, ids: NDArray[np.int64], noise_seed: int) -> NDArray[np.uint32]:
+        """For each trial's noise: one, or a row of them."""
+        return trial_keys(ids, noise_seed, *self.noise_stream)
+
+    def _together_with(self, others: Sequence[Self]) -> "Substrate | None":
+        """See `side_by_side`."""
+        return None
+
     def _stimulus(self, sequences: Sequences, steps: slice) -> NDArray[np.floating]:
         """The `inputs` of `advance`."""
         return sequences.values[:, steps].transpose(1, 2, 0)
@@ -360,7 +368,7 @@ class Substrate(ABC):
             and (keep_state or longest >= _LONG_TRIAL)
         ):
             return "singly", 1
-        groups = _BLOCKS_IN_A_CALL * stride // longest
+        groups = _BLOCKS_IN_A_CALL * stride // longest * max(_USUAL_UNITS // self.n_units, 1)
         small = count * longest * self.n_units < _MANY_STATES
         if self._tallied is None or spikes or keep_state or small or not groups:
             return "blocks", width
@@ -376,16 +384,16 @@ class Substrate(ABC):
     def _run_whole(self, job: _Job) -> _Extras:
         memory, variables = Memory.of(self.initial_state(LANES))
         names = self._tallied or ()
-        tallies = np.zeros((len(job.keys), len(names)))
+        tallies, keys = np.zeros((len(job.keys), len(names))), job.keys.reshape(len(job.keys), -1)
         run_whole(
             self._machine(variables),
             memory,
             np.require(job.sequences.values, self.dtype, ["C", "W"]),
-            job.keys,
+            keys,
             StateReader.of(job.reduction, self.n_units, LANES, self.dtype),
             job.readings,
             tallies,
-            Scratch.of(self.n_channels, self.n_units, len(names), self.dtype),
+            Scratch.of(self.n_channels, self.n_units, len(names), keys.shape[1], self.dtype),
         )
         return _Extras(dict(zip(names, tallies.T, strict=True)))
 
@@ -425,6 +433,11 @@ class Substrate(ABC):
     def _spike_lists(self, events: NDArray[np.int64], count: int) -> list[NDArray[np.float64]]:
         scale = np.array([self.spike_interval, 1.0])
         return [events[events[:, 0] == trial, 1:] * scale for trial in range(count)]
+
+
+def side_by_side(chips: Sequence[Substrate]) -> Substrate | None:
+    """One network's `chips` as one substrate with all their units, if that is quicker."""
+    return chips[0]._together_with(chips[1:])
 
 
 def _layout(variables: Variables) -> dict[str, tuple[tuple[int, ...], np.dtype]]:

@@ -71,10 +71,12 @@ class Scratch(NamedTuple):
     tallies: np.ndarray
 
     @classmethod
-    def of(cls, channels: int, units: int, kinds: int, dtype: np.dtype) -> "Scratch":
+    def of(cls, channels: int, units: int, kinds: int, keys: int, dtype: np.dtype) -> "Scratch":
         rows = aligned((1, channels + units + kinds, LANES), dtype, None)
         inputs, states, tallies = np.split(rows, [channels, channels + units], axis=1)
-        return cls(inputs, np.empty(LANES, np.uint32), states, tallies.reshape(kinds, 1, LANES))
+        return cls(
+            inputs, np.empty(keys * LANES, np.uint32), states, tallies.reshape(kinds, 1, LANES)
+        )
 
 
 @kernel
@@ -88,7 +90,7 @@ def run_whole(
     tallies: NDArray[np.float64],
     scratch: Scratch,
 ) -> None:
-    """`values` is trials x steps x channels, and `tallies` trials x kinds."""
+    """Each array is by trial. Then come steps x channels, chips for `keys`, and kinds of tally."""
     (now, at_rest), lengths, channels = memory, readings.lengths, values.shape[2]
     inputs, own_keys, states, counted = scratch
     for first in range(0, len(values), LANES):
@@ -96,7 +98,8 @@ def run_whole(
         for word in range(len(now)):
             now[word] = at_rest[word]
         for lane in range(LANES):  # spare lanes repeat the last trial
-            own_keys[lane] = keys[first + min(lane, trials - 1)]
+            for k in range(keys.shape[1]):
+                own_keys[k * LANES + lane] = keys[first + min(lane, trials - 1), k]
             longest = max(longest, lengths[first + min(lane, trials - 1)])
         for step in range(longest):
             for lane in range(LANES):

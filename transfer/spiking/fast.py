@@ -1,7 +1,8 @@
 """The Numba engine for spiking networks: a trial in each SIMD lane, or for a stream a neuron."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from transfer.core.lanes import (
     units_in_lanes,
     where,
 )
-from transfer.core.substrate import Block, Variables
+from transfer.core.substrate import Block, Substrate, Variables
 from transfer.core.whole_trials import take_step
 from transfer.spiking.device import SpikingDevice
 from transfer.spiking.encoders import Modulators, modulate
@@ -30,13 +31,14 @@ _TICKS_PER_BLOCK = 256
 Tables = TypeVar("Tables", bound=tuple)
 
 
-class _Machine(NamedTuple):
+class Machine(NamedTuple):
     modulators: Modulators
     neurons: Neurons
     parameters: tuple
     synapses: tuple
     chance: Chance
     lines: NDArray[np.int8]
+    no_events: np.ndarray
     injected: np.ndarray
     spikes: Spikes
 
@@ -48,6 +50,7 @@ class FastChip(SpikingDevice):
     def prepare(self) -> None:
         super().prepare()
         self._spike_type = self.network.wiring.weights.dtype
+        self._no_events = np.empty((0, 0, LANES), self._spike_type)
         self._parameters = self.neuron.kernel_parameters(self.circuits, self.dtype)
         self._chance = Chance.of(self.circuits)
         if self.network.encoder.relays:
@@ -77,6 +80,11 @@ class FastChip(SpikingDevice):
         block = drive(state, self.network.encode(state, inputs), keys, first_step, raster)
         return self.checked(block, state["v"])
 
+    def _together_with(self, others: Sequence[Self]) -> Substrate | None:
+        from transfer.spiking.lot import FastLot  # which is built on this class
+
+        return FastLot.of([self, *others])
+
     def drive(
         self,
         state: Variables,
@@ -96,7 +104,7 @@ class FastChip(SpikingDevice):
             unit = np.reshape(self.circuits["current_unit"], (-1, 1)).astype(self.dtype)
             extra = np.ascontiguousarray(injected * unit, extra.dtype)
         spikes = self._spikes(len(lines) // ticks, ticks, self.n_units, raster)
-        stimulus = Stimulus(lines, extra, keys, first_step * ticks)
+        stimulus = Stimulus(lines, self._no_events, extra, keys, first_step * ticks)
         advance(_neurons(state), self._parameters, self._synapses(), self._chance, stimulus, spikes)
         return Block(spikes.rates, raster=spikes.raster if raster else None)
 
@@ -119,7 +127,9 @@ class FastChip(SpikingDevice):
         )
         padded = np.zeros((len(lines), *sent.shape), np.int8)
         padded.reshape(len(lines), -1)[:, : lines.shape[1]] = lines[:, :, 0]
-        stimulus = Stimulus(padded, _no_current(state), keys.repeat(LANES), first_step * ticks)
+        stimulus = Stimulus(
+            padded, self._no_events, _no_current(state), keys.repeat(LANES), first_step * ticks
+        )
         spikes = self._spikes(len(lines) // ticks, ticks, len(fired), raster)
         synapses = self.network.fan_out.at_work(lines.shape[1], count)
         advance(neurons, parameters, synapses, chance, stimulus, spikes)
@@ -136,17 +146,18 @@ class FastChip(SpikingDevice):
     def _for_one(self) -> tuple[tuple, Chance]:
         return _in_lanes(self._parameters), _in_lanes(self._chance)
 
-    def _machine(self, state: Variables) -> _Machine:
+    def _machine(self, state: Variables) -> Machine:
         network = self.network
-        return _Machine(
+        return Machine(
             network.encoder.modulators(state, network.top_share),
             _neurons(state),
             self._parameters,
             self._synapses(),
             self._chance,
             aligned((network.substeps, len(network.encoder), LANES), np.int8),
+            self._no_events,
             _no_current(state),
-            self._spikes(0, network.substeps, self.n_units, False),
+            self._spikes(1, network.substeps, self.n_units, False),
         )
 
     def _synapses(self) -> tuple:
@@ -174,18 +185,18 @@ def _in_lanes(tables: Tables) -> Tables:
     return type(tables)(*(units_in_lanes(t) if isinstance(t, np.ndarray) else t for t in tables))
 
 
-@implements(take_step, _Machine)
+@implements(take_step, Machine)
 def _take_step(
-    machine: _Machine,
+    machine: Machine,
     inputs: np.ndarray,
     keys: np.ndarray,
     step: int,
     states: np.ndarray,
     tallies: np.ndarray,
 ) -> None:
-    modulators, neurons, parameters, synapses, chance, lines, injected, spikes = machine
+    modulators, neurons, parameters, synapses, chance, lines, no_events, injected, spikes = machine
     modulate(modulators, inputs, lines, AllLanes())
-    stimulus = Stimulus(lines, injected, keys, step * len(lines))
+    stimulus = Stimulus(lines, no_events, injected, keys, step * len(lines))
     spikes = Spikes(spikes.counts, states, spikes.hertz, spikes.raster)
     advance(neurons, parameters, synapses, chance, stimulus, spikes)
     lost = full(0, tallies)

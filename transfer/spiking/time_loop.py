@@ -12,7 +12,7 @@ from transfer.core.compiling import inlined, kernel
 from transfer.core.lanes import Vector, convert, full, load, own, store, where
 from transfer.core.noise import bit_multipliers, first_bits
 from transfer.spiking.parameters import LOSS_STEPS, Circuits
-from transfer.spiking.wiring import TILE, events_of, gather, take_up
+from transfer.spiking.wiring import TILE, events_of, four_rows, gather, take_up
 
 _FLUSH_TICKS = 16
 _NEGLIGIBLE = 1e-10  # zeroed before it decays into the range where processors slow down
@@ -66,6 +66,8 @@ class Stimulus(NamedTuple):
 
     lines: NDArray[np.int8]
     """Device steps x rows of input lines x lanes."""
+    events: np.ndarray
+    """Device steps x synapses x lanes that arrive besides, or empty."""
     injected: np.ndarray
     """Input steps x rows x lanes of extra current, or empty."""
     keys: NDArray[np.uint32]
@@ -99,16 +101,20 @@ def advance(
     stimulus: Stimulus,
     spikes: Spikes,
 ) -> None:
-    (lines, injected, keys, first_tick), multipliers = stimulus, chance.multipliers
+    (lines, more, injected, keys, first_tick), multipliers = stimulus, chance.multipliers
     (counts, rates, hertz, raster), (_, currents, _, fired, sent) = spikes, neurons
     rows, substeps = len(fired), len(lines) // len(rates)
+    step, substep = 0, 0
     for tick in range(len(lines)):
-        step, bits = tick // substeps, first_bits(load(keys, 0), 2 * (first_tick + tick))
-        take_up(synapses, sent, fired)
+        bits = first_bits(load(keys, 0), 2 * (first_tick + tick))
+        take_up(synapses, lines[tick - 1] if tick else sent, fired)
         for first in range(0, rows, TILE):
             gather(synapses, first // TILE)
             for row in range(first, min(first + TILE, rows)):
                 events, word = events_of(synapses, row), bits * own(multipliers, row, 0)
+                if len(more):
+                    a, b, c, d = four_rows(more, tick * rows + row)
+                    events = events[0] + a, events[1] + b, events[2] + c, events[3] + d
                 arrivals = Arrivals(events, word, injected, step * rows + row)
                 store(fired, row, step_row(parameters, neurons, row, arrivals))
         if len(chance.faults):
@@ -118,17 +124,19 @@ def advance(
                 current = load(currents, row)
                 store(currents, row, where(current > _NEGLIGIBLE, current, 0))
 
-        for line in range(len(sent)):
-            store(sent, line, load(lines, tick * len(sent) + line))
         for row in range(rows):
             store(counts, row, load(counts, row) + convert(load(fired, row), counts))
-        if (tick + 1) % substeps == 0:
+        substep += 1
+        if substep == substeps:
             for row in range(rows):
                 store(rates, step * rows + row, convert(load(counts, row), rates) * hertz)
                 store(counts, row, full(0, counts))
+            step, substep = step + 1, 0
         if len(raster):
             for row in range(rows):
                 store(raster, tick * rows + row, load(fired, row))
+    for line in range(len(sent)):
+        store(sent, line, load(lines, (len(lines) - 1) * len(sent) + line))
 
 
 @inlined

@@ -27,7 +27,7 @@ from transfer.core.lanes import (
 
 TILE = 16  # rows of neurons that gather at a time, so that their events stay in the first cache
 
-_WEIGHTED_LINKS, _PAIRS_AT_ONCE = 6, 4
+_WEIGHTED_LINKS, _PAIRS_AT_ONCE, _SENT_AT_ONCE = 6, 4, 8
 _WORDS_IN_A_ROW = LANES // 8
 _MOST_BYTE_ROWS = (1 << 16) // _WORDS_IN_A_ROW
 _WORTH_A_MULTIPLE = 5  # links saved
@@ -67,27 +67,26 @@ class Links(NamedTuple):
 
 
 class FanOut(NamedTuple):
-    """Each source's links."""
+    """Each source's links, in bundles. With fewer turns, a loop's end is mispredicted less."""
 
     starts: NDArray[np.uint32]
     targets: NDArray[np.uint16]
-    """Places in an array of rows x synapse types x the neurons in a row."""
+    """Bundles x links: places in an array of rows x synapse types x the neurons in a row."""
     weights: NDArray[np.integer]
 
     @classmethod
     def of(cls, links: Links, dtype: np.dtype, neurons_in_a_row: int) -> "FanOut":
-        order = np.argsort(
-            links.sources.astype(np.uint16 if links.n_sources < 1 << 16 else int), kind="stable"
-        )
-        synapse = np.arange(links.n_synapses)
+        narrow = links.sources.astype(np.min_scalar_type(links.n_sources))  # which sorts quicker
+        order, synapse = np.argsort(narrow, kind="stable"), np.arange(links.n_synapses)
         row, lane = np.divmod(synapse // 4, neurons_in_a_row)
-        places = ((4 * row + synapse % 4) * neurons_in_a_row + lane).astype(np.uint16)
-        starts = np.r_[0, np.cumsum(np.bincount(links.sources, minlength=links.n_sources))]
-        return cls(
-            starts.astype(np.uint32),
-            places[links.synapses[order]],
-            links.weights[order].astype(dtype),
-        )
+        places = (4 * row + synapse % 4) * neurons_in_a_row + lane
+        starts, slots = _bundled(links.sources[order], links.n_sources, _SENT_AT_ONCE)
+        # Spare links add nothing, each to another place, so that none waits for the one before.
+        targets = np.resize(np.arange(4, dtype=np.uint16), (starts[-1], _SENT_AT_ONCE))
+        weights = np.zeros(targets.shape, dtype)
+        targets.ravel()[slots] = places[links.synapses[order]]
+        weights.ravel()[slots] = links.weights[order]
+        return cls(starts.astype(np.uint32), targets, weights)
 
     def at_work(self, lines: int, neurons: int) -> "_Sending":
         """For one trial, with `LANES` neurons in a row."""
@@ -119,30 +118,37 @@ class Wiring(NamedTuple):
     fan_out: FanOut
 
     @classmethod
-    def of(cls, links: Links, most_spikes: int) -> "Wiring":
-        """A neuron fires up to `most_spikes` in a step."""
+    def of(cls, links: Links, most_spikes: int, dtype: np.dtype | None = None) -> "Wiring":
+        """A neuron fires up to `most_spikes` in a step. A part takes its whole's `dtype`."""
         synapse, source, weight, count, silent = links
-        largest = np.bincount(synapse, weight, 1).max() * most_spikes
-        if largest < 1 << 7 and most_spikes == 1 and silent < _MOST_BYTE_ROWS:
+        if (dtype := _sum_type(links, most_spikes) if dtype is None else dtype) == np.int8:
             multiples, row, repeats = _with_multiples(source, weight, silent)
-            starts, rows = _bundled(synapse.repeat(repeats), row.repeat(repeats), silent, count, 2)
-            words = np.zeros((len(rows) + _PAIRS_AT_ONCE, 2), np.uint32)
-            words[: len(rows)] = rows * _WORDS_IN_A_ROW
-            pairs, sources = (words[:, 0] | words[:, 1] << 16).astype(np.uint32), rows[:0]
-            weights = sources.astype(np.int8)
+            starts, slots = _bundled(synapse.repeat(repeats), count, 2)
+            words = np.full((starts[-1] + _PAIRS_AT_ONCE, 2), silent * _WORDS_IN_A_ROW, np.uint32)
+            words.ravel()[slots] = row.repeat(repeats) * _WORDS_IN_A_ROW
+            pairs = (words[:, 0] | words[:, 1] << 16).astype(np.uint32)
+            sources, weights = np.empty((0, 2), np.uint16), np.empty((0, 2), np.int8)
         else:
-            starts, sources = _bundled(synapse, source, silent, count, _WEIGHTED_LINKS)
-            weights = _bundled(synapse, weight, 0, count, _WEIGHTED_LINKS)[1]
-            weights = weights.astype(np.int16 if largest < 1 << 15 else np.int32)
+            starts, slots = _bundled(synapse, count, _WEIGHTED_LINKS)
+            sources = np.full((starts[-1], _WEIGHTED_LINKS), silent, np.uint16)
+            weights = np.zeros(sources.shape, dtype)
+            sources.ravel()[slots], weights.ravel()[slots] = source, weight
             pairs, multiples = np.empty(0, np.uint32), np.empty((0, 2), np.uint16)
         tiles, fan_out = _by_tile(starts, weights.itemsize), FanOut.of(links, weights.dtype, 1)
-        return cls(*tiles, pairs, multiples, sources.astype(np.uint16), weights, fan_out)
+        return cls(*tiles, pairs, multiples, sources, weights, fan_out)
 
     def at_work(self) -> "_Gathering":
         sources, longest = len(self.fan_out.starts) - 1, np.diff(self.tiles).max()
         sizes = sources + 1 + len(self.multiples), longest + _PAIRS_AT_ONCE + 1, 4 * len(self.edges)
         rows, sums, events = (aligned((int(n), LANES), self.weights.dtype) for n in sizes)
         return _Gathering(self, rows, sums, events, np.empty(sources, np.uint32), np.zeros(1, bool))
+
+
+def _sum_type(links: Links, most_spikes: int) -> np.dtype:
+    largest = np.bincount(links.synapses, links.weights, 1).max() * most_spikes
+    if largest < 1 << 7 and most_spikes == 1 and links.n_sources < _MOST_BYTE_ROWS:
+        return np.dtype(np.int8)
+    return np.dtype(np.int16 if largest < 1 << 15 else np.int32)
 
 
 def _with_multiples(
@@ -161,15 +167,11 @@ def _with_multiples(
     return multiples, np.where(own, own, source), np.where(own, 1, weight)
 
 
-def _bundled(
-    synapse: np.ndarray, values: np.ndarray, spare: int, n_synapses: int, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each synapse's first bundle, and the links' `values` as bundles x `size`."""
-    counts = np.bincount(synapse, minlength=n_synapses)
+def _bundled(owners: np.ndarray, n_owners: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each owner's first bundle of that `size`, and where each link goes. `owners` are sorted."""
+    counts = np.bincount(owners, minlength=n_owners)
     starts, before = np.r_[0, np.cumsum(-(-counts // size))], np.cumsum(counts) - counts
-    bundles = np.full(starts[-1] * size, spare)
-    bundles[np.arange(len(synapse)) + (starts[:-1] * size - before)[synapse]] = values
-    return starts, bundles.reshape(-1, size)
+    return starts, np.arange(len(owners)) + (starts[:-1] * size - before)[owners]
 
 
 def _by_tile(starts: np.ndarray, itemsize: int) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
@@ -212,10 +214,10 @@ def _copy_rows(synapses: _Gathering, lines: np.ndarray, fired: np.ndarray) -> No
         return
     for k in range(count):
         spikes = load(rows, senders[k])
-        for link in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
-            target, weight = targets[link], weights[link]
-            sent = (0 - spikes) & weight if rows.itemsize == 1 else spikes * weight
-            store(events, target, load(events, target) + sent)
+        for bundle in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
+            for link in range(_SENT_AT_ONCE):
+                target, weight = targets[bundle, link], weights[bundle, link]
+                store(events, target, load(events, target) + _weighted(spikes, weight))
 
 
 @implements(gather, _Gathering)
@@ -243,7 +245,7 @@ def _add_up(synapses: _Gathering, tile: int) -> None:
 @implements(events_of, _Gathering)
 def _differences(synapses: _Gathering, row: int) -> tuple[Vector, Vector, Vector, Vector]:
     if synapses.were_sent[0]:
-        arrived = _four_rows(synapses.events, row)
+        arrived = four_rows(synapses.events, row)
         for kind in range(4):
             store(synapses.events, 4 * row + kind, full(0, synapses.events))
         return arrived
@@ -254,7 +256,13 @@ def _differences(synapses: _Gathering, row: int) -> tuple[Vector, Vector, Vector
 
 
 @inlined
-def _four_rows(events: np.ndarray, row: int) -> tuple[Vector, Vector, Vector, Vector]:
+def _weighted(spikes: Vector, weight: np.integer) -> Vector:
+    """Bytes can't be multiplied, but they hold only single spikes."""
+    return (0 - spikes) & weight if np.iinfo(weight).bits == 8 else spikes * weight
+
+
+@inlined
+def four_rows(events: np.ndarray, row: int) -> tuple[Vector, Vector, Vector, Vector]:
     at = 4 * row
     return load(events, at), load(events, at + 1), load(events, at + 2), load(events, at + 3)
 
@@ -281,8 +289,9 @@ def _send(synapses: _Sending, lines: np.ndarray, fired: np.ndarray) -> None:
         store(events, row, full(0, events))
     for k in range(count):
         times = spikes[k]
-        for link in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
-            events[targets[link]] += weights[link] * times
+        for bundle in range(np.uint64(starts[senders[k]]), np.uint64(starts[senders[k] + 1])):
+            for link in range(_SENT_AT_ONCE):
+                events[targets[bundle, link]] += weights[bundle, link] * times
 
 
 @implements(gather, _Sending)
@@ -292,4 +301,4 @@ def _already_there(synapses: _Sending, tile: int) -> None:
 
 @implements(events_of, _Sending)
 def _delivered(synapses: _Sending, row: int) -> tuple[Vector, Vector, Vector, Vector]:
-    return _four_rows(synapses.events, row)
+    return four_rows(synapses.events, row)

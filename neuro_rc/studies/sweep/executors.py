@@ -37,13 +37,19 @@ def attempt(job: Callable[..., object], *arguments: object) -> Outcome:
     earlier = [argument for argument in arguments if isinstance(argument, Outcome)]
     if failed := next((outcome for outcome in earlier if outcome.error), None):
         return failed
-    with _one_at_a_time, noting_warnings(quiet=True) as caught:
+    with _one_at_a_time:
+        own = outcome_of(job, *(a.value if isinstance(a, Outcome) else a for a in arguments))
+    notes = [note for outcome in earlier for note in outcome.notes] + own.notes
+    return own if own.error else Outcome(own.value, list(dict.fromkeys(notes)))
+
+
+def outcome_of(job: Callable[..., object], *arguments: object) -> Outcome:
+    with noting_warnings(quiet=True) as caught:
         try:
-            value = job(*(a.value if isinstance(a, Outcome) else a for a in arguments))
+            value = job(*arguments)
         except Exception as error:
             return Outcome(error=_cause(error))
-    notes = [note for outcome in earlier for note in outcome.notes] + caught
-    return Outcome(value, list(dict.fromkeys(notes)))
+    return Outcome(value, caught)
 
 
 def _cause(error: Exception) -> str:

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import cast
 
 from hw_profiles import NeuroRCError, Profile
@@ -18,14 +19,14 @@ from neuro_rc.evaluation.designs import (
     transferred,
 )
 from neuro_rc.evaluation.readouts import with_readouts
-from neuro_rc.evaluation.scoring import score_designs
+from neuro_rc.evaluation.scoring import score_designs, score_lot
 from neuro_rc.evaluation.suiting import search_settings, with_suited_esn
 from neuro_rc.evaluation.task import Task
 from neuro_rc.metrics.rows import Row, tally_of
 from neuro_rc.model.model import Model
 from neuro_rc.pipeline.variants import Variant
 from neuro_rc.studies.models import trained_model
-from neuro_rc.studies.sweep.executors import Local, Pending
+from neuro_rc.studies.sweep.executors import Local, Outcome, Pending, outcome_of
 from neuro_rc.studies.sweep.store import (
     Store,
     StoredResult,
@@ -39,6 +40,7 @@ from transfer.core.progress import track
 from transfer.core.substrate import Engine
 
 _MODEL_CHIPS = 8
+_LOT, _MANY_CHIPS = 8, 64
 
 
 @dataclass(eq=False)
@@ -126,16 +128,8 @@ class Work:
             missing |= {k: (number, c) for k, c in keys.items() if k not in missing}
         missing = {key: job for key, job in missing.items() if self.store.get(key) is None}
 
-        def jobs() -> Iterator[tuple[str, Pending]]:
-            for number, own in groupby(missing.items(), key=lambda job: job[1][0]):
-                design = self._designs[number] if again else self._designs.pop(number)
-                for key, (_, chip) in own:
-                    in_software = key == self._software_key(number)
-                    scored = design.teaching.trained if in_software else design.device
-                    arguments = scored, chip, self.engine, code_fingerprint()
-                    yield key, self.pool.submit(_scored, design.teaching.shared, *arguments)
-
-        errors, finished = {}, self.pool.finished(jobs())
+        errors: dict[str, str] = {}
+        finished = self._outcomes(missing, again)
         for _ in track(missing, title) if missing else ():
             key, outcome = next(finished)
             if outcome.error:
@@ -150,6 +144,27 @@ class Work:
                 if key in errors:
                     self._errors[number][chip] = errors[key]
         self.release(() if again else chips)
+
+    def _outcomes(
+        self, missing: Mapping[str, tuple[int, int | None]], again: bool
+    ) -> Iterator[tuple[str, Outcome]]:
+        """By key, as they finish."""
+
+        def jobs() -> Iterator[tuple[list[str], Pending]]:
+            for number, own in groupby(missing, key=lambda key: missing[key][0]):
+                design = self._designs[number] if again else self._designs.pop(number)
+                for keys in _in_lots({key: missing[key][1] for key in own}, self.engine):
+                    in_software = keys == [self._software_key(number)]
+                    scored = design.teaching.trained if in_software else design.device
+                    arguments = [missing[key][1] for key in keys], self.engine, code_fingerprint()
+                    yield (
+                        keys,
+                        self.pool.submit(_scored, design.teaching.shared, scored, *arguments),
+                    )
+
+        for keys, outcome in self.pool.finished(jobs()):
+            for key, own in zip(keys, cast(list, outcome.value or repeat(outcome)), strict=False):
+                yield key, replace(own, notes=list(dict.fromkeys(outcome.notes + own.notes)))
 
     def release(self, points: Iterable[int]) -> None:
         for number in points:
@@ -217,20 +232,43 @@ def _device(
     return with_readouts(refined(transferred(trained[-1], task, profile), task), task, None, engine)
 
 
+def _in_lots(chips: Mapping[str, int | None], engine: Engine) -> list[list[str]]:
+    """The keys for each job. A lot has a kernel of its own, which few chips wouldn't pay for."""
+    real = [key for key, chip in chips.items() if chip is not None]
+    count = len(real) // _LOT * (len(real) >= _MANY_CHIPS and engine == "fast")
+    lots, together = (
+        [real[k * _LOT : (k + 1) * _LOT] for k in range(count)],
+        {*real[: count * _LOT]},
+    )
+    return [[key] for key in chips if key not in together] + lots
+
+
 def _scored(
     task: Task,
     designs: list[TrainedDesign] | TrainedDesign,
-    chip: int | None,
+    chips: list[int | None],
     engine: Engine,
     code: str,
-) -> StoredResult:
+) -> list[Outcome]:
+    """Each chip's. A list of designs is in software."""
     _check_code(code)
-    rows = score_designs(
-        designs if isinstance(designs, list) else [designs], task, chip, engine
-    ).rows
+    if len(chips) > 1 and not isinstance(designs, list):
+        with suppress(NeuroRCError):  # one at a time, it will show which chip fails
+            lot = score_lot(designs, task, cast(list[int], chips))
+            return [Outcome(_stored(rows, None, code)) for rows in lot]
+
+    def alone(chip: int | None) -> StoredResult:
+        if isinstance(designs, list):
+            return _stored(score_designs(designs, task).rows, None, code)
+        network = designs.network.summary() if chip is None else None
+        return _stored(score_designs([designs], task, chip, engine).rows, network, code)
+
+    return [outcome_of(alone, chip) for chip in chips]
+
+
+def _stored(rows: list[Row], network: dict[str, float] | None, code: str) -> StoredResult:
     for row in rows:
         row.pop("records", None)  # they would outweigh all else in a sweep of many chips
-    network = None if isinstance(designs, list) or chip is not None else designs.network.summary()
     tallies = [tally_of(row).stored() for row in rows]
     plain = [Row.parse(row) for row in rows]
     return StoredResult(rows=plain, notes=[], network=network, code=code, tallies=tallies)
