@@ -10,14 +10,19 @@ from neuro_rc.cli import options as o
 
 
 def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 0) -> None:
-    """Run the whole study offline, on a synthetic ECG cohort."""
-    import neuro_rc
-    from neuro_rc.core.files import output_folder
-    from neuro_rc.studies.command_line import command_line
+    """Run a small study offline, on synthetic heartbeats."""
+    from transfer.warming import compiling_meanwhile
 
-    output_folder(out)
-    with neuro_rc.show_progress():
-        study = neuro_rc.run_study(neuro_rc.synthetic_cohort(), chips=chips, seed=seed)
+    devices = ["dynapse1", "mackey-glass"]
+    with compiling_meanwhile(devices):
+        import neuro_rc
+        from neuro_rc.core.files import output_folder
+        from neuro_rc.studies.command_line import command_line
+        from neuro_rc.studies.demo import demo_study
+
+        output_folder(out)
+        with neuro_rc.show_progress():
+            study = demo_study(devices, chips, seed)
     study.report["command_line"] = command_line("demo", chips=chips, seed=seed, config=None)
     o.finish(study, out)
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from neuro_rc.metrics.intervals import ERROR_RATE
 
@@ -18,7 +18,7 @@ _WRONGLY_DROPPED = 0.01
 @cache
 def yield_interval(passed: int, chips: int) -> tuple[float, float]:
     """Clopper and Pearson's exact 95% interval."""
-    low, high = stats.binomtest(passed, chips).proportion_ci(1 - ERROR_RATE)
+    low, high = scipy.stats.binomtest(passed, chips).proportion_ci(1 - ERROR_RATE)
     return float(low), float(high)
 
 
@@ -31,9 +31,9 @@ def chips_to_decide(share: float, wanted: float) -> int | None:
     """The fewest chips that give a verdict, if that `share` of them passes."""
     chips = np.r_[1:1000, np.geomspace(1000, MAX_CHIPS, 200).round(-1)]
     if share > wanted:
-        tail = stats.binom.sf(np.floor(share * chips + 1e-9) - 1, chips, wanted)
+        tail = scipy.stats.binom.sf(np.floor(share * chips + 1e-9) - 1, chips, wanted)
     else:
-        tail = stats.binom.cdf(np.ceil(share * chips - 1e-9), chips, wanted)
+        tail = scipy.stats.binom.cdf(np.ceil(share * chips - 1e-9), chips, wanted)
     return next(map(int, chips[tail <= ERROR_RATE / 2]), None)
 
 
@@ -68,10 +68,13 @@ class StoppingRule:
         """
         if chips - passed > max(self.spare, 0):
             return True
-        evidence = (chips + 1) * stats.binom.pmf(passed, chips, self.wanted)
+        evidence = (chips + 1) * scipy.stats.binom.pmf(passed, chips, self.wanted)
         return bool(passed < self.wanted * chips and evidence < _WRONGLY_DROPPED)
 
 
 @cache
 def _spare(chips: int, wanted: float) -> int:
-    return int(np.sum(stats.binom.cdf(np.arange(chips), chips, 1 - wanted) <= ERROR_RATE / 2)) - 1
+    return (
+        int(np.sum(scipy.stats.binom.cdf(np.arange(chips), chips, 1 - wanted) <= ERROR_RATE / 2))
+        - 1
+    )

@@ -23,12 +23,18 @@ def test_every_public_name_exists():
 
 
 @pytest.mark.slow
-def test_the_demo_is_neither_perfect_nor_broken(cli, tmp_path):
-    finished = cli("demo", "--chips", 1, "--out", tmp_path)
+def test_the_demo_needs_its_reservoir_loses_to_mismatch_and_mends_that(cli, tmp_path):
+    finished = cli("demo", "--out", tmp_path / "demo")
     assert (finished.status, "Synthetic data" in finished.out) == (0, True)
     assert "warning" not in finished.err
-    rows = json.loads((tmp_path / "report.json").read_text())["results"]
-    assert all(0.8 < row["macro_f1"] < 0.98 for row in rows if row["readout"] == "refit")
+    rows = json.loads((tmp_path / "demo/report.json").read_text())["results"]
+
+    def scores(substrate, readout):
+        own = [row for row in rows if (row["substrate"], row["readout"]) == (substrate, readout)]
+        return sorted(row["macro_f1"] for row in own)
+
+    assert scores("input", "refit")[0] < 0.6 < 0.95 < scores("esn", "refit")[0]
+    assert scores("dynapse1", "frozen")[1] < 0.8 < 0.95 < scores("dynapse1", "calibrated")[0]
 
 
 def test_profiles_shows_units_sources_and_assumptions(cli):

@@ -23,9 +23,11 @@ from hw_profiles import NeuroRCWarning
 from transfer.core.fingerprint import source_digest
 
 # Without Numba's runtime no array can be made, and no references are counted.
-OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
+OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED: Any = OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
-inlined: Any = numba.njit(forceinline=True, **OPTIONS)
+inlined: Any = numba.njit(**INLINED)
+"""For kernels alone: Python can't call it."""
 
 
 def kernel(function: Callable[..., object], allocates: bool = False) -> Any:
@@ -34,7 +36,7 @@ def kernel(function: Callable[..., object], allocates: bool = False) -> Any:
     Numba watches only the function's own file, and would miss an edit to an inlined helper or a
     constant. So the helpers' source counts too.
     """
-    options = OPTIONS | {"_nrt": allocates, "no_cfunc_wrapper": True}
+    options = OPTIONS | {"_nrt": allocates}
     compiled: Any = numba.njit(nogil=True, **options)(function)
     try:
         compiled.enable_caching()
@@ -52,6 +54,12 @@ def kernel(function: Callable[..., object], allocates: bool = False) -> Any:
 def allocating_kernel(function: Callable[..., object]) -> Any:
     """A `kernel` that may make arrays."""
     return kernel(function, allocates=True)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a `kernel` could be kept on disk, but is not there yet in any form."""
+    shelf = getattr(compiled._cache, "_cache_file", None)
+    return isinstance(shelf, _Shelf) and shelf.is_empty()
 
 
 def _load_alone(load: Any, signature: Any, context: Any) -> Any:
@@ -78,6 +86,13 @@ class _Shelf:
                 own_key, compiled = pickle.loads(content)
                 return compiled if own_key == key else None
         return None
+
+    def is_empty(self) -> bool:
+        for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"):
+            with suppress(OSError), path.open("rb") as file:
+                if file.readline() == self._version + b"\n":
+                    return False
+        return True
 
     def save(self, key: object, compiled: object) -> None:
         path = self._path(key)

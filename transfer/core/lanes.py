@@ -22,14 +22,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, overload, register_model, type_callable
 from numpy.typing import DTypeLike
 
-from transfer.core.compiling import OPTIONS
+from transfer.core.compiling import INLINED
 
 LANES = 32
 
 _CACHE_LINE = 64
+_SCALARS = types.Number, types.Boolean
 
 Vector: TypeAlias = Any
 """One value in each lane. It exists only in compiled code, so Python has no type for it."""
@@ -47,7 +48,7 @@ def implements(
             return function if first.instance_class is tuple_type else None
 
         choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-        overload(generic, jit_options={"forceinline": True, **OPTIONS})(choose)
+        overload(generic, jit_options=INLINED)(choose)
 
     return register
 
@@ -338,24 +339,27 @@ def _define(
     instruction: Callable[[Any, Any, Any, Any], Any],
     compares: bool = False,
 ) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        lanes = max((side for side in (left, right) if isinstance(side, Lanes)), key=_count)
+    """As instructions. An overload would be a function, compiled apart for each pair of types."""
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            a = _as_vector(context, builder, args[0], left, lanes)
-            b = _as_vector(context, builder, args[1], right, lanes)
-            return instruction(builder, lanes.dtype, a, b)
+    def result(left, right):  # type: ignore[no-untyped-def]  # Numba reads this signature
+        vectors = [side for side in (left, right) if isinstance(side, Lanes)]
+        fit = all(isinstance(side, (Lanes, *_SCALARS)) for side in (left, right))
+        if not fit or len({side.dtype for side in vectors}) != 1:
+            return None
+        lanes = max(vectors, key=_count)
+        return Lanes(types.boolean, lanes.count) if compares else lanes
 
-        return (Lanes(types.boolean, lanes.count) if compares else lanes)(left, right), emit
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        if len({side.dtype for side in (left, right) if isinstance(side, Lanes)}) == 1:
-            return lambda left, right: apply(left, right)
-        return None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = max((side for side in signature.args if isinstance(side, Lanes)), key=_count)
+        given = zip(args, signature.args, strict=True)
+        a, b = (_as_vector(context, builder, *operand, lanes) for operand in given)
+        return instruction(builder, lanes.dtype, a, b)
 
     for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+        type_callable(symbol)(lambda _: result)
+        for other in (Lanes, *_SCALARS):
+            for sides in {(Lanes, other), (other, Lanes)}:
+                lower_builtin(symbol, *sides)(emit)
 
 
 def _arithmetic(name: str) -> Callable[[Any, Any, Any, Any], Any]:

@@ -1,11 +1,13 @@
-"""A synthetic ECG cohort for the demo. Waves are Gaussian bumps; no real patient is behind it."""
+"""Synthetic ECG, for trying things out. Waves are Gaussian bumps; no real patient is behind it."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neuro_rc.data.dataset import Dataset
 from neuro_rc.data.recording import Recording
-from neuro_rc.frontends.ecg.dataset import BeatChannels, joined_beats
+from neuro_rc.frontends.ecg.dataset import BeatChannels, RawBeats, joined_beats
 
 # P, Q, R, S and T: seconds from the R peak, width in seconds, height in millivolts.
 _WAVES = np.array(
@@ -54,17 +56,37 @@ def synthetic_cohort(patients: int = 30, beats: int = 240, seed: int = 0) -> Dat
     return joined_beats(map(BeatChannels.keeping().labelled, recordings), facts).dataset
 
 
+def swapped_leads(patients: int = 90, beats: int = 40) -> Dataset:
+    """Normal and ventricular beats, as the bare waveform. Every other lead is upside down.
+
+    So no weighted sum of the samples tells a wide beat from a narrow one, but a reservoir can.
+    """
+    front_end = RawBeats.keeping("NV").replace({"before": 24})
+    leads = (synthetic_recording(patient, beats, is_plain=True) for patient in range(patients))
+    swapped = (replace(lead, signal=lead.signal * (-1) ** k) for k, lead in enumerate(leads))
+    facts = {
+        "source": "heartbeats, half of them from leads that are upside down",
+        "synthetic": True,
+    }
+    cohort = joined_beats(map(front_end.labelled, swapped), facts)
+    return replace(cohort.dataset, front_end=front_end)
+
+
 def synthetic_recording(
-    patient: int, beats: int = 240, seed: int = 0, fs: float = 250
+    patient: int, beats: int = 240, seed: int = 0, fs: float = 250, is_plain: bool = False
 ) -> Recording:
-    """Patients differ in shape, rate, rhythm and noise, and some ectopic beats are hard to tell."""
+    """Patients differ in shape, rate, rhythm and noise, and some ectopic beats are hard to tell.
+
+    Unless it `is_plain`: then all normal beats are narrow, and ventricular ones common and wide.
+    """
     rng = np.random.default_rng([seed, patient])
     normal = _WAVES * rng.lognormal(0, [0.1, 0.2, 0.4], _WAVES.shape)
-    normal[_QRS, :_HEIGHT] *= rng.choice([1.0, 2.0], p=[0.8, 0.2])  # bundle branch block
+    normal[_QRS, :_HEIGHT] *= rng.choice([1.0, 2.0 - is_plain], p=[0.8, 0.2])  # bundle branch block
     normal[_T, _HEIGHT] *= rng.choice([1, -1], p=[0.8, 0.2])
-    shapes = {"N": normal, "S": _atrial(normal, rng), "V": _ventricular(normal, rng)}
+    narrowest = 2.2 if is_plain else 1.2
+    shapes = {"N": normal, "S": _atrial(normal, rng), "V": _ventricular(normal, narrowest, rng)}
 
-    ectopic = rng.uniform([0.01, 0.02], [0.12, 0.18])
+    ectopic = np.array([0, 0.3]) if is_plain else rng.uniform([0.01, 0.02], [0.12, 0.18])
     labels = rng.choice(list(shapes), beats, p=[1 - ectopic.sum(), *ectopic])
     early = {"N": 1.0, "S": rng.uniform(0.62, 0.88), "V": rng.uniform(0.6, 0.95)}
     rr = np.array([early[label] for label in labels])
@@ -92,10 +114,12 @@ def _atrial(normal: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np
     return waves
 
 
-def _ventricular(normal: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:
+def _ventricular(
+    normal: NDArray[np.float64], narrowest: float, rng: np.random.Generator
+) -> NDArray[np.float64]:
     waves, polarity = normal.copy(), rng.choice([1, -1], p=[0.7, 0.3])
     waves[_P, _HEIGHT] = 0
-    waves[_QRS, :_HEIGHT] = _WAVES[_QRS, :_HEIGHT] * rng.uniform(1.2, 3.0)
+    waves[_QRS, :_HEIGHT] = _WAVES[_QRS, :_HEIGHT] * rng.uniform(narrowest, 3.0)
     waves[_QRS, _HEIGHT] *= polarity * rng.lognormal(0, 0.3, 3)
     waves[_T, _HEIGHT] = -polarity * rng.uniform(0, 0.5)
     return waves

@@ -1,0 +1,16 @@
+"""The demo: a small study in which a reservoir is needed, mismatch costs much, and that is mended."""
+
+from neuro_rc.frontends.ecg.synthetic import swapped_leads
+from neuro_rc.studies.run import Study, run_study
+
+_SETTINGS = {
+    "esn.units": 64,
+    "esn.topology": "ring",
+    "esn.spectral_radius": 0.8,
+    "esn.leak": 0.25,
+    "transfer.encoding": "rate",
+}
+
+
+def demo_study(devices: list[str], chips: int, seed: int) -> Study:
+    return run_study(swapped_leads(), devices, chips=chips, seed=seed, config=_SETTINGS)
