@@ -34,7 +34,7 @@ def score_controls(device: TrainedDesign, task: Task, chips: int, engine: Engine
     `device` is as it was transferred. The controls get the tuning and any refinement that it gets.
     """
     draws = defaultdict(list)
-    for control in _random_networks(device, task):
+    for control in random_networks(device, task):
         for row in _rows(control, "random", task, chips, engine):
             draws[row.chip, row.readout].append(row)
     rows = [*map(_median, draws.values())]
@@ -50,7 +50,7 @@ def control_readouts(config: Config) -> list[ReadoutKind]:
     raise InputError("controls have the readouts robust and refit; choose at least one of those")
 
 
-def _random_networks(device: TrainedDesign, task: Task) -> Iterator[TrainedDesign]:
+def random_networks(device: TrainedDesign, task: Task) -> Iterator[TrainedDesign]:
     """Refinement is slow, and evens out the draws, so then there is one."""
     options = task.config.transfer.unrefined() if device.network.is_copy else task.config.transfer
     parts = [

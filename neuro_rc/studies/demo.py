@@ -1,4 +1,4 @@
-"""The demo: a small study in which a reservoir is needed, mismatch costs much, and that is mended."""
+"""The demo: a small study that needs a reservoir, loses much to mismatch, and mends that."""
 
 from neuro_rc.frontends.ecg.synthetic import swapped_leads
 from neuro_rc.studies.run import Study, run_study

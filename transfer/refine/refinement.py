@@ -94,7 +94,7 @@ def refine(
             )
             small = training.student.shrunk(budget.share, worth)
             training, is_validated = training_of(replace(small, profile=start.profile)), False
-        updates = options.updates or training.usual_updates
+        updates = options.updates or training.usual_updates(budget.aim is not None)
         last = int(_LAST_UPDATES * updates) * (len(held_out) < _MANY_TRIALS)
         known = (outset, rows) if is_validated else None
         found = training.candidates(updates - last, budget.aim, from_scratch, known)

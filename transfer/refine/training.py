@@ -69,15 +69,16 @@ class Training:
         self._prices: EnergyPrice | None = None
         self._trust = 1.0
 
-    @property
-    def usual_updates(self) -> int:
+    def usual_updates(self, saves_energy: bool) -> int:
         """Fewer where each is more work. No clock is read, as the result would then vary."""
         seconds = _TIMED_SECONDS if self._objective.labels_steps else _SECONDS
         affordable = seconds / self.student.work(self._train.mean_length) / self._work_factor
         stretches = max(self._objective.trials.lengths.mean() / self._train.mean_length, 1)
         batches = stretches * self._objective.n_real / LANES
         useful = max(_PASSES * batches / _CHIPS_PER_UPDATE, _USEFUL)
-        usual = self.student.share_of_updates * min(affordable, useful, _MOST_UPDATES)
+        share = self.student.share_of_updates
+        share += saves_energy * (1 - share) / 2  # bringing the energy down can't be hurried
+        usual = share * min(affordable, useful, _MOST_UPDATES)
         return max(int(round(usual, -2)), _FEWEST_UPDATES)
 
     def untrained(self, network: Network) -> tuple[Snapshot, Rows]:

@@ -1,0 +1,34 @@
+"""Every measurement that the manual quotes, by the name under which it is stored."""
+
+from typing import NamedTuple
+
+
+class Measurement(NamedTuple):
+    command: str
+    """A script here that prints lines of JSON. DATA, WORK and OLDER stand for folders."""
+    seed: int = 0
+    cores: int = 1
+    is_timed: bool = False
+    """If so, nothing else runs beside it."""
+
+
+def _slug(title: str) -> str:
+    return title.lower().replace(",", "").replace(" ", "-")
+
+
+SEEDS = range(3)
+TIMED_REFINEMENTS = ("Spoken digits", "Delayed digits", "Braille")
+
+MEASUREMENTS = {
+    **{
+        f"worth-{task}-{seed}": Measurement(f"teachers_worth.py DATA {task} --seed {seed}", seed)
+        for task in ("delayed-digits", "braille", "qtdb")
+        for seed in SEEDS
+    },
+    **{
+        f"refine-{_slug(row)}": Measurement(
+            f"refinement.py DATA --row '{row}' --beside OLDER", is_timed=True
+        )
+        for row in TIMED_REFINEMENTS
+    },
+}

@@ -1,0 +1,112 @@
+"""The manual's figures: measure them, and store each with its command, seed and commit.
+
+python benchmarks/figures.py list
+python benchmarks/figures.py run DATA [NAME ...] [--older CHECKOUT]
+
+A name may have wildcards, and without any, all are run. DATA holds the public data sets, each in a
+folder of its own. CHECKOUT is one of release 0.2, beside which some times are measured.
+"""
+
+import argparse
+import json
+import os
+import shlex
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatch
+from pathlib import Path
+
+from catalogue import MEASUREMENTS
+
+from neuro_rc.core.files import write_json
+
+HERE = Path(__file__).resolve().parent
+STORE = HERE / "figures"
+_CODE = ("neuro_rc", "transfer", "hw_profiles", "benchmarks/*.py")
+_THREADS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NPROC")
+
+
+def stored(name: str) -> dict:
+    return json.loads((STORE / f"{name}.json").read_text("utf-8"))
+
+
+def _git(*arguments: str) -> str:
+    return subprocess.check_output(["git", *arguments], cwd=HERE.parent, text=True).strip()
+
+
+def measure(name: str, folders: dict[str, Path | None]) -> bool:
+    """In a process of its own. Whether that worked."""
+    measurement, began = MEASUREMENTS[name], time.perf_counter()
+    words = [folders.get(word, word) for word in shlex.split(measurement.command)]
+    if None in words:
+        print(f"{name}: left out, as it needs --older", flush=True)
+        return False
+    commit, threads = _git("rev-parse", "--short=7", "HEAD"), str(measurement.cores)
+    environment = os.environ | dict.fromkeys(_THREADS, threads)
+    environment |= {"PYTHONPATH": str(HERE.parent), "NEURO_RC_DATA": str(folders["DATA"])}
+    done = subprocess.run(
+        [sys.executable, *map(str, words)],
+        cwd=HERE,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    values = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
+    if done.returncode or not values:
+        print(f"{name} failed:\n{done.stderr[-2000:]}", flush=True)
+        return False
+    seconds = round(time.perf_counter() - began)
+    facts = {"command": measurement.command, "seed": measurement.seed, "commit": commit}
+    write_json(STORE / f"{name}.json", facts | {"seconds": seconds, "values": values})
+    print(f"{name}: {seconds} s", flush=True)
+    return True
+
+
+def run(options: argparse.Namespace) -> None:
+    if changed := _git("status", "--porcelain", "--", *_CODE):
+        raise SystemExit(f"commit these first, as a figure names its commit:\n{changed}")
+    matches = [[name for name in MEASUREMENTS if fnmatch(name, p)] for p in options.names or ["*"]]
+    if not all(matches):
+        raise SystemExit(f"no figure is called {options.names[matches.index([])]}; try `list`")
+    names = [*dict.fromkeys(name for own in matches for name in own)]
+    folders = {"DATA": options.data, "WORK": options.work, "OLDER": options.older}
+    folders = {word: folder and folder.resolve() for word, folder in folders.items()}
+    STORE.mkdir(exist_ok=True)
+    alone = [n for n in names if MEASUREMENTS[n].is_timed or MEASUREMENTS[n].cores > 1]
+    worked = [measure(name, folders) for name in alone]
+    with ThreadPoolExecutor(options.jobs) as pool:
+        worked += pool.map(lambda n: measure(n, folders), [n for n in names if n not in alone])
+    sys.exit(not all(worked))
+
+
+def show(_: argparse.Namespace) -> None:
+    for name in MEASUREMENTS:
+        known = (STORE / f"{name}.json").exists() and stored(name)
+        print(
+            name, "{commit}, in {seconds} s".format(**known) if known else "not measured", sep=": "
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    commands = parser.add_subparsers(required=True)
+    commands.add_parser("list").set_defaults(act=show)
+    running = commands.add_parser("run")
+    running.set_defaults(act=run)
+    running.add_argument("data", type=Path)
+    running.add_argument("names", nargs="*")
+    running.add_argument("--older", type=Path, metavar="CHECKOUT")
+    running.add_argument("--work", type=Path, default=HERE / "work", help="for models and reports")
+    running.add_argument(
+        "--jobs", type=int, default=1, help="at a time, of those that aren't timed"
+    )
+    options = parser.parse_args()
+    options.act(options)
+
+
+if __name__ == "__main__":
+    main()
