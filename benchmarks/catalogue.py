@@ -31,4 +31,18 @@ MEASUREMENTS = {
         )
         for row in TIMED_REFINEMENTS
     },
+    "training-contest": Measurement("training.py DATA", is_timed=True),
+    "search": Measurement("cluster.py DATA/fsdd", cores=2),
+    **{
+        f"command-{name}": Measurement(
+            f"commands.py DATA/mitdb --only {name} --beside OLDER", cores=2, is_timed=True
+        )
+        for name in ("demo", "run", "predict", "stream", "chips", "thousand", "day")
+    },
+    **{
+        f"peers-{name}": Measurement(
+            f"run.py --only {name} --json WORK/{name}.json", cores=2, is_timed=True
+        )
+        for name in ("spiking", "delay", "esn", "scaling")
+    },
 }

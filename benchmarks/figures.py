@@ -36,10 +36,15 @@ def _git(*arguments: str) -> str:
     return subprocess.check_output(["git", *arguments], cwd=HERE.parent, text=True).strip()
 
 
+def _located(word: str, folders: dict[str, Path | None]) -> object:
+    first, _, rest = word.partition("/")
+    return word if first not in folders else folders[first] and folders[first] / rest
+
+
 def measure(name: str, folders: dict[str, Path | None]) -> bool:
     """In a process of its own. Whether that worked."""
     measurement, began = MEASUREMENTS[name], time.perf_counter()
-    words = [folders.get(word, word) for word in shlex.split(measurement.command)]
+    words = [_located(word, folders) for word in shlex.split(measurement.command)]
     if None in words:
         print(f"{name}: left out, as it needs --older", flush=True)
         return False
@@ -73,7 +78,8 @@ def run(options: argparse.Namespace) -> None:
     names = [*dict.fromkeys(name for own in matches for name in own)]
     folders = {"DATA": options.data, "WORK": options.work, "OLDER": options.older}
     folders = {word: folder and folder.resolve() for word, folder in folders.items()}
-    STORE.mkdir(exist_ok=True)
+    for folder in (STORE, options.work):
+        folder.mkdir(parents=True, exist_ok=True)
     alone = [n for n in names if MEASUREMENTS[n].is_timed or MEASUREMENTS[n].cores > 1]
     worked = [measure(name, folders) for name in alone]
     with ThreadPoolExecutor(options.jobs) as pool:

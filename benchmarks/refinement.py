@@ -41,10 +41,11 @@ ROWS = {
 CHIPS = 20
 
 
-def transfer_of(data: Path, settings: dict, profile: str, seed: int) -> tuple:
+def transfer_of(data: Path | neuro_rc.Split, settings: dict, profile: str, seed: int) -> tuple:
     """The task, its teacher, and that on the device."""
     config = neuro_rc.Config().replace({**settings, "transfer.refine": True})
-    task = with_suited_esn(Task.of([neuro_rc.load_data(data, config=config)], config, seed=seed))
+    split = neuro_rc.load_data(data, config=config) if isinstance(data, Path) else data
+    task = with_suited_esn(Task.of([split], config, seed=seed))
     teacher = as_teaching(train_designs(studied_variants(task, None)[1:], task)[0], task)
     return task, teacher, transferred(teacher, task, neuro_rc.load_profile(profile))
 

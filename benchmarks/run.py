@@ -8,6 +8,7 @@ measured until then is kept.
 """
 
 import argparse
+import json
 import multiprocessing
 import platform
 import sys
@@ -29,7 +30,7 @@ CONTESTS: dict[str, list[tuple[Any, ...]]] = {
         *((units, output) for units in (256, 1000) for output in ("every state", "binned")),
         (256, "as in a study"),
     ],
-    "scaling": [("dynapse1",), ("mackey-glass",), (None,)],
+    "scaling": [("dynapse1",), ("mackey-glass",), (None,), ("refinement",)],
 }
 _LARGE = (400, 1000, 1024)
 
@@ -64,6 +65,7 @@ def main() -> None:
                 write_json(arguments.json, results)
             if ratio := results["sizes"].get(name, {}).get("ratio"):
                 print(f"  {ratio:.1f} times the best peer", flush=True)
+    print(json.dumps(results))
     if any(found.get("stopped") == "it failed" for found in results["sizes"].values()):
         raise SystemExit("a contest failed")
 

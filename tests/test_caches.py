@@ -115,6 +115,29 @@ def test_a_cache_that_is_cut_off_or_has_no_folder_is_done_without(run_kernel, co
     assert run_kernel(1, HOME=nowhere, XDG_CACHE_HOME=nowhere).stdout.split() == ["1", "0"]
 
 
+WARMED = """
+import sys, time, numpy
+from transfer import transfer_reservoir, warming
+from transfer.core.compiling import awaits_caching
+from transfer.core.whole_trials import run_whole
+from neuro_rc import ESN
+with warming.compiling_meanwhile(["mackey-glass"]):
+    was_cold, end = awaits_caching(run_whole), time.monotonic() + 200
+    while awaits_caching(run_whole) and time.monotonic() < end:
+        time.sleep(0.1)
+trials = numpy.random.default_rng(0).standard_normal((99, 40, 3), numpy.float32)
+transfer_reservoir(ESN.generate(3, 20), trials[:8], "mackey-glass").on().run(trials, warn=False)
+print(was_cold, len(run_whole.stats.cache_hits), len(run_whole.stats.cache_misses))
+"""
+
+
+@pytest.mark.slow
+def test_a_second_process_compiles_the_kernel_that_the_first_needs(copy, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(copy / "kernels"))
+    assert printed(WARMED, copy) == ["True", "1", "0"]
+
+
 @pytest.mark.slow
 def test_stored_chips_are_keyed_on_the_code(copy):
     code = (

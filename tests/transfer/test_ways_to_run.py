@@ -15,6 +15,8 @@ from neuro_rc.pipeline.representations import BareInput
 from transfer import Reduction, Sequences, TransferOptions, transfer_reservoir
 from transfer.core.compiling import kernel
 from transfer.core.lanes import LANES, aligned, store, units_in_lanes
+from transfer.core.substrate import side_by_side
+from transfer.spiking.encoders import Encoder
 from transfer.spiking.wiring import TILE, FanOut, Links, Wiring, events_of, gather, take_up
 
 FAULTS = {"faults.dead": 0.1, "faults.stuck": 0.1, "faults.lost_spikes": 0.1}
@@ -48,6 +50,40 @@ def test_whole_trials_equal_blocks(name, teacher, network_for, waves):
     whole, blocks = (substrate.run(trials, READ, traces=True) for trials in (many, waves))
     assert_same(whole, blocks, slice(280, 320))
     assert_same(whole, substrate.run(waves[:13], READ, traces=True), slice(320, None))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("dynapse1", FAULTS | {"drift.temperature": 10}), ("dynapse1-dpi", {}), ("xylo", {})],
+)
+def test_chips_side_by_side_give_what_each_gives_alone(name, changes, wide, waves):
+    network = transfer_reservoir(wide, waves, load_profile(name).replace(changes))
+    chips = [network.on(Chip(number), drifted=True) for number in (3, 0)]
+    lot, many = side_by_side(chips), waves[np.arange(70) % len(waves)]
+    assert (way(lot, many), way(lot, waves[:3])) == ("whole", "blocks")
+    for trials in (many, waves[:3]):
+        together = lot.run(trials, READ, traces=True, noise_seed=5)
+        alone = [chip.run(trials, READ, traces=True, noise_seed=5, warn=False) for chip in chips]
+        np.testing.assert_array_equal(together.traces, np.dstack([run.traces for run in alone]))
+        assert together.traces.any()
+
+
+def test_chips_that_share_no_work_are_not_put_side_by_side(network_for):
+    assert side_by_side([network_for("rram").on(Chip(k)) for k in range(2)]) is None
+    long_steps = replace(network_for("dynapse1"), substeps=5000)
+    assert side_by_side([long_steps.on(Chip(k)) for k in range(2)]) is None
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.sampled_from([1, 3, 8]), st.floats(0.001, 1), st.integers(0, 99))
+def test_a_line_that_seldom_spikes_keeps_its_credit(substeps, top_share, seed):
+    """A step without a spike takes a short cut."""
+    shares = np.random.default_rng(seed).uniform(-0.05, 0.05, (200, 1, 2))
+    encoder = Encoder(np.zeros(1, int), np.ones(1), np.zeros(1), np.zeros(1, bool))
+    spikes = encoder.encode(encoder.initial_state(2), shares, substeps, top_share)
+    credit = 0.5 + (top_share * shares.clip(0)).repeat(substeps, axis=0).cumsum(axis=0)
+    np.testing.assert_array_equal(spikes.cumsum(axis=0), np.floor(credit))
 
 
 def assert_alone_as_among_others(substrate, waves):

@@ -406,7 +406,7 @@ class Substrate(ABC):
         tallies: dict[str, np.ndarray] = {}
         events, longest = [], int(group.lengths.max())
         # A single trial's steps are quick, so more of them make a block.
-        stride = self.block_shape()[0] * (8 if self._takes_one_trial and len(members) == 1 else 1)
+        stride = self.block_shape()[0] * (32 if self._takes_one_trial and len(members) == 1 else 1)
         for first in range(0, longest, stride):
             steps = slice(first, min(first + stride, longest))
             inputs = np.ascontiguousarray(self._stimulus(group, steps), self.dtype)

@@ -15,6 +15,7 @@ from scipy import stats
 
 import neuro_rc
 from neuro_rc import InputError, NeuroRCWarning, run_sweep
+from neuro_rc.evaluation.readouts import with_readouts
 from neuro_rc.report.schema import YieldEntry
 from neuro_rc.studies.sweep import analysis, work
 from neuro_rc.studies.sweep.executors import attempt
@@ -258,7 +259,7 @@ def test_stored_chips_are_reused_only_for_the_same_settings(
 ):
     scored, score = [], work.score_designs
 
-    def counted(designs, task, chip, engine):
+    def counted(designs, task, chip=None, engine="fast"):
         scored.extend([chip] * (len(designs) == 1))
         return score(designs, task, chip, engine)
 
@@ -287,6 +288,35 @@ def test_stored_chips_are_reused_only_for_the_same_settings(
         {"config": small_config.replace({"readout.bins": 1})},
     ):
         assert simulated(**change) == [None, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("profile", ["dynapse1", "rram"])
+def test_chips_in_lots_get_the_rows_that_they_get_alone(profile, cohort, small_config, monkeypatch):
+    def results():
+        return run_sweep(cohort.limited(200), profile, chips=5, config=small_config).results
+
+    alone, lots, score = results(), [], work.score_lot
+    monkeypatch.setattr(work, "_LOT", 2)
+    monkeypatch.setattr(work, "_MANY_CHIPS", 2)
+    monkeypatch.setattr(work, "score_lot", lambda *given: lots.append(given[2]) or score(*given))
+    assert results() == alone
+    assert len(lots) == 2
+
+
+def test_a_chip_that_fails_in_a_lot_fails_alone(cohort, small_config, monkeypatch):
+    def failing(device, task, chip=None, *others):
+        if chip == 2:
+            raise InputError("a bad chip")
+        return with_readouts(device, task, chip, *others)
+
+    monkeypatch.setattr(work, "_LOT", 2)
+    monkeypatch.setattr(work, "_MANY_CHIPS", 2)
+    monkeypatch.setattr("neuro_rc.evaluation.scoring.with_readouts", failing)
+    with pytest.warns(neuro_rc.NeuroRCWarning, match="a bad chip"):
+        sweep = run_sweep(cohort.limited(200), "mackey-glass", chips=5, config=small_config)
+    assert [failure.chip for failure in sweep.report.failures] == [2]
+    assert {row.chip for row in sweep.results} == {None, 0, 1, 3, 4}
 
 
 @pytest.mark.slow
