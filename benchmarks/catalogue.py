@@ -18,6 +18,10 @@ def _slug(title: str) -> str:
 
 SEEDS = range(3)
 TIMED_REFINEMENTS = ("Spoken digits", "Delayed digits", "Braille")
+OTHER_REFINEMENTS = (
+    "ECG, with features", "ECG, raw", "ECG, 10 uJ", "ECG, 2 uJ", "ECG, 1 uJ", "ECG, mackey-glass",
+    "Digits, dynapse1-dpi", "Digits, xylo", "Digits, brainscales2",
+)  # fmt: skip
 
 MEASUREMENTS = {
     **{
@@ -30,6 +34,10 @@ MEASUREMENTS = {
             f"refinement.py DATA --row '{row}' --beside OLDER", is_timed=True
         )
         for row in TIMED_REFINEMENTS
+    },
+    **{
+        f"refine-{_slug(row)}": Measurement(f"refinement.py DATA --row '{row}'")
+        for row in OTHER_REFINEMENTS
     },
     "training-contest": Measurement("training.py DATA", is_timed=True),
     "search": Measurement("cluster.py DATA/fsdd", cores=2),
