@@ -36,6 +36,7 @@ _VALIDATIONS, _FEWEST_BETWEEN = 16, 100
 _FIRST_CHIP = 1 << 20  # past those that readouts are fitted on
 _SECONDS, _TIMED_SECONDS, _FEWEST_UPDATES, _MOST_UPDATES = 180, 750, 300, 6000
 _PASSES, _USEFUL = 120, 800  # more passes overfit, but even a small set needs so many updates
+_ENOUGH = 1200  # a quick learner's share of what long trials can afford would be too few
 
 
 class Lesson(NamedTuple):
@@ -78,7 +79,8 @@ class Training:
         useful = max(_PASSES * batches / _CHIPS_PER_UPDATE, _USEFUL)
         share = self.student.share_of_updates
         share += saves_energy * (1 - share) / 2  # bringing the energy down can't be hurried
-        usual = share * min(affordable, useful, _MOST_UPDATES)
+        affordable = max(share * affordable, min(affordable, _ENOUGH))
+        usual = min(affordable, share * min(useful, _MOST_UPDATES))
         return max(int(round(usual, -2)), _FEWEST_UPDATES)
 
     def untrained(self, network: Network) -> tuple[Snapshot, Rows]:
