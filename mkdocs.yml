@@ -46,6 +46,7 @@ nav:
       - index.md
       - tutorial.md
       - concepts.md
+      - reports.md
   - Data:
       - data.md
       - layout.md

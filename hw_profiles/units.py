@@ -38,6 +38,11 @@ def unit_factor(unit: str) -> float:
     return 10.0 ** (power_of(unit, False, is_unit=True) or 0)
 
 
+def si_unit(unit: str) -> str:
+    """That of a value which `unit_factor` has converted: without its prefix."""
+    return re.sub(r"(?i)^(meg|.)", "", unit) if unit_factor(unit) != 1 else unit
+
+
 def power_of(suffix: str, is_upper_case: bool, is_unit: bool = False) -> int | None:
     """Of ten. None if that is no prefix, unit, or prefix with a unit."""
     if not suffix or (re.fullmatch(_BASE_UNITS, suffix, re.I) and (is_unit or suffix not in "afF")):

@@ -16,6 +16,7 @@ from neuro_rc.model.model import Model
 from neuro_rc.model.storage import load_model
 from neuro_rc.report.costs import left_out_remark
 from neuro_rc.report.detection import scored_lines
+from neuro_rc.report.glossary import Glossary
 from neuro_rc.report.page import figure_style, png
 from neuro_rc.report.quantities import engineering
 from neuro_rc.report.study_figures import played
@@ -56,6 +57,11 @@ def draw_page(paths: list[str]) -> None:
         st.error("That didn't work.")
         st.text(str(error))
     st.caption("Devices are emulated, and not validated on silicon. This is no medical device.")
+
+
+def _explain(*texts: str) -> None:
+    if terms := Glossary().new_in(*texts):
+        st.caption(terms)
 
 
 class _Request(NamedTuple):
@@ -100,6 +106,7 @@ def _classify_view(path: str, model: Model) -> None:
         st.text(str(result.agreement))
         if result.agreement.compared:
             st.dataframe(result.agreement.by_class, hide_index=True)
+            _explain(str(result.agreement), *result.agreement.by_class.columns)
     if len(result.trace):
         latest = int(len(result.trace) / result.fs - WINDOW)
         start = st.slider("From second", 0, latest) if latest > 0 else 0
@@ -133,10 +140,10 @@ def _play_view(path: str, model: Model) -> None:
         f"Annotated {noun} stand above the signal. Those that the network found stand below it, "
         "each with a line to the moment of its decision."
     )
-    for line in (
-        scored_lines(scores, noun, True) if (scores := tape.table.attrs.get("scores")) else ()
-    ):
-        st.text(line)
+    if scores := tape.table.attrs.get("scores"):
+        for line in (lines := scored_lines(scores, noun, True)):
+            st.text(line)
+        _explain(*lines)
     st.download_button(f"Download all the {noun}", tape.csv, f"{noun}.csv", "text/csv")
 
 
@@ -181,6 +188,7 @@ def _explore_view(path: str, model: Model) -> None:
     shown["Estimated energy a trial"] = engineering(result.energy.joules, "J")
     for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
         column.metric(label, value)
+    _explain(*shown, "chips")
     if result.energy.joules:
         st.caption(f"The energy is an estimate.{left_out_remark([result.energy])}")
     for name, own in result.ranges.items():

@@ -58,6 +58,7 @@ def fit(
     layout: o.Layout = None,
     assignments: o.Assignments = None,
     seed: o.Seed = 0,
+    details: o.Details = False,
 ) -> None:
     """Make a device's profile from a recording of it, or from its circuit.
 
@@ -93,7 +94,7 @@ def fit(
         found = neuro_rc.fit_device(
             curves, profile, input_name=input_name, config=settings, seed=seed
         )
-    o.finish(found, folder)
+    o.finish(found, folder, details)
     show([f"To use it: neuro-rc run DATA --profile {folder / 'fitted.toml'} --out DIR"])
 
 
@@ -124,6 +125,7 @@ def verify(
     layout: o.Layout = None,
     assignments: o.Assignments = None,
     seed: o.Seed = 0,
+    details: o.Details = False,
 ) -> None:
     """Show how well a profile predicts a recording, or a model its network in ngspice.
 
@@ -142,7 +144,7 @@ def verify(
         found = neuro_rc.verify_profile(
             subject, data, input_name=input_name, config=settings, seed=seed
         )
-        o.finish(found, folder)
+        o.finish(found, folder, details)
         return
     if on is None or input_name or seed:
         raise neuro_rc.InputError(
@@ -160,7 +162,7 @@ def verify(
             config=settings,
             store=folder / _RUNS,
         )
-    o.finish(checked, folder)
+    o.finish(checked, folder, details)
 
 
 def _fit_rates(curves: Path, profile: str, folder: Path) -> None:
@@ -189,8 +191,8 @@ def _fit_rates(curves: Path, profile: str, folder: Path) -> None:
         rows.append([name, *cells])
     show(
         [
-            TextTable(["parameter", "mean (s, or a current)", "spread (CV)"], rows, text_columns=1),
             f"The fit of {counted(len(found.neurons), 'neuron')} is off by {found.error:.1%}.",
+            TextTable(["parameter", "mean (s, or a current)", "spread (CV)"], rows, text_columns=1),
             f"Plot: {file.with_suffix('.png')}",
             f"To use it: neuro-rc run DATA --profile {file} --out DIR",
         ]

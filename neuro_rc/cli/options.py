@@ -124,6 +124,9 @@ Layout = Annotated[
 CircuitFile = Annotated[
     Path | None, Option("--circuit", metavar="FILE", help="The TOML file that describes a circuit.")
 ]
+Details = Annotated[
+    bool, Option("--details", help="Also print all readouts and statistics, as on the page.")
+]
 Strict = Annotated[
     bool | None, Option("--strict/--no-strict", help="Stop at a broken record, or skip it.")
 ]
@@ -171,9 +174,9 @@ def configured(
     return settings
 
 
-def finish(result: "Result", out: Path) -> None:
+def finish(result: "Result", out: Path, details: bool = False) -> None:
     """Save first: a closed terminal must not cost the results."""
     from neuro_rc.report.terminal import show
 
     page = result.save(out)
-    show([*result.display(), f"Report: {page}"])
+    show([*result.display(details), f"Report: {page}"])

@@ -9,7 +9,12 @@ from typer import Argument, Context, Exit, Option
 from neuro_rc.cli import options as o
 
 
-def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 0) -> None:
+def demo(
+    out: o.Out = Path("neuro-rc-demo"),
+    chips: o.Chips = 4,
+    seed: o.Seed = 0,
+    details: o.Details = False,
+) -> None:
     """Run a small study offline, on synthetic heartbeats."""
     from transfer.warming import compiling_meanwhile
 
@@ -24,7 +29,7 @@ def demo(out: o.Out = Path("neuro-rc-demo"), chips: o.Chips = 4, seed: o.Seed = 
         with neuro_rc.show_progress():
             study = demo_study(devices, chips, seed)
     study.report["command_line"] = command_line("demo", chips=chips, seed=seed, config=None)
-    o.finish(study, out)
+    o.finish(study, out, details)
 
 
 def run(
@@ -56,6 +61,7 @@ def run(
         o.FormatName | None, Option(help="Keep to what this export format can express.")
     ] = None,
     beats: o.Beats = None,
+    details: o.Details = False,
 ) -> None:
     """Train an ESN, transfer it, and report what each device loses.
 
@@ -95,7 +101,7 @@ def run(
             limit=limit, controls=controls, tune=tune, esn=teacher,
             target=target.value if target else None,
         )  # fmt: skip
-    o.finish(study, out)
+    o.finish(study, out, details)
 
 
 def dynamics(
@@ -184,6 +190,7 @@ def sweep(
         Option(help="Sweep a published method's reservoir, under its protocol."),
     ] = None,
     beats: o.Beats = None,
+    details: o.Details = False,
 ) -> None:
     """Study score, yield and energy against a device's settings.
 
@@ -221,7 +228,7 @@ def sweep(
                 limit=limit, scheduler=scheduler, store=out / "chips", esn=teacher,
                 method=method and method.value, minimize=minimize,
             )  # fmt: skip
-        o.finish(result, out)
+        o.finish(result, out, details)
     except KeyboardInterrupt:
         stored = sum(1 for _ in out.glob("chips/*/chip-*.json"))
         print(
@@ -246,6 +253,7 @@ def spikes(
     assignments: o.Assignments = None,
     seed: o.Seed = 0,
     layout: o.Layout = None,
+    details: o.Details = False,
 ) -> None:
     """Train and score a readout on spikes recorded from a real chip."""
     import neuro_rc
@@ -257,7 +265,7 @@ def spikes(
         config=o.configured(config, assignments, layout=layout),
         seed=seed,
     )
-    o.finish(result, out)
+    o.finish(result, out, details)
 
 
 def states(
@@ -270,12 +278,13 @@ def states(
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
     seed: o.Seed = 0,
+    details: o.Details = False,
 ) -> None:
     """Train and score a readout on analog states recorded from a real device."""
     import neuro_rc
 
     settings = o.configured(config, assignments, layout=layout, fs=fs, labels=labels)
-    o.finish(neuro_rc.score_states(data, test, config=settings, seed=seed), out)
+    o.finish(neuro_rc.score_states(data, test, config=settings, seed=seed), out, details)
 
 
 def reproduce(
@@ -304,6 +313,7 @@ def reproduce(
     engine: o.Engine = o.EngineName.fast,
     config: o.ConfigFile = None,
     assignments: o.Assignments = None,
+    details: o.Details = False,
 ) -> None:
     """Run a published ECG method, and show its figures beside the publication's.
 
@@ -322,4 +332,4 @@ def reproduce(
             variants=variants or (), baselines=baselines, config=settings, controls=controls,
             engine=engine.value,
         )  # fmt: skip
-    o.finish(result, out)
+    o.finish(result, out, details)

@@ -238,7 +238,7 @@ class Dataset:
         units = len(self) if self.groups is None else len(set(self.groups))
         if units < 2:
             raise InputError(
-                "one patient or trial can't be both trained on and tested on; "
+                "one trial, or one group of trials, can't be both trained on and tested on; "
                 "add more, or give separate test data"
             )
         folds = self.folds(min(units, test_folds), seed)

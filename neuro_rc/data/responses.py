@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hw_profiles import InputError
 from hw_profiles.notes import warn
 from hw_profiles.readers.table import Table, key_of
-from hw_profiles.units import unit_factor
+from hw_profiles.units import si_unit, unit_factor
 from neuro_rc.core.config import LayoutConfig
 from neuro_rc.data.formats.arrays import find_array, stated_fs
 from neuro_rc.data.formats.data_file import DataFile
@@ -46,6 +46,8 @@ class Responses:
     has_clock: bool = True
     """If not, its rows are taken to be a second apart."""
     findings: Conclusions = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the `values`, by name; and under "" of the inputs."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -181,6 +183,7 @@ def read_responses(
         dict(zip(names, factors, strict=True)),
         times is not None,
         findings,
+        {n: si_unit(table.units[c]) for n, c in zip(["", *names], [driven, *signals], strict=True)},
     )
 
 

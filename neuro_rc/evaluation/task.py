@@ -15,7 +15,7 @@ from neuro_rc.core.config import Config
 from neuro_rc.data.dataset import LEAD_IN, Dataset, Split, dealt_folds, patients_of, stretches
 from neuro_rc.data.timed_sets import StreamSet
 from neuro_rc.evaluation.generation import LoopRuns
-from neuro_rc.frontends.choice import data_defaults, suited, task_kind
+from neuro_rc.frontends.choice import data_defaults, owner_of, suited, task_kind
 from neuro_rc.pipeline.outside_teachers import taught_rows
 from neuro_rc.pipeline.readout import FOLDS
 from neuro_rc.pipeline.trainers import Targets, targets_of
@@ -145,12 +145,11 @@ class Task:
             if count < _FEW_EXAMPLES
         ]
         if not published and (shared := splits[0].shared_groups()):
-            who, within = "patients or records", "are intra-patient"
-            if task_kind(splits[0].train) in ("sounds", "events"):
-                who, within = "speakers or subjects", "say nothing of new ones"
+            owner = owner_of(task_kind(splits[0].train))
+            within = "are intra-patient" if owner == "patient" else "say nothing of new ones"
             notes.append(
-                f"{len(shared)} {who}, such as {shared[0]}, are both trained on and tested on, so "
-                f"these scores {within}"
+                f"{len(shared)} {owner}s or records, such as {shared[0]}, are both trained on and "
+                f"tested on, so these scores {within}"
             )
         notes += dict.fromkeys(filter(None, map(_repeated_trials, splits)))
         if config.data.generate:  # so that a test set too short for it is refused at once

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from neuro_rc.data.dataset import Dataset, scored
 from neuro_rc.data.timed_sets import DetectedSet, StreamSet
 from neuro_rc.data.timelines import Found
-from neuro_rc.frontends.choice import task_kind
+from neuro_rc.frontends.choice import owner_of, task_kind
 from neuro_rc.metrics.matching import score_events
 from neuro_rc.metrics.rows import TestScores
 from neuro_rc.pipeline.trainers import targets_of
@@ -16,8 +16,6 @@ from neuro_rc.targets.form import TargetForm
 from neuro_rc.targets.predictions import TrueRows
 from neuro_rc.targets.streams import Decisions
 from neuro_rc.targets.timings import Grouping
-
-_OWNERS = {"beats": "patients", "rhythm": "patients", "sounds": "speakers"}
 
 
 class Truth(NamedTuple):
@@ -72,4 +70,4 @@ def stream_scores(test: StreamSet, decisions: list[Decisions], classes: list[str
 
 
 def _owners(test: Dataset) -> str:
-    return _OWNERS.get(task_kind(test), "subjects")
+    return f"{owner_of(task_kind(test))}s"

@@ -117,6 +117,16 @@ def task_kind(dataset: Dataset) -> TaskKind:
     return cast(TaskKind, dataset.info.get("task", "sequences"))
 
 
+def owner_of(task: str) -> str:
+    """What a group of trials is called in such a task."""
+    return {"beats": "patient", "rhythm": "patient", "sounds": "speaker"}.get(task, "subject")
+
+
+def protocol_text(protocol: str, task: str) -> str:
+    """A split by groups is stored as patient-wise, whatever those are."""
+    return f"split by {owner_of(task)}" if protocol == "patient-wise" else protocol
+
+
 def narrowed(data: Dataset, channels: int) -> Dataset:
     """Beats for a teacher or a model that was made when they had fewer channels."""
     if not isinstance(data.front_end, FrontEnd) or channels >= data.sequences.n_channels:

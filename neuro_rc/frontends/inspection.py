@@ -14,7 +14,7 @@ from neuro_rc.data.layout.findings import Conclusions, in_order
 from neuro_rc.data.leads import is_ecg_lead
 from neuro_rc.data.source import Source, located
 from neuro_rc.data.timed_sets import StreamSet
-from neuro_rc.frontends.choice import task_kind
+from neuro_rc.frontends.choice import protocol_text, task_kind
 from neuro_rc.frontends.loading import load_data
 
 _MOST_CLASSES = 12
@@ -94,7 +94,8 @@ def _findings(path: AnyPath, config: Config) -> Conclusions:
     if isinstance(train, SeriesSet) or split.protocol == ONE_SERIES:
         del found["trials"]
         sizes = [f"{scored(part).sum()} steps" for part in split]
-    return found | {"split": f"{split.protocol}{stated}; {sizes[0]} to train, {sizes[1]} to test"}
+    protocol = protocol_text(split.protocol, task_kind(train))
+    return found | {"split": f"{protocol}{stated}; {sizes[0]} to train, {sizes[1]} to test"}
 
 
 def _of_recordings(source: Source) -> Conclusions:

@@ -162,13 +162,24 @@ class Sample:
         least, most = (-np.inf, 1) if self.metric == "r2" else usual
         return np.clip([median - below, median + above], least, most).tolist()
 
-    def difference(self) -> Difference:
+    def interval(self) -> Difference:
         value, reach = float(self.values.mean()), self._reach(ERROR_RATE)
         most = 1.0 if self.tally.classes else math.inf
         ends = max(value - reach, -most), min(value + reach, most)
         low, high = ends if np.isfinite(reach) else (None, None)
-        found = Difference(value=value, low=low, high=high, tests=self.tally.unit)
-        return found if abs(value) > reach else found.updated(**self.to_decide(ERROR_RATE))
+        return Difference(value=value, low=low, high=high, tests=self.tally.unit)
+
+    def difference(self) -> Difference:
+        """The `interval`, with what it would take to exclude 0."""
+        is_decided = abs(self.values.mean()) > self._reach(ERROR_RATE)
+        return self.interval().updated(**{} if is_decided else self.to_decide(ERROR_RATE))
+
+    def least_on_each_chip(self) -> float | None:
+        """The lowest end of the chips' own intervals, which count the test patients alone."""
+        ends = [
+            replace(self, chips=None, jackknife=own[None]).interval().low for own in self.jackknife
+        ]
+        return None if None in ends else min(end or 0 for end in ends)
 
     def stands_out(self, among: int = 1) -> bool:
         """Whether it is above 0. Of `among` that are not, chance lets one pass 1 time in 20."""

@@ -115,13 +115,13 @@ def _without_training(data: Dataset, trained: NDArray[np.bool_]) -> Dataset:
     source = data.info.get("source", "data")
     if trained.all():
         raise InputError(
-            f"{source}: the model was trained on all of these trials or their patients; "
+            f"{source}: the model was trained on all of these trials or on others of their groups; "
             "give its test data, or new data"
         )
     if trained.any():
         warn(
             f"{source}: {trained.sum()} of {len(data)} trials are left out, "
-            "as the model was trained on them or their patients"
+            "as the model was trained on them or on others of their groups"
         )
     return data[~trained]
 

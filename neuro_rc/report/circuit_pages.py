@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from neuro_rc.metrics.rows import metric_title
+from neuro_rc.report.grades import TRUST_GRADES, Graded
 from neuro_rc.report.page import COLOURS, Drawings, Plot, render, shortened
 from neuro_rc.report.quantities import engineering
 from neuro_rc.report.schema import CircuitCheckReport, CircuitFitReport
@@ -32,8 +33,9 @@ def fit_record(report: CircuitFitReport) -> str:
     )
 
 
-def fit_display(report: CircuitFitReport) -> Display:
-    return [_fit_subject(report), _corner_table(report), _model_table(report), *_fit_answer(report)]
+def fit_display(report: CircuitFitReport, details: bool) -> Display:
+    tables = [_corner_table(report), *[_model_table(report)] * details]
+    return [*_fit_answer(report), *tables, _fit_subject(report)]
 
 
 def fit_page(report: CircuitFitReport, figures: Drawings) -> str:
@@ -104,8 +106,10 @@ def _fit_answer(report: CircuitFitReport) -> list[str]:
     if report.rate_error > RATE_TOLERANCE:
         model += " To fit equations of your own, add them to the file as a table [neuron]."
     step = engineering(float(str(profile["dt"])), "s")
+    is_close, is_near = (report.rate_error <= k * RATE_TOLERANCE for k in (1, 3))
+    opening = "The emulated neuron matches the circuit. " * is_close
     return [
-        _rates(report),
+        Graded(opening + _rates(report), "pass" if is_close else "partly" if is_near else "fail"),
         model,
         f"The emulation takes steps of {step}. Its synapses are not the circuit's: they are "
         "behavioural, and those of any --profile, at the neuron's pace.",
@@ -142,7 +146,7 @@ def _model_table(report: CircuitFitReport) -> TextTable:
 
 
 def check_display(report: CircuitCheckReport) -> Display:
-    return [_check_subject(report), _side_table(report), *_check_answer(report)]
+    return [*_check_answer(report), _side_table(report), _check_subject(report)]
 
 
 def check_page(report: CircuitCheckReport, figures: Drawings) -> str:
@@ -154,8 +158,7 @@ def check_page(report: CircuitCheckReport, figures: Drawings) -> str:
         subject=_check_subject(report),
         answer=_check_answer(report),
         sections=[
-            ("Side by side", None, [_side_table(report)]),
-            ("Trial by trial", "trials", []),
+            ("Trial by trial", "trials", [_side_table(report)]),
         ],
     )
 
@@ -205,7 +208,7 @@ def _check_answer(report: CircuitCheckReport) -> list[str]:
     alike = f"{report.agreement:.1%} of its decisions are those of the mean emulated chip."
     if report.metric == "nrmse":
         alike = f"Its outputs follow the emulated ones with {R2} {report.agreement:.3f}."
-    sentences = [_VERDICTS[report.trust], f"{score} {alike}"]
+    sentences = [Graded(_VERDICTS[report.trust], TRUST_GRADES[report.trust]), f"{score} {alike}"]
     if report.simulated.watts and report.promised.watts:
         watts = (engineering(side.watts, "W") for side in (report.simulated, report.promised))
         sentences.append("The neurons draw {}, and the emulator promised {}.".format(*watts))

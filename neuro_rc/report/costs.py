@@ -6,6 +6,7 @@ from typing import cast
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
+from neuro_rc.report.grades import Graded
 from neuro_rc.report.page import COLOURS, Plot
 from neuro_rc.report.quantities import engineering
 from neuro_rc.report.schema import RunReport
@@ -93,26 +94,27 @@ def left_out_remark(costs: Iterable[Mapping[str, object]]) -> str:
     return f" That leaves out {listed(dict.fromkeys(parts))}."
 
 
-def refinement_sentence(name: str, history: History, watts: float | None = None) -> str:
-    """`watts` is the budget, if it was given so."""
+def refinement_sentence(name: str, history: History) -> str:
     start, kept = history.start, history.kept
-    outcome = (
+    if not kept.updates:
+        return f"Refinement for {name} found nothing better than its start, which was kept."
+    return (
         f"Refinement for {name} took the validation loss from {start.loss:.3g} to {kept.loss:.3g}, "
         f"in {kept.updates:,} updates."
-        if kept.updates
-        else f"Refinement for {name} found nothing better than its start, which was kept."
     )
+
+
+def budget_line(name: str, history: History, watts: float | None) -> list[Graded]:
+    """`watts` is the budget, if it was given so."""
     if history.budget_met is None:
-        return outcome
-    verdict = "meets" if history.budget_met else "can't meet"
-    if watts:
-        return (
-            f"{outcome} On validation data, it {verdict} the budget of {engineering(watts, 'W')}."
-        )
-    return (
-        f"{outcome} It {verdict} the budget of {engineering(history.budget, 'J')}: a validation "
-        f"trial takes {engineering(history.joules, 'J')}."
+        return []
+    words = f"{name} {'meets' if history.budget_met else 'misses'} the budget of " + (
+        f"{engineering(watts, 'W')} on validation data."
+        if watts
+        else f"{engineering(history.budget, 'J')}: a validation trial takes an estimated "
+        f"{engineering(history.joules, 'J')}."
     )
+    return [Graded(words, "pass" if history.budget_met else "fail")]
 
 
 def refinement_figure(history: History, classifies: bool) -> Figure:

@@ -2,12 +2,18 @@
 
 from matplotlib.figure import Figure
 
+from neuro_rc.report.grades import Graded
 from neuro_rc.report.page import COLOURS, Drawings, Plot, render
 from neuro_rc.report.schema import DynamicsReport
 from neuro_rc.report.tables import TextTable, number
 from neuro_rc.report.terminal import Display
 from neuro_rc.report.verification_words import verification_sentences
 
+_SUBJECT = (
+    "Synthetic input: uniform noise, one value a step. Every score is on input that its readout "
+    "never saw."
+)
+_MOST_MEMORY = 0.9
 _TITLES = {
     "memory_capacity": "memory capacity",
     "narma10_nrmse": "NARMA-10 NRMSE",
@@ -17,7 +23,7 @@ _TITLES = {
 
 
 def dynamics_display(report: DynamicsReport) -> Display:
-    return [_table(report), _answer(report), *verification_sentences(report)]
+    return [_answer(report), _table(report), *verification_sentences(report), _SUBJECT]
 
 
 def dynamics_figures(report: DynamicsReport) -> dict[str, Figure]:
@@ -29,27 +35,25 @@ def dynamics_page(report: DynamicsReport, figures: Drawings) -> str:
         "dynamics.html",
         figures,
         report=report,
+        subject=_SUBJECT,
         answer=[_answer(report), *verification_sentences(report)],
         table=_table(report),
     )
 
 
-def _answer(report: DynamicsReport) -> str:
+def _answer(report: DynamicsReport) -> Graded:
     (name,), memory = report.profiles, report.memory_capacity
     share = memory["transferred"] / (memory["teacher"] or 1)
     text = (
-        f"On {name} the transferred network has a memory capacity of {memory['transferred']:.2f}, "
-        f"which is {share:.0%} of the teacher's {memory['teacher']:.2f}. A tuned random one has "
-        f"{memory['random']:.2f}, and one without recurrence {memory['no_recurrence']:.2f}."
+        f"{name} keeps {share:.0%} of the ESN's memory: it has a memory capacity of "
+        f"{memory['transferred']:.2f}, against {memory['teacher']:.2f}. With random recurrence it "
+        f"has {memory['random']:.2f}, and with no recurrence {memory['no_recurrence']:.2f}."
     )
     if "unrefined" in memory:
         text += f" Those two were not refined; before refinement it had {memory['unrefined']:.2f}."
-    if fidelity := report.unit_fidelity:
-        text += (
-            f" Its unit fidelity is {fidelity['transferred']:.2f}, and that of an unrelated ESN's "
-            f"transfer {fidelity['unrelated']:z.2f}."
-        )
-    return text
+    elif share < _MOST_MEMORY:
+        text += " Next: --refine trains the network for the device, so that it may keep more."
+    return Graded(text)
 
 
 def _table(report: DynamicsReport) -> TextTable:
@@ -60,7 +64,9 @@ def _table(report: DynamicsReport) -> TextTable:
             [name.replace("_", " "), *(number(getattr(report, key)[name]) for key in titles)]
             for name in report.memory_capacity
         ],
-        caption=f"Medians over {report.chips} chips." if report.chips else "The nominal device.",
+        caption=(f"Medians over {report.chips} chips." if report.chips else "The nominal device.")
+        + " The teacher is the ESN."
+        + " The unrelated network is the transfer of another one." * bool(report.unit_fidelity),
     )
 
 

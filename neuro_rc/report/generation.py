@@ -18,7 +18,6 @@ _ROOM = 0.35  # of the true series' range, on each side
 
 
 def loop_sentences(report: RunReport) -> list[str]:
-    """They come first, as the error of one step says little of how long a loop holds."""
     software = software_rows(report.results)
     esn, bare = software["ESN"], software["bare input"]
     if not esn.loop_runs:
@@ -43,7 +42,7 @@ def loop_sentences(report: RunReport) -> list[str]:
         parts = [_of_readout(kind, by_kind[kind], steps, report) for kind in shown]
         who = f"the median {name} chip" if report.chips else f"the nominal {name} device"
         sentences.append(f"In that loop, {who} stays valid for {listed(parts)}.")
-    return [*sentences, "The scores below are of single forecasts, made from the true series."]
+    return [*sentences, "The NRMSE is that of single forecasts, made from the true series."]
 
 
 def _of_readout(kind: str, rows: list[Row], steps: int, report: RunReport) -> str:

@@ -16,12 +16,12 @@ from neuro_rc.metrics.rows import sign_of
 from neuro_rc.report.page import Plot, shortened
 from neuro_rc.report.schema import ScoreEntry, SweepEntry, SweepReport
 from neuro_rc.report.sweep_answer import lead_metric, verdict_of
-from neuro_rc.report.sweep_figures import readouts_of, score_title, values_of
+from neuro_rc.report.sweep_figures import key_title, readouts_of, score_title, values_of
 from neuro_rc.report.wording import percent
 
 Entry = TypeVar("Entry", bound=SweepEntry)
 
-_VERDICT_COLOURS = {"assured": "#0072b2", "not decided": "#e4e6e9", "missed": "#f0a877"}
+_VERDICT_COLOURS = {"assured": "#1a7f4b", "not decided": "#e4e6e9", "missed": "#f2a49a"}
 _WRITTEN_COLUMNS, _WRITTEN_ROWS = 15, 60  # of a figure's width, and of a map's height
 
 
@@ -30,7 +30,7 @@ def score_maps(report: SweepReport, entries: Sequence[ScoreEntry], keys: list[st
     colours = matplotlib.colormaps["viridis" if sign_of(lead_metric(report)) > 0 else "viridis_r"]
     scale = ScalarMappable(Normalize(min(medians), max(medians)), colours.resampled(48))
     painted = dict(zip(medians, map(tuple, scale.to_rgba(np.array(medians))), strict=True))
-    figure = _maps(entries, keys, lambda e: (painted[e.median], f"{e.median:.3f}"))
+    figure = _maps(report, entries, keys, lambda e: (painted[e.median], f"{e.median:.3f}"))
     label = f"{score_title(report)} of the median chip"
     figure.colorbar(scale, ax=figure.axes, location="top", shrink=0.5, aspect=40, label=label)
     return figure
@@ -38,7 +38,10 @@ def score_maps(report: SweepReport, entries: Sequence[ScoreEntry], keys: list[st
 
 def yield_maps(report: SweepReport, keys: list[str]) -> Figure:
     figure = _maps(
-        report.yield_, keys, lambda e: (_VERDICT_COLOURS[verdict_of(e, report)], percent(e.yield_))
+        report,
+        report.yield_,
+        keys,
+        lambda e: (_VERDICT_COLOURS[verdict_of(e, report)], percent(e.yield_)),
     )
     figure.legend(
         handles=[Patch(color=colour, label=word) for word, colour in _VERDICT_COLOURS.items()],
@@ -50,7 +53,10 @@ def yield_maps(report: SweepReport, keys: list[str]) -> Figure:
 
 
 def _maps(
-    entries: Sequence[Entry], keys: list[str], cell: Callable[[Entry], tuple[ColorType, str]]
+    report: SweepReport,
+    entries: Sequence[Entry],
+    keys: list[str],
+    cell: Callable[[Entry], tuple[ColorType, str]],
 ) -> Figure:
     """The key with the fewest values runs across, and every combination of the others down."""
     values, readouts = {key: values_of(key, entries) for key in keys}, readouts_of(entries)
@@ -89,5 +95,6 @@ def _maps(
     ticks, names = range(0, len(lines), -(-len(lines) // _WRITTEN_ROWS)), [*lines]
     panels[0].set_yticks(ticks, [shortened(", ".join(map(str, names[k])), 24) for k in ticks])
     panels[0].set_ylim(len(lines) - 0.5, -0.5)
-    figure.supxlabel(shortened(f"Across: {across}.   Down: {', '.join(others)}.", 120), fontsize=9)
+    top, *down = (key_title(report, key) for key in (across, *others))
+    figure.supxlabel(shortened(f"Across: {top}.   Down: {', '.join(down)}.", 120), fontsize=9)
     return figure

@@ -1,12 +1,17 @@
 """A reproduction's tables and sentences, for both the terminal and the page."""
 
 from collections import defaultdict
+from typing import cast
 
 from neuro_rc.metrics.rows import Row
+from neuro_rc.metrics.verdicts import TOLERANCE
+from neuro_rc.report.grades import Graded
 from neuro_rc.report.schema import MethodReport, Spread
-from neuro_rc.report.summary import device_sentence, loss_sentences, spread_of, spread_text
-from neuro_rc.report.tables import TextTable
+from neuro_rc.report.summary import spread_of, spread_text
+from neuro_rc.report.tables import TextTable, loss_table
 from neuro_rc.report.terminal import Display
+from neuro_rc.report.verdict_words import control_sentences, device_line, verdict_table
+from neuro_rc.report.wording import counted
 
 _DATABASES = {
     "mitdb": "MIT-BIH",
@@ -17,9 +22,55 @@ _DATABASES = {
 }
 
 
-def method_display(report: MethodReport) -> Display:
-    devices = [device_table(report)] if report.networks else []
-    return [subject(report), *comparison_tables(report), *devices, *answer(report)]
+def method_display(report: MethodReport, details: bool) -> Display:
+    tables = [*comparison_tables(report), *short_table(report)]
+    more = [device_table(report), loss_table(report.comparisons)] if report.networks else []
+    return [
+        *verdicts(report),
+        *tables,
+        *remarks(report),
+        subject(report),
+        *(table for table in more if details and table.rows),
+    ]
+
+
+def verdicts(report: MethodReport) -> list[Graded]:
+    is_refined = bool(cast(dict, (report.config or {}).get("transfer", {})).get("refine"))
+    lines = [device_line(one, is_refined, "the software") for one in report.verdicts or ()]
+    return [_against_publication(report), *lines]
+
+
+def short_table(report: MethodReport) -> list[TextTable]:
+    if not report.verdicts:
+        return []
+    return [verdict_table(report.verdicts, {report.on_hardware: reference_row(report)})]
+
+
+def _against_publication(report: MethodReport) -> Graded:
+    where = _DATABASES[report.published_on]
+    gaps = [
+        min(own)
+        for row in report.results
+        if (own := [(figures_of(row).get(t) or 0) - v for t, v in (row.published or {}).items()])
+    ]
+    if not gaps:
+        return Graded(f"We know no published figure for these variants on {where}.")
+    if report.data.database != report.published_on:
+        return Graded(f"The published figures are of {where}, so these are not comparable.")
+    if report.limit:
+        return Graded(
+            f"The published figures are of all of {where}. --limit evens out the classes, so these "
+            "are not comparable."
+        )
+    near = sum(gap >= -TOLERANCE for gap in gaps)
+    return Graded(
+        f"Of {counted(len(gaps), 'published result')} on {where}, this run reproduces "
+        f"{near or 'none'}. That means no figure is over {100 * TOLERANCE:g} points below the "
+        "publication's."
+        + f" The largest shortfall is {-100 * min(gaps):.1f} points."
+        * (near < len(gaps)),
+        "pass" if near == len(gaps) else "partly" if near else "fail",
+    )
 
 
 def subject(report: MethodReport) -> str:
@@ -54,7 +105,8 @@ def comparison_tables(report: MethodReport) -> list[TextTable]:
                 [row.substrate, f"{row.n_records:,}", f"{row.n_test:,}", *_compared(row)]
                 for row in rows
             ],
-            caption=f"Protocol: {protocol}. In per cent: ours (published).",
+            caption=f"Protocol: {protocol}. Scores are in per cent, with any published one in "
+            "brackets.",
         )
         for protocol, rows in by_protocol.items()
     ]
@@ -93,19 +145,8 @@ def device_table(report: MethodReport) -> TextTable:
     return TextTable(["substrate", "chips", "readout", *titles], rows, 3, caption)
 
 
-def answer(report: MethodReport) -> list[str]:
+def remarks(report: MethodReport) -> list[str]:
     data, saved, sentences = report.data, report.saved, list(report.remarks)
-    where = _DATABASES[report.published_on]
-    if not any(row.published for row in report.results):
-        sentences.append(f"We know no published figure for these variants on {where}.")
-    elif data.database == report.published_on:
-        sentences.append(f"The published figures are of {where}.")
-    else:
-        sentences.append(f"The published figures are of {where}, so these are not comparable.")
-    if report.limit:
-        sentences.append(
-            "--limit evens out the classes, so scores differ from those on all trials."
-        )
     if detector := data.slope_detector:
         sentences.append(
             f"The slope detector has Se {detector['se']:.3f} and PPV {detector['ppv']:.3f} on all "
@@ -117,17 +158,7 @@ def answer(report: MethodReport) -> list[str]:
             f"In {below} of {len(tests)} sampled records, D_2 lies below that of every AAFT "
             "surrogate, which is the sign of nonlinearity."
         )
-    title, value = next(iter(figures_of(reference_row(report)).items()))
-    spreads = _device_spreads(report)
-    if report.networks and value is not None:
-        sentences.append(f"In software, {report.on_hardware} reaches {title} {value:.3f}.")
-        for name in report.networks:
-            found = {key[1:]: figures[title] for key, figures in spreads.items() if key[0] == name}
-            known = {key: spread for key, spread in found.items() if spread}
-            compared = [one for one in report.comparisons or () if one.substrate == name]
-            if known == found:
-                sentences.append(
-                    " ".join([device_sentence(name, known), *loss_sentences(compared)])
-                )
+    for verdict in report.verdicts or ():
+        sentences += control_sentences(verdict, report.comparisons or [])
     why = ", which validated best on the training set" if saved.validation else ""
     return [*sentences, f"The saved model is {saved.variant}{why}."]

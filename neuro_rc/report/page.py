@@ -12,6 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
+from neuro_rc.report.glossary import Glossary
+
 Drawings: TypeAlias = Mapping[str, str]
 """Figures as SVG documents, by name."""
 
@@ -33,6 +35,7 @@ _STYLE = {
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Arial"],
 }
+_FIGURE_TEXT = re.compile(r">([^<>]+)</text>")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -85,6 +88,7 @@ def render(template: str, drawings: Drawings, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals |= {"new_terms": Glossary().new_in, "words_of": _FIGURE_TEXT.findall}
     figures = {name: _inline(drawing) for name, drawing in drawings.items()}
     return environment.get_template(template).render(figures=figures, **values)
 

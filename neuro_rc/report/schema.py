@@ -9,6 +9,7 @@ from neuro_rc.frontends.ecg.multifractal.surrogates import SurrogateTest
 from neuro_rc.metrics.comparisons import Comparison
 from neuro_rc.metrics.intervals import Difference
 from neuro_rc.metrics.rows import Row
+from neuro_rc.metrics.verdicts import DeviceVerdict
 from neuro_rc.targets.streams import TimedClasses
 from transfer.core.record import TypedRecord
 from transfer.refine.history import History
@@ -106,6 +107,9 @@ class RunReport(TaskReport):
     tuning: list[ScoredSettings] | None = None
     summary: list[SummaryEntry]
     comparisons: list[Comparison] | None = None
+    verdicts: list[DeviceVerdict] | None = None
+    reservoirs_lead: Difference | None = None
+    """The ESN's, over the bare input."""
 
 
 class SpikesReport(TaskReport):
@@ -341,6 +345,8 @@ class SweepReport(TaskReport):
     teacher: str
     method: str | None = None
     keys_: list[str]
+    units: dict[str, str] | None = None
+    """Of the keys that have one."""
     points: list[SweptPoint]
     spec: SpecFacts
     failures: list[Failure]
@@ -419,4 +425,5 @@ class MethodReport(Report):
     on_hardware: str
     networks: dict[str, dict[str, float]]
     comparisons: list[Comparison] | None = None
+    verdicts: list[DeviceVerdict] | None = None
     results: list[Row]

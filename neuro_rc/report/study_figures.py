@@ -8,14 +8,46 @@ from numpy.typing import NDArray
 
 from neuro_rc.evaluation.illustration import Excerpt, Fit, Illustration
 from neuro_rc.metrics.rows import Row, metric_of, metric_title, sign_of
+from neuro_rc.metrics.verdicts import DeviceVerdict
 from neuro_rc.report.page import COLOURS, READOUT_COLOURS, Plot, shortened
 
 _RASTER_SECONDS, _RASTER_NEURONS = 2.5, 64
 _TRACED_UNITS, _DRAWN_CLASSES = 4, 50
+_REMEDIES = {
+    "frozen": "mismatch ignored",
+    "robust": "one readout for all",
+    "inherited": "the ESN's readout for all",
+    "calibrated": "each chip calibrated",
+    "refit": "each chip trained",
+}
 
 
-def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]) -> Figure:
-    """One dot a chip, against a line for each of up to three `software` rows, by their labels."""
+def verdict_figure(
+    verdicts: list[DeviceVerdict], devices: list[Row], software: dict[str, Row]
+) -> Figure:
+    """The chips' headline score with each remedy, over the range that passes."""
+    first, lines = verdicts[0], {}
+    for verdict in verdicts:
+        for one in verdict.remedies:
+            words = _REMEDIES[one.readout] if verdict.chips else f"{one.readout} readout"
+            lines[verdict.substrate, one.readout] = f"{shortened(verdict.substrate, 30)}: {words}"
+    rows = [row for row in devices if (row.chip is not None) == bool(first.chips)]
+    rows = [row for line in lines for row in rows if (row.substrate, row.readout) == line]
+    passing = first.teacher - sign_of(first.metric) * first.tolerance
+    return chip_scores(rows, dict([*software.items()][:2]), [first.metric], lines, passing)
+
+
+def chip_scores(
+    devices: list[Row],
+    software: dict[str, Row],
+    metrics: list[str],
+    titles: dict[tuple[str, str], str] | None = None,
+    passing: float | None = None,
+) -> Figure:
+    """One dot a chip, against a line for each of up to three `software` rows, by their labels.
+
+    `titles` are by substrate and readout. Scores from `passing` on are shaded.
+    """
     lines = list(dict.fromkeys((row.substrate, row.readout) for row in devices))
     figure = Plot(figsize=(9, 1.2 + 0.3 * len(lines)))
     panels = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
@@ -34,7 +66,8 @@ def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]
             axes.scatter(
                 values[nominal], [height] * nominal.sum(), 40, "none", marker="D", edgecolors="k"
             )
-        axes.set_xlabel(shortened(metric_title(metric), 28))
+        better = f"({'higher' if sign_of(metric) > 0 else 'lower'} is better)"
+        axes.set_xlabel(f"{shortened(metric_title(metric), 28)} {better}")
         axes.locator_params(axis="x", nbins=10 // len(metrics))
         if sign_of(metric) < 0:
             axes.set_xscale("log")
@@ -42,13 +75,23 @@ def chip_scores(devices: list[Row], software: dict[str, Row], metrics: list[str]
             axes.xaxis.set_minor_formatter(NullFormatter())
             low, high = axes.get_xlim()
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        if passing is not None:
+            ends = axes.get_xlim()
+            good = passing, ends[sign_of(metric) > 0]
+            axes.axvspan(*good, color="#dff2e4", linewidth=0, zorder=0, label="passes")
+            axes.set_xlim(ends)
         axes.grid(axis="y", color="#eee")
         axes.set_axisbelow(True)
-    panels[0].scatter([], [], 18, "#888", label="a chip")
+    if any(row.chip is not None for row in devices):
+        panels[0].scatter([], [], 18, "#888", label="a chip")
     if any(row.chip is None for row in devices):
         panels[0].scatter([], [], 40, "none", marker="D", edgecolors="k", label="nominal device")
     panels[0].set_yticks(
-        range(len(lines)), [f"{shortened(name, 30)}, {kind}" for name, kind in lines]
+        range(len(lines)),
+        [
+            titles[name, kind] if titles else f"{shortened(name, 30)}, {kind}"
+            for name, kind in lines
+        ],
     )
     panels[0].set_ylim(len(lines) - 0.4, -0.6)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

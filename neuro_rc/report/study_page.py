@@ -17,7 +17,13 @@ from neuro_rc.metrics.rows import (
     metric_title,
     metrics,
 )
-from neuro_rc.report.costs import cost_sentences, cost_table, refinement_figure, refinement_sentence
+from neuro_rc.report.costs import (
+    budget_line,
+    cost_sentences,
+    cost_table,
+    refinement_figure,
+    refinement_sentence,
+)
 from neuro_rc.report.detection import detection_sentence
 from neuro_rc.report.generation import continuations, loop_sentences
 from neuro_rc.report.page import Drawings, render
@@ -28,8 +34,9 @@ from neuro_rc.report.study_figures import (
     device_activity,
     played,
     predictions,
+    verdict_figure,
 )
-from neuro_rc.report.summary import answer, headline_metric, software_rows
+from neuro_rc.report.summary import headline_metric, software_rows
 from neuro_rc.report.tables import (
     MATRIX_CLASSES,
     TextTable,
@@ -43,25 +50,46 @@ from neuro_rc.report.tables import (
     summary_table,
 )
 from neuro_rc.report.terminal import Display
+from neuro_rc.report.verdict_words import (
+    control_sentences,
+    device_line,
+    reservoir_line,
+    verdict_table,
+)
 from neuro_rc.report.verification_words import verification_sentences
-from neuro_rc.report.wording import listed
+from neuro_rc.report.wording import bracketed, listed
 
 _IN_SOFTWARE = ("input", "esn", "teacher")
 
 
-def study_display(report: RunReport) -> Display:
-    return [data_sentence(report), *host_sentences(report), summary_table(report), *_answer(report)]
+def study_display(report: RunReport, details: bool) -> Display:
+    brief: Display = [
+        *_verdicts(report),
+        *_short_table(report),
+        *_remarks(report),
+        *_setting(report),
+    ]
+    if not details:
+        return brief
+    tables = summary_table(report), loss_table(report.comparisons)
+    return [*brief, *(table for table in tables if table.rows), *_statistics(report)]
 
 
 def study_figures(
     report: RunReport, illustrations: dict[str, Illustration], own_loop: Continuation | None = None
 ) -> dict[str, Figure]:
-    figures = {}
+    figures, software = {}, software_rows(report.results)
     if own_loop:
         loops = {name: one.continuation for name, one in illustrations.items() if one.continuation}
         figures["loop"] = continuations({report.teacher: own_loop} | loops)
     if devices := [row for row in report.results if row.substrate not in _IN_SOFTWARE]:
-        figures["chips"] = chip_scores(devices, software_rows(report.results), _metrics(report))
+        every = chip_scores(devices, software, _metrics(report))
+        figures |= {"chips": every}
+        if report.verdicts:
+            figures |= {
+                "chips": verdict_figure(report.verdicts, devices, software),
+                "readouts": every,
+            }
     if len(report.classes) > MATRIX_CLASSES:
         figures["classes"] = class_scores(_typical_rows(report, headline_metric(report)))
     if shown := {name: one.fit for name, one in illustrations.items() if one.fit}:
@@ -80,8 +108,11 @@ def study_page(report: RunReport, illustrations: dict[str, Illustration], figure
         "study.html",
         figures,
         report=report,
-        data=" ".join([data_sentence(report), *host_sentences(report)]),
-        answer=_answer(report),
+        verdicts=_verdicts(report),
+        short=_short_table(report),
+        remarks=_remarks(report),
+        setting=" ".join(_setting(report)),
+        statistics=_statistics(report),
         costs=cost_table(report) if report.networks else None,
         summary=summary_table(report),
         losses=loss_table(report.comparisons),
@@ -97,17 +128,47 @@ def study_page(report: RunReport, illustrations: dict[str, Illustration], figure
     )
 
 
-def _answer(report: RunReport) -> list[str]:
-    watts = cast(dict, (report.config or {}).get("transfer", {})).get("power")
-    refined = [refinement_sentence(*one, watts) for one in (report.refinements or {}).items()]
+def _verdicts(report: RunReport) -> list[str]:
+    software, refined = software_rows(report.results), report.refinements or {}
     return [
-        *loop_sentences(report),
-        *answer(report),
+        *(device_line(one, one.substrate in refined) for one in report.verdicts or ()),
+        reservoir_line(software["ESN"], software["bare input"], report.reservoirs_lead),
+        *(line for name in refined for line in budget_line(name, refined[name], _watts(report))),
+    ]
+
+
+def _watts(report: RunReport) -> float | None:
+    return cast(dict, (report.config or {}).get("transfer", {})).get("power")
+
+
+def _short_table(report: RunReport) -> list[TextTable]:
+    if not report.verdicts:
+        return [summary_table(report)]
+    return [verdict_table(report.verdicts, software_rows(report.results))]
+
+
+def _remarks(report: RunReport) -> list[str]:
+    compared = report.comparisons or []
+    return [
+        *(line for one in report.verdicts or () for line in control_sentences(one, compared)),
         *_detection_sentences(report),
         *_corner_sentences(report),
-        *refined,
         *cost_sentences(report),
         *verification_sentences(report),
+    ]
+
+
+def _setting(report: RunReport) -> list[str]:
+    return [data_sentence(report), *host_sentences(report)]
+
+
+def _statistics(report: RunReport) -> list[str]:
+    esn, metric = software_rows(report.results)["ESN"], headline_metric(report)
+    own = bracketed(metric_of(esn, metric), *getattr(esn, f"{metric}_interval") or (None, None))
+    return [
+        *loop_sentences(report),
+        f"The {report.teacher} has {metric_title(metric)} {own}.",
+        *(refinement_sentence(*one) for one in (report.refinements or {}).items()),
     ]
 
 

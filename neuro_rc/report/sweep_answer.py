@@ -1,12 +1,13 @@
 """A sweep's answer in sentences. Each follows from an interval, or says that it is not decided."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from neuro_rc.core.config import READOUT_KINDS
+from neuro_rc.core.config import READOUT_KINDS, SHARED_READOUTS
 from neuro_rc.metrics.rows import metric_title
 from neuro_rc.metrics.yields import Verdict, chips_to_decide, verdict
 from neuro_rc.report.costs import left_out_remark
+from neuro_rc.report.grades import Graded
 from neuro_rc.report.quantities import COSTS, amount, cost_title, engineering
 from neuro_rc.report.schema import CauseEntry, Contender, SearchFacts, SweepReport, YieldEntry
 from neuro_rc.report.wording import (
@@ -40,19 +41,44 @@ def point_text(report: SweepReport, number: int) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values) or "the one given"
 
 
-def answer(report: SweepReport) -> list[str]:
+def aim_text(report: SweepReport) -> str:
+    return f"a yield of {_wanted(report)} for {spec_text(report)}"
+
+
+def places_text(report: SweepReport, entries: Sequence[YieldEntry], points: int) -> str:
+    """Where those entries are, among so many."""
+    key, *others = varied_keys(report)
+    if len(entries) in (0, points):
+        return f"at {'all' if entries else 'none of the'} {points} points"
+    if others or len(entries) > _LISTED_VALUES:
+        return f"at {len(entries)} of the {points} points"
+    return f"at {key} = {listed(entry[key] for entry in entries)}"
+
+
+def cause_lines(report: SweepReport) -> list[Graded]:
+    return [*map(Graded, _of_causes(report, {_lead_readout(report)}))]
+
+
+def findings(report: SweepReport) -> list[str]:
+    """What follows the headline."""
+    if report.causes:
+        transfer = (report.config or {}).get("transfer")
+        return [
+            "The networks are not tuned here, as each case would then get another design. So "
+            "neuro-rc run may give better scores."
+        ] * (isinstance(transfer, dict) and transfer.get("tuning") is False)
+    return [*_of_corners(report), *_of_regions(report), *_of_effects(report), *_of_energy(report)]
+
+
+def statistics(report: SweepReport) -> list[str]:
+    """Of every readout."""
     if report.search:
-        return _of_search(report, report.search)
+        return []
     if report.causes:
         whole = [entry for entry in report.yield_ if entry.point == 0]
-        return [*_of_causes(report), *_of_yield(report, whole, " with every imperfection")]
-    return [
-        *_of_yield(report, report.yield_),
-        *_of_corners(report),
-        *_of_regions(report),
-        *_of_effects(report),
-        *_of_energy(report),
-    ]
+        others = {*READOUT_KINDS} - {_lead_readout(report)}
+        return [*_of_causes(report, others), *_of_yield(report, whole, " with every imperfection")]
+    return _of_yield(report, report.yield_)
 
 
 def _of_yield(report: SweepReport, entries: Sequence[YieldEntry], where: str = "") -> list[str]:
@@ -70,7 +96,7 @@ def _yield_clause(report: SweepReport, entries: list[YieldEntry]) -> str:
         found[verdict_of(entry, report)].append(entry)
     found = {word: own for word, own in found.items() if own}
     if len(entries) == 1:
-        return f"that is {next(iter(found))}: {_count(entries[0])}"
+        return f"that is {next(iter(found))}: {count_text(entries[0])}"
     if len(found) == 1:
         return f"that is {next(iter(found))} at each of the {len(entries)} points"
     key, *others = varied_keys(report)
@@ -81,7 +107,7 @@ def _yield_clause(report: SweepReport, entries: list[YieldEntry]) -> str:
     return f"that is {'; '.join(parts)}"
 
 
-def _count(entry: YieldEntry) -> str:
+def count_text(entry: YieldEntry) -> str:
     return (
         f"{entry.passed} of {counted(entry.chips, 'chip')} met the spec "
         f"(95% interval {percent(entry.low)} to {percent(entry.high)})"
@@ -131,7 +157,7 @@ def _of_corners(report: SweepReport) -> list[str]:
     where = f", at {point_text(report, worst.point)}" * (len(report.points) > 1)
     return [
         f"Those chips are dealt over {len(corners)} corners. With {readout} readouts, none has a "
-        f"lower yield than {worst['corner']}{where}: {_count(worst)}."
+        f"lower yield than {worst['corner']}{where}: {count_text(worst)}."
     ]
 
 
@@ -168,8 +194,8 @@ def _of_effects(report: SweepReport) -> list[str]:
             sentences.append(f"Taking {change} {verb} {title} by {magnitude(one)}.")
         else:
             sentences.append(
-                f"The effect of taking {change} is not decided: "
-                f"{bracketed(one.value, one.low, one.high)}; {would_decide([one])}."
+                f"Taking {change} changes {title} by no more than chance could explain: "
+                f"{bracketed(one.value, one.low, one.high)}."
             )
     over = ", averaged over the other keys" * (len(sentences) > 1)
     return [
@@ -188,34 +214,36 @@ def _of_energy(report: SweepReport) -> list[str]:
     return [f"A {noun} takes an estimated {span}.{left_out_remark(report.energy)}"]
 
 
-def _of_causes(report: SweepReport) -> list[str]:
+def _of_causes(report: SweepReport, readouts: Collection[str]) -> list[str]:
     title, sentences, own, open_ = metric_title(lead_metric(report)), [], defaultdict(list), []
-    for entry in report.causes:
+    for entry in (entry for entry in report.causes if entry.readout in readouts):
         own[entry.readout].append(entry)
     for readout, (whole, transfer, *causes) in own.items():
         found = sorted((c for c in causes if c.stands_out), key=_size, reverse=True)
-        clauses = [
-            f"{c.cause} stands out: alone it costs {_loss(c)}, "
-            f"and leaving it out wins back {_gain(c)}"
+        parts = [
+            f"Among the causes, {c.cause} stands out: alone it costs {_loss(c)}, and leaving it "
+            f"out wins back {_gain(c)}."
             for c in found
         ]
         if whole.stands_out:
-            clauses.insert(0, f"the imperfections together cost {title} {_gain(whole)}")
+            parts.insert(0, f"The imperfections together cost {title} {_gain(whole)}.")
             if not found:
-                clauses.append(f"which one does is not decided; {would_decide(causes)}")
+                parts.append(f"No single one stands out; {would_decide(causes)}.")
         else:
             open_.append(whole)
         if transfer.stands_out:
-            clauses.append(f"the transfer itself loses {_loss(transfer)} to the ESN")
-        if clauses:
-            sentences.append(f"With {readout} readouts, {'; '.join(clauses)}.")
+            parts.append(f"The transfer itself loses {_loss(transfer)} to the ESN.")
+        if parts:
+            text = " ".join(parts)
+            sentences.append(f"With {readout} readouts, {text[0].lower()}{text[1:]}")
     if open_:
         highs = [whole.gain_high for whole in open_ if whole.gain_high is not None]
-        bound = f" (at most {max(highs):.3f})" if len(highs) == len(open_) else ""
+        bound = f" If they cost any {title}, it is at most {max(highs, default=0):.3f}."
         sentences.append(
-            f"With {listed(whole.readout for whole in open_)} readouts, no cause stands out from "
-            f"chance. Whether the imperfections cost any {title} is not decided{bound}; "
-            f"{would_decide(open_)}."
+            f"With {listed(whole.readout for whole in open_)} readouts, the imperfections together "
+            f"cost no more than chance could explain; {would_decide(open_)}."
+            + bound
+            * (len(highs) == len(open_))
         )
     return sentences
 
@@ -232,17 +260,23 @@ def _gain(cause: CauseEntry) -> str:
     return bracketed(cause.gain_if_left_out, cause.gain_low, cause.gain_high)
 
 
-def _of_search(report: SweepReport, search: SearchFacts) -> list[str]:
-    aim = f"a yield of {_wanted(report)} for {spec_text(report)}"
+def search_answer(report: SweepReport, search: SearchFacts) -> list[str]:
+    aim = aim_text(report)
     effort = (
         f"The search used {search.validation}. It simulated {search.simulated:,} devices, where "
         f"the whole grid takes {search.exhaustive:,}."
     )
     if search.nearest:
         near, fewest = search.nearest, chips_to_decide(1.0, report.spec.wanted_yield) or 0
-        why = f" That is not decided: it takes at least {fewest} chips." * (report.chips < fewest)
+        advice = "try larger networks, a looser spec, or --refine if you haven't"
+        if is_unsure := report.chips < fewest:
+            advice = f"give at least {fewest} chips, as no point can with fewer"
         return [
-            f"No point qualifies: none assures {aim} within {counted(report.chips, 'chip')}.{why}",
+            Graded(
+                f"No point qualifies: none assures {aim} within {counted(report.chips, 'chip')}. "
+                f"Next: {advice}.",
+                "unsure" if is_unsure else "fail",
+            ),
             f"The nearest is {_design(report, near)}: {near.passed} of "
             f"{counted(near.chips, 'chip')} met the spec, and the median one had "
             f"{_measured(near)}.{_failed(near.missed, near.chips)}",
@@ -256,11 +290,15 @@ def _of_search(report: SweepReport, search: SearchFacts) -> list[str]:
         outcome = "it could not be built from the whole training set."
         if own:
             more = _failed(own.missed, own.chips) + " ".join(["", *_more_chips(report, [own])])
-            outcome = f"that is {verdict_of(own, report)}: {_count(own)}.{more}"
+            outcome = f"that is {verdict_of(own, report)}: {count_text(own)}.{more}"
         return [
-            f"No design is confirmed. By {cheapest}, the cheapest point that assures {aim} on "
-            f"validation trials is {_design(report, chosen)}. On the test set, {outcome}",
-            f"{validation} A stricter spec would leave it a margin for other trials.",
+            Graded(
+                f"No design is confirmed. By {cheapest}, the cheapest point that assures {aim} on "
+                f"validation trials is {_design(report, chosen)}. On the test set, {outcome} Next: "
+                "a stricter spec would leave it a margin for other trials.",
+                "unsure" if own and verdict_of(own, report) == "not decided" else "fail",
+            ),
+            validation,
             effort,
         ]
     joules = report.best.joules
@@ -272,10 +310,16 @@ def _of_search(report: SweepReport, search: SearchFacts) -> list[str]:
         if kind in tested and verdict_of(tested[kind], report) == "assured"
     ]
     return [
-        f"By {cheapest}, the cheapest design that assures {aim} is {_design(report, chosen)}."
-        + energy * bool(joules),
-        f"It was chosen without the test set, and confirmed there on fresh chips: {_count(own)}."
-        + f" The yield is assured there with {listed(others)} readouts too." * bool(others),
+        Graded(
+            f"By {cheapest}, the cheapest design that assures {aim} is {_design(report, chosen)}. "
+            "Next: neuro-rc export writes its model.nrc for a chip's toolchain.",
+            "pass" if chosen.readout in SHARED_READOUTS else "pass if",
+        ),
+        *[energy.strip()] * bool(joules),
+        "It was chosen without the test set, and confirmed there on fresh chips: "
+        f"{count_text(own)}."
+        + f" The yield is assured there with {listed(others)} readouts too."
+        * bool(others),
         f"{validation} {effort}",
     ]
 

@@ -11,6 +11,8 @@ from neuro_rc.core.config import READOUT_KINDS
 from neuro_rc.metrics.rows import metric_title
 from neuro_rc.report.page import READOUT_COLOURS, Plot, shortened
 from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepEntry, SweepReport, YieldEntry
+from neuro_rc.report.study_figures import chip_scores
+from neuro_rc.report.summary import software_rows
 from neuro_rc.report.sweep_answer import lead_metric, varied_keys
 
 _LABELLED_VALUES = 12
@@ -29,6 +31,23 @@ def readouts_of(entries: Sequence[SweepEntry | CauseEntry]) -> list[str]:
 
 def score_title(report: SweepReport) -> str:
     return shortened(metric_title(lead_metric(report)), 28)
+
+
+def key_title(report: SweepReport, key: str) -> str:
+    unit = (report.units or {}).get(key)
+    return f"{key} ({unit})" if unit else key
+
+
+def chips_at_a_point(report: SweepReport) -> Figure:
+    """Where nothing varies, the chips themselves are what there is to see."""
+    metric, (name,), kinds = lead_metric(report), report.profiles, readouts_of(report.yield_)
+    rows = [row for row in report.results if row.point == report.yield_[0].point]
+    rows = [row for row in rows if row.get("stage") != "validation"]
+    software = software_rows(rows)
+    own = [row for row in rows if row.substrate == name and row.chip is not None]
+    chips = [row for kind in kinds for row in own if row.readout == kind]
+    passing = report.spec.least if report.spec.metric == metric else None
+    return chip_scores(chips, software, [metric], passing=passing)
 
 
 def curves(report: SweepReport, entries: Sequence[ScoreEntry | YieldEntry]) -> Figure:
@@ -67,7 +86,7 @@ def curves(report: SweepReport, entries: Sequence[ScoreEntry | YieldEntry]) -> F
     shown = range(0, len(values), -(-len(values) // _LABELLED_VALUES))
     labels = [shortened(str(values[k]), 90 // len(shown)) for k in shown]
     axes.set_xticks(*((shown, labels) if key else ([], [])))
-    axes.set(xlabel=key, xlim=(-0.5, len(values) - 0.5))
+    axes.set(xlabel=key_title(report, key), xlim=(-0.5, len(values) - 0.5))
     figure.legend(loc="outside upper center", ncols=7)
     return figure
 

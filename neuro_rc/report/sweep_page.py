@@ -1,28 +1,76 @@
 """A sweep in the terminal, as figures, and as a page."""
 
 import shlex
+from collections.abc import Sequence
+from typing import TypeAlias
 
 from matplotlib.figure import Figure
 
 from neuro_rc.core.config import SHARED_READOUTS
+from neuro_rc.metrics.verdicts import judged_readouts
 from neuro_rc.report import sweep_tables as tables
 from neuro_rc.report.cost_figures import pareto_front, score_against_energy
 from neuro_rc.report.heat_maps import score_maps, yield_maps
 from neuro_rc.report.page import Drawings, render
 from neuro_rc.report.schema import SweepReport
-from neuro_rc.report.sweep_answer import answer, lead_metric, varied_keys
-from neuro_rc.report.sweep_figures import cause_bars, curves
+from neuro_rc.report.sweep_answer import (
+    cause_lines,
+    findings,
+    lead_metric,
+    search_answer,
+    statistics,
+    varied_keys,
+)
+from neuro_rc.report.sweep_figures import cause_bars, chips_at_a_point, curves
+from neuro_rc.report.sweep_headline import bare_input_line, headline
 from neuro_rc.report.tables import TextTable, chosen_sentence, data_sentence
 from neuro_rc.report.terminal import Display
 from neuro_rc.report.verification_words import verification_sentences
+from transfer.core.record import TypedRecord
 
-_ENERGY = "Energy (an estimate)"
+Section: TypeAlias = tuple[str, str, list[TextTable]]
+"""Its title, its figure's name and its tables."""
+
+_FEW_POINTS = 8
 
 
-def sweep_display(report: SweepReport) -> Display:
-    shown = [table for title, _, own in _sections(report) for table in own if title != _ENERGY]
-    shown = shown[: 2 if report.causes else None]
-    return [*_setting(report), *shown, *_answer(report)]
+def sweep_display(report: SweepReport, details: bool) -> Display:
+    shown = report if details else _in_short(report)
+    sections = _sections(shown)
+    tables = [table for _, _, own in sections for table in own] if details else _short(sections)
+    more = statistics(report) if details else []
+    return [*_verdicts(report), *tables, *_remarks(report), *more, *_setting(report)]
+
+
+def _in_short(report: SweepReport) -> SweepReport:
+    """With one readout for each thing that a chip can be asked for."""
+    kinds = {*judged_readouts({entry.readout for entry in report.yield_}).values()}
+    kinds |= {report.best.readout} if report.best else set()
+    own: dict[str, Sequence[TypedRecord]] = {
+        "yield": report.yield_,
+        "scores": report.scores,
+        "causes": report.causes,
+    }
+    return report.updated(**{n: [e for e in own[n] if e["readout"] in kinds] for n in own})
+
+
+def _short(sections: list[Section]) -> list[TextTable]:
+    """The causes, or else the yield; and the scores, unless there are many."""
+    tables = {figure: own[0] for _, figure, own in sections}
+    if "causes" in tables:
+        return [tables["causes"]]
+    shown = [tables[name] for name in ("yield", "scores") if name in tables]
+    return shown[: 1 if shown and len(shown[0].rows) > _FEW_POINTS else None]
+
+
+def _verdicts(report: SweepReport) -> list[str]:
+    lines = search_answer(report, report.search)[:1] if report.search else headline(report)
+    return [*lines, *cause_lines(report), *bare_input_line(report)]
+
+
+def _remarks(report: SweepReport) -> list[str]:
+    found = search_answer(report, report.search)[1:] if report.search else findings(report)
+    return [*found, *verification_sentences(report)]
 
 
 def _setting(report: SweepReport) -> list[str]:
@@ -36,25 +84,29 @@ def _setting(report: SweepReport) -> list[str]:
     ]
 
 
-def _answer(report: SweepReport) -> list[str]:
-    return [*answer(report), *verification_sentences(report)]
-
-
 def sweep_figures(report: SweepReport) -> dict[str, Figure]:
-    figures, scores = {}, tables.main_scores(report)
-    if report.search:
-        figures["front"] = pareto_front(report)
+    """Those that the page shows, from the main one."""
+    figures, keys, short = {}, varied_keys(report), _in_short(report)
     if report.causes:
-        return {"causes": cause_bars(report)}
-    keys = varied_keys(report)
-    if scores:
-        figures["scores"] = score_maps(report, scores, keys) if keys[1:] else curves(report, scores)
-    if report.yield_:
-        figures["yield"] = yield_maps(report, keys) if keys[1:] else curves(report, report.yield_)
+        return {"causes": cause_bars(short)}
+    if report.search and len(report.designs or ()) > 1:
+        figures["front"] = pareto_front(report)
+    if not keys:
+        return figures | ({"chips": chips_at_a_point(short)} if report.yield_ else {})
+    figures |= summary_figures(short)
     if not report.search and any(
         e.joules and e[lead_metric(report)] is not None for e in report.energy
     ):
         figures["energy"] = score_against_energy(report)
+    return figures
+
+
+def summary_figures(report: SweepReport) -> dict[str, Figure]:
+    figures, scores, keys = {}, tables.main_scores(report), varied_keys(report)
+    if scores:
+        figures["scores"] = score_maps(report, scores, keys) if keys[1:] else curves(report, scores)
+    if report.yield_:
+        figures["yield"] = yield_maps(report, keys) if keys[1:] else curves(report, report.yield_)
     return figures
 
 
@@ -63,15 +115,17 @@ def sweep_page(report: SweepReport, figures: Drawings) -> str:
         "sweep.html",
         figures,
         report=report,
-        data=" ".join(_setting(report)),
-        answer=_answer(report),
+        verdicts=_verdicts(report),
+        short=_short(_sections(_in_short(report)))[:1],
+        remarks=_remarks(report),
+        setting=" ".join(_setting(report)),
+        statistics=statistics(report),
         sections=_sections(report),
         export=_export_command(report),
     )
 
 
-def _sections(report: SweepReport) -> list[tuple[str, str, list[TextTable]]]:
-    """Each with its title, its figure's name and its tables."""
+def _sections(report: SweepReport) -> list[Section]:
     of = " of the chosen design, on the test set" * bool(report.search)
     sections = [
         ("Cost against score", "front", [tables.design_table(report)] if report.search else []),
@@ -80,7 +134,7 @@ def _sections(report: SweepReport) -> list[tuple[str, str, list[TextTable]]]:
         ("Yield by corner", "", [tables.corner_table(report)]),
         (f"Scores{of}", "scores", [tables.score_table(report)]),
         ("What each key does", "", [tables.effect_table(report)]),
-        (_ENERGY, "energy", [tables.energy_table(report)]),
+        ("Energy (an estimate)", "energy", [tables.energy_table(report)]),
     ]
     return [section for section in sections if any(table.rows for table in section[2])]
 

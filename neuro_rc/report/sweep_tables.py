@@ -8,16 +8,16 @@ from typing import TypeVar, cast
 from neuro_rc.core.config import READOUT_KINDS
 from neuro_rc.metrics.rows import metric_title, metrics
 from neuro_rc.report.costs import left_out_remark, pace_sentence
+from neuro_rc.report.grades import Grade, Graded
 from neuro_rc.report.quantities import COSTS, amount, cost_title, engineering
 from neuro_rc.report.schema import CauseEntry, ScoreEntry, SweepReport, YieldEntry
 from neuro_rc.report.sweep_answer import lead_metric, spec_text, verdict_of
 from neuro_rc.report.tables import TextTable, number
-from neuro_rc.report.wording import bracketed, counted, percent
+from neuro_rc.report.wording import INTERVAL, bracketed, counted, percent
 
 Entry = TypeVar("Entry", bound=ScoreEntry | YieldEntry | CauseEntry)
 
-_MARKS = {"assured": " +", "missed": " x", "not decided": ""}
-_INTERVAL = "a 95% interval that counts both chips and test patients"
+_GRADES: dict[str, Grade] = {"assured": "pass", "missed": "fail", "not decided": "unsure"}
 
 
 def _chips(report: SweepReport) -> int:
@@ -45,7 +45,7 @@ def _by_readout(
 
 
 def score_table(report: SweepReport) -> TextTable:
-    interval = _INTERVAL if report.specs else "a 95% interval over chips alone"
+    interval = INTERVAL if report.specs else "a 95% interval over chips alone"
     return _by_readout(
         main_scores(report),
         report.keys_,
@@ -64,8 +64,9 @@ def yield_table(report: SweepReport) -> TextTable:
         report.yield_,
         report.keys_,
         partial(_yield_cell, report),
-        f"Yield: the share of {counted(_chips(report), 'chip')} with {spec_text(report)}, and its "
-        "95% interval. The wanted yield is assured (+), missed (x), or else not decided.",
+        f"The share of {counted(_chips(report), 'chip')} with {spec_text(report)}, and its "
+        "95% interval. It passes if that whole interval reaches "
+        f"{percent(report.spec.wanted_yield)}, and fails if none of it does.",
     )
 
 
@@ -81,7 +82,7 @@ def corner_table(report: SweepReport) -> TextTable:
 
 def _yield_cell(report: SweepReport, entry: YieldEntry) -> str:
     ends = f"{percent(entry.low)}-{percent(entry.high)}"
-    return f"{percent(entry.yield_)} ({ends}){_MARKS[verdict_of(entry, report)]}"
+    return Graded(f"{percent(entry.yield_)} ({ends})", _GRADES[verdict_of(entry, report)])
 
 
 def effect_table(report: SweepReport) -> TextTable:
@@ -94,7 +95,7 @@ def effect_table(report: SweepReport) -> TextTable:
         ["change", *kinds],
         [[change, *(line.get(kind, "-") for kind in kinds)] for change, line in lines.items()],
         caption=f"By how much the mean chip's {metric_title(lead_metric(report))} improves, "
-        f"averaged over any other keys, with {_INTERVAL}.",
+        f"averaged over any other keys, with {INTERVAL}.",
     )
 
 
@@ -105,7 +106,7 @@ def cause_tables(report: SweepReport) -> list[TextTable]:
             report.causes,
             ["cause"],
             lambda entry: bracketed(entry.loss_alone, entry.loss_low, entry.loss_high),
-            f"The {title} that the mean chip loses with the cause alone, with {_INTERVAL}. The "
+            f"The {title} that the mean chip loses with the cause alone, with {INTERVAL}. The "
             "transfer and all are measured from the ESN.",
         ),
         _by_readout(

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from neuro_rc.data.layout.findings import in_a_line
+from neuro_rc.frontends.choice import protocol_text
 from neuro_rc.metrics.comparisons import Comparison
 from neuro_rc.metrics.rows import Row, further_metrics, metric_of, metric_title, metrics_of
+from neuro_rc.report.grades import with_tag
 from neuro_rc.report.schema import RunReport, TaskReport
 from neuro_rc.report.summary import shown_metrics, spread_text
-from neuro_rc.report.wording import bracketed
+from neuro_rc.report.wording import INTERVAL, bracketed
 
 MATRIX_CLASSES = 12
 _WORD = re.compile(r"\([^()]*\)|\S+")
@@ -25,11 +27,16 @@ class TextTable:
     """How many of the first columns hold words, not numbers."""
     caption: str = ""
 
+    @property
+    def texts(self) -> list[str]:
+        return [*self.columns, *(cell for row in self.rows for cell in row), self.caption]
+
     def widths(self) -> list[int]:
         """The characters that each column needs, if it wraps between words outside brackets."""
         cells = zip(self.columns, *self.rows, strict=True)
         longest = [
-            max((len(w) for cell in own for w in _WORD.findall(cell)), default=0) for own in cells
+            max((len(w) for cell in own for w in _WORD.findall(with_tag(cell))), default=0)
+            for own in cells
         ]
         return [min(width, _LONGEST_WORD) for width in longest]
 
@@ -68,7 +75,8 @@ def summary_table(report: RunReport) -> TextTable:
         ["substrate", "chips", "readout", *map(metric_title, shown)],
         rows,
         text_columns=3,
-        caption="Over chips: median (lowest-highest).",
+        caption="Each score is the median chip's, with the lowest and the highest in brackets."
+        * any(entry.chips for entry in report.summary),
     )
 
 
@@ -96,7 +104,7 @@ def class_table(rows: dict[str, Row]) -> TextTable:
         ["", "class", *titles.values(), "F1", "95% interval of F1"],
         lines,
         text_columns=2,
-        caption="Intervals count the test patients, or the trials if there are no patients."
+        caption="The intervals allow for chance in the test set."
         + " A class's false alarms are its extra events, and those of other classes that were "
         "taken for it." * ("extra" in titles),
     )
@@ -133,8 +141,8 @@ def loss_table(comparisons: list[Comparison] | None) -> TextTable:
         ["device", "readout", "score", *titles],
         [[*mark, *(line.get(name, "-") for name in others)] for mark, line in lines.items()],
         3,
-        "Of the mean chip, on the same trials, with a 95% interval that counts both chips and "
-        "test patients. A negative loss is a gain. A class is listed only if its loss stands out.",
+        f"What the mean chip loses on the same trials, with {INTERVAL}. A negative loss is a "
+        "gain. A class is listed only if its loss stands out.",
     )
 
 
@@ -160,7 +168,7 @@ def output_table(rows: dict[str, Row]) -> TextTable:
         ["", "output", "RMSE", metric_title("r2"), "NRMSE", "95% interval of NRMSE"],
         lines,
         text_columns=2,
-        caption="NRMSE is the RMSE over the target's deviation, so guessing its mean gives 1.",
+        caption="The RMSE is the root mean squared error, in the target's own unit.",
     )
 
 
@@ -178,7 +186,8 @@ def data_sentence(report: TaskReport) -> str:
     else:
         noun += f", with {data.targets}" * (data.targets not in (None, "one class a trial"))
     return (
-        f"{'Synthetic data: ' if data.synthetic else ''}{data.source}, {data.protocol}; "
+        f"{'Synthetic data' if data.synthetic else 'Data'}: {data.source}, "
+        f"{protocol_text(data.protocol, data.task)}; "
         f"{counts[0]:,} training and {counts[1]:,} test {noun}."
     )
 
@@ -204,6 +213,8 @@ def host_sentences(report: RunReport) -> list[str]:
             + " So was the teacher."
             * (not report.labelled and not report.inherited_from)
         )
+    if report.inherited_from and not report.taught:
+        sentences.append(f"The ESN's own readout is applied to {report.inherited_from}.")
     if report.taught:
         sentences.append(
             "The given model is no reservoir, so an ESN was drawn and transferred. Its devices are "

@@ -36,6 +36,10 @@ def curve_figure(profile: DelayProfile) -> Figure:
     return figure
 
 
+def _titled(quantity: str, unit: str | None) -> str:
+    return f"{quantity}\n({shortened(unit, 12) if unit else 'as in the file'})"
+
+
 def _traces(report: VerificationReport, replay: Replay, shown: dict[int, str]) -> Figure:
     recording, count = replay.recording, 1 + max(len(shown), 1)
     length = round(_SHOWN_HOLDS * min(recording.hold / recording.interval, 40))
@@ -43,7 +47,7 @@ def _traces(report: VerificationReport, replay: Replay, shown: dict[int, str]) -
     figure, times = Plot(figsize=(9, 1 + 1.4 * count)), recording.times[rows] - recording.times[0]
     top, *panels = figure.subplots(count, sharex=True, height_ratios=[1] + [2] * (count - 1))
     top.step(times, recording.inputs[rows], color=_RECORDED, linewidth=0.8)
-    top.set(ylabel="input")
+    top.set(ylabel=_titled("input", recording.units.get("")))
     if not shown:
         panels[0].plot(times, replay.predicted[rows, 0], color=COLOURS[1], label="emulated")
         panels[0].set(ylabel=shortened(replay.names[0], 18))
@@ -51,6 +55,7 @@ def _traces(report: VerificationReport, replay: Replay, shown: dict[int, str]) -
         name = recording.names[column]
         axes.plot(times, recording.values[rows, column], color=_RECORDED, lw=1.6, label="recorded")
         axes.plot(times, replay.emulated[rows, column], color=COLOURS[1], lw=0.9, label="emulated")
+        axes.set_ylabel(_titled("response", recording.units.get(name)))
         which = f"The {title} response, " * bool(title)
         axes.set_title(f"{which}{shortened(name, 40)}: {R2} {report.r2[name]:.3f}", loc="left")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
@@ -83,7 +88,8 @@ def _residuals(replay: Replay, column: int) -> Figure:
     course, spread = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
     times = recording.times[rows] - recording.times[0]
     course.plot(times[some], missed[some], color=_RECORDED, linewidth=0.5)
-    course.set(xlabel="time from the recording's start", ylabel="recorded less emulated")
+    title = _titled("recorded less emulated", recording.units.get(recording.names[column]))
+    course.set(xlabel="time from the recording's start", ylabel=title)
     course.set_title(shortened(recording.names[column], 40), loc="left")
     course.xaxis.set_major_locator(MaxNLocator(5))
     course.xaxis.set_major_formatter(EngFormatter("s"))

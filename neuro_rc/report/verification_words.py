@@ -10,10 +10,11 @@ from hw_profiles.profile import FITTED
 from neuro_rc.fitting.cells import DRIFT_TOLERANCE, SPREAD_TOLERANCE, is_missed
 from neuro_rc.fitting.promises import FILTER_LAGS, HORIZON, Promise
 from neuro_rc.fitting.replays import LEAST_R2, broken_by
+from neuro_rc.report.grades import TRUST_GRADES, Graded
 from neuro_rc.report.quantities import engineering
 from neuro_rc.report.schema import Report, VerificationReport
 from neuro_rc.report.tables import TextTable, number
-from neuro_rc.report.wording import counted, listed
+from neuro_rc.report.wording import capital, counted, listed
 
 R2 = "R\N{SUPERSCRIPT TWO}"
 
@@ -34,8 +35,8 @@ _LISTED_RESPONSES = 32
 def verdict(report: VerificationReport) -> list[str]:
     """The answer first, and then what it rests on."""
     found = _of_cells(report) if report.cells else _of_responses(report)
-    causes = [f"{cause[0].upper()}{cause[1:]}." for cause in report.causes]
-    return [_VERDICTS[report.trust], *found, *causes]
+    causes = [f"{capital(cause)}." for cause in report.causes]
+    return [Graded(_VERDICTS[report.trust], TRUST_GRADES[report.trust]), *found, *causes]
 
 
 def verification_record(report: VerificationReport) -> str:
@@ -140,17 +141,17 @@ def task_table(tasks: Mapping[str, Promise]) -> TextTable:
         2,
         "Promised: a readout trained and scored on the emulation, with its noise. Measured: the "
         "same readout on the recorded states. Retrained: one trained on those. Linear filter: of "
-        f"the last {FILTER_LAGS} inputs, with no device. An NRMSE of 1 is that of guessing the "
-        "mean; a capacity counts the inputs that can be recalled.",
+        f"the last {FILTER_LAGS} inputs, with no device. A capacity counts the inputs that can be "
+        "recalled.",
     )
 
 
 def response_table(r2: Mapping[str, float | None]) -> TextTable:
     rows = [[name, number(value, 4)] for name, value in r2.items()]
-    caption = f"An {R2} of 1 is a perfect prediction, and 0 is no better than the mean."
+    caption = ""
     if len(rows) > _LISTED_RESPONSES:
         rows = rows[:: -(-len(rows) // _LISTED_RESPONSES)]
-        caption += f" These are {len(rows)} of {len(r2):,} responses; report.json has all."
+        caption = f"These are {len(rows)} of {len(r2):,} responses; report.json has all."
     return TextTable(["response", R2], rows, caption=caption)
 
 

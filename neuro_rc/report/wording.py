@@ -5,7 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
-from neuro_rc.metrics.intervals import WORTH_DECIDING, Difference
+from neuro_rc.metrics.intervals import Difference
+
+CONDITIONS = {
+    "nothing": "with one readout for all chips",
+    "calibration": "if each chip is calibrated",
+    "training": "if each chip gets a readout trained on it",
+}
+INTERVAL = "a 95% interval, which allows for chance in the chips and in the test set"
 
 
 class Undecided(Protocol):
@@ -20,6 +27,10 @@ class Undecided(Protocol):
 def listed(words: Iterable[object]) -> str:
     *firsts, last = [*map(str, words)] or [""]
     return f"{', '.join(firsts)} and {last}" if firsts else last
+
+
+def capital(words: str) -> str:
+    return words[0].upper() + words[1:]
 
 
 def counted(count: int, noun: str) -> str:
@@ -61,14 +72,12 @@ def would_decide(entries: Sequence[Undecided]) -> str:
     """Of the one that is nearest to a decision."""
     known = [entry for entry in entries if entry.tests_to_decide]
     if not known:
-        return "an interval takes two or more chips, and test trials of two or more patients"
+        tests = next((entry.tests for entry in entries if entry.tests), "trials")
+        return f"it takes two or more chips, and two or more test {tests}, to tell"
     best = min(known, key=lambda e: (e.chips_to_decide or 1) * (e.tests_to_decide or 1))
     needs = [counted(best.chips_to_decide, "chip")] if best.chips_to_decide else []
-    which = "the clearest" if len(entries) > 1 else "it"
-    return (
-        f"about {listed([*needs, f'{best.tests_to_decide:,} test {best.tests}'])} would decide "
-        f"{which}, unless it is under {WORTH_DECIDING:g}"
-    )
+    needs.append(f"{best.tests_to_decide:,} test {best.tests}")
+    return f"it would take about {listed(needs)} to tell"
 
 
 def by_readout(clauses: Mapping[str, str]) -> list[str]:

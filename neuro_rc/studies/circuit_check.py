@@ -64,7 +64,7 @@ class CircuitCheck(Result[CircuitCheckReport]):
         """
         return pd.DataFrame(self.report.results)
 
-    def display(self) -> Display:
+    def _display(self, details: bool) -> Display:
         return pages.check_display(self.report)
 
     def _page(self, drawings: Drawings) -> str:

@@ -52,8 +52,8 @@ class FittedCircuit(Result[CircuitFitReport]):
         """
         return pd.DataFrame(self.report.results)
 
-    def display(self) -> Display:
-        return pages.fit_display(self.report)
+    def _display(self, details: bool) -> Display:
+        return pages.fit_display(self.report, details)
 
     def _page(self, drawings: Drawings) -> str:
         return pages.fit_page(self.report, drawings)

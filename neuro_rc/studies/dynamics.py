@@ -57,7 +57,7 @@ class Dynamics(Result[DynamicsReport]):
     file_stem = "dynamics"
     report_type = DynamicsReport
 
-    def display(self) -> Display:
+    def _display(self, details: bool) -> Display:
         return dynamics_display(self.report)
 
     def _page(self, drawings: Drawings) -> str:

@@ -56,8 +56,8 @@ class RecordedStudy(Result[SpikesReport]):
 
     readout: Readout
 
-    def display(self) -> Display:
-        return spikes_display(self.report)
+    def _display(self, details: bool) -> Display:
+        return spikes_display(self.report, details)
 
     def _page(self, drawings: Drawings) -> str:
         return spikes_page(self.report, drawings)

@@ -30,6 +30,7 @@ from neuro_rc.evaluation.task import Task
 from neuro_rc.idle_settings import Use, warn_of_idle
 from neuro_rc.metrics.comparisons import compare_devices
 from neuro_rc.metrics.rows import Row
+from neuro_rc.metrics.verdicts import judge_devices
 from neuro_rc.model.model import MethodModel
 from neuro_rc.model.trials import SavedTrials, SplitRecord
 from neuro_rc.pipeline.variants import Variant
@@ -82,8 +83,8 @@ class Reproduction(Result[MethodReport]):
 
     model: MethodModel
 
-    def display(self) -> Display:
-        return method_display(self.report)
+    def _display(self, details: bool) -> Display:
+        return method_display(self.report, details)
 
     def _page(self, drawings: Drawings) -> str:
         return method_page(self.report, drawings)
@@ -193,12 +194,10 @@ def reproduce(
         run, cohort = _Run(recipe, settings, sampling, wanted, chips, engine), first.load()
         main = ProtocolTask.of(cohort, first.protocols[0](cohort, seed), settings, sampling)
         rows, designs = run.scored(main, first.variants, on_devices=True, controls=controls)
-        comparisons = [
-            comparison
-            for reference in rows
-            if reference.substrate == recipe.on_hardware
-            for comparison in compare_devices(reference, rows, [p.name for p in wanted])
-        ]
+        names = [profile.name for profile in wanted]
+        references = [row for row in rows if row.substrate == recipe.on_hardware]
+        comparisons = [one for row in references for one in compare_devices(row, rows, names)]
+        verdicts = [one for row in references for one in judge_devices(row, None, rows, names)]
         rows += run.software_rows(replace(first, protocols=first.protocols[1:]), cohort)
         model, validation = run.model(first, cohort.dataset[main.trained], main.task, designs)
         facts = dict(cohort.dataset.info)
@@ -244,6 +243,7 @@ def reproduce(
         on_hardware=recipe.on_hardware,
         networks={name: network.summary() for name, network in model.networks.items()},
         comparisons=comparisons,
+        verdicts=verdicts,
         results=rows,
     )
     used = flattened(settings.replace({"data": source.config.model_dump()}).model_dump())

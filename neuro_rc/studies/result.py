@@ -15,7 +15,7 @@ from neuro_rc.metrics.rows import Row
 from neuro_rc.report.page import Drawings, drawn, figure_style, render
 from neuro_rc.report.schema import Report
 from neuro_rc.report.tables import tidy_rows
-from neuro_rc.report.terminal import Display, as_text
+from neuro_rc.report.terminal import Display, as_text, explained
 from neuro_rc.studies.folders import figure_files, move_in
 
 ReportType = TypeVar("ReportType", bound=Report)
@@ -23,7 +23,7 @@ ReportType = TypeVar("ReportType", bound=Report)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC, Generic[ReportType]):
-    """It prints as tables and sentences, and shows its main figure in a notebook."""
+    """It prints as a verdict and a short table, and shows its main figure in a notebook."""
 
     file_stem: ClassVar[str] = "report"
     report_type: ClassVar[type[Report]]
@@ -85,9 +85,24 @@ class Result(ABC, Generic[ReportType]):
             raise InputError(f"no figure is called {name!r}; {suggestion(name, [*figures])}")
         return figures[name or next(iter(figures))]
 
-    @abstractmethod
-    def display(self) -> Display:
-        """Give the tables and sentences that the terminal shows."""
+    def display(self, details: bool = False) -> Display:
+        """Give the sentences and tables that the terminal shows, with the answer first.
+
+        Parameters
+        ----------
+        details : bool
+            Also give every readout and the statistics, which the page always has.
+
+        Returns
+        -------
+        list
+            Of sentences and tables. Each term is explained after the part where it first appears.
+        """
+        return explained(self._display(details))
+
+    def details(self) -> str:
+        """Give the whole report as text: what `print` shows, every readout and the statistics."""
+        return as_text(self.display(details=True))
 
     def page(self) -> str:
         """Render the report as one self-contained HTML page."""
@@ -133,6 +148,9 @@ class Result(ABC, Generic[ReportType]):
         return tidy_rows(self.results)
 
     @abstractmethod
+    def _display(self, details: bool) -> Display: ...
+
+    @abstractmethod
     def _page(self, drawings: Drawings) -> str: ...
 
     @abstractmethod
@@ -145,5 +163,5 @@ class Result(ABC, Generic[ReportType]):
         return as_text(self.display())
 
     def _repr_html_(self) -> str:
-        display = [*self.display(), *(f"Warning: {note}." for note in self.report.warnings)]
+        display = [*self._display(False), *(f"Warning: {note}." for note in self.report.warnings)]
         return render("notebook.html", drawn(dict([*self.figures().items()][:1])), display=display)

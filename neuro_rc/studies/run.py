@@ -27,6 +27,7 @@ from neuro_rc.evaluation.tuning import tune as tune_config
 from neuro_rc.frontends.loading import Data
 from neuro_rc.idle_settings import Use, warn_of_idle
 from neuro_rc.metrics.comparisons import compare_devices
+from neuro_rc.metrics.verdicts import judge_devices, reservoirs_lead
 from neuro_rc.model.model import Model
 from neuro_rc.pipeline.pipeline import Pipeline
 from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
@@ -79,8 +80,8 @@ class Study(Result[RunReport]):
     illustrations: dict[str, Illustration]
     continuation: Continuation | None = None
 
-    def display(self) -> Display:
-        return study_display(self.report)
+    def _display(self, details: bool) -> Display:
+        return study_display(self.report, details)
 
     def _page(self, drawings: Drawings) -> str:
         return study_page(self.report, self.illustrations, drawings)
@@ -219,7 +220,7 @@ def run_study(
         seed=seed, limit=limit, engine=engine, controls=controls, tune=tune, target=target,
         config=config,
     )  # fmt: skip
-    labelled = len(task.labelled(task.splits[0]))
+    labelled, software = len(task.labelled(task.splits[0])), software_rows(rows)
     report = RunReport(
         **report_header("run", seed, task.config, wanted, notes, repeat),
         chips=chips,
@@ -240,7 +241,9 @@ def run_study(
         labelled=labelled if wanted and labelled < len(task.splits[0].train) else None,
         refinements=refinements or None,
         summary=summarise(rows),
-        comparisons=compare_devices(software_rows(rows)["ESN"], rows, [*summaries]),
+        comparisons=compare_devices(software["ESN"], rows, [*summaries]),
+        verdicts=judge_devices(software["ESN"], software["bare input"], rows, [*summaries]),
+        reservoirs_lead=reservoirs_lead(software["ESN"], software["bare input"]),
         results=rows,
     )
     model = trained_model(split, task, teacher, scored)

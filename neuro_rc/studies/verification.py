@@ -90,10 +90,11 @@ class Verification(Result[VerificationReport]):
         """
         return pd.DataFrame(self.results)
 
-    def display(self) -> Display:
+    def _display(self, details: bool) -> Display:
         tables = self._tables()
-        shown = [tables[name] for name in ("fitted", "tasks", "cells") if name in tables]
-        return [words.subject(self.report), *shown, *words.verdict(self.report)]
+        names = ("tasks", "fitted", *("cells", "responses") * details)
+        shown = [tables[name] for name in names if name in tables and tables[name].rows]
+        return [*words.verdict(self.report), *shown, words.subject(self.report)]
 
     def _tables(self) -> dict[str, TextTable]:
         report, tables = self.report, {"responses": words.response_table(self.report.r2)}

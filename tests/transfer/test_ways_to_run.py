@@ -17,7 +17,7 @@ from transfer.core.compiling import kernel
 from transfer.core.lanes import LANES, aligned, store, units_in_lanes
 from transfer.core.substrate import side_by_side
 from transfer.spiking.encoders import Encoder
-from transfer.spiking.wiring import TILE, FanOut, Links, Wiring, events_of, gather, take_up
+from transfer.spiking.wiring import TILE, FanOut, SynapticLinks, Wiring, events_of, gather, take_up
 
 FAULTS = {"faults.dead": 0.1, "faults.stuck": 0.1, "faults.lost_spikes": 0.1}
 SLOW_CONVERTERS = {"converters.bandwidth": 1.0, "noise.jitter": 0.05, "node.saturation": 0.9}
@@ -210,7 +210,7 @@ def _events(synapses, lines, fired, events):
 def test_events_are_the_weights_times_the_spikes(neurons, density, largest, most_spikes, seed):
     rng, shape = np.random.default_rng(seed), (neurons, 4, 3 + neurons)
     by_type = (rng.integers(1, largest + 1, shape) * (rng.random(shape) < density)).astype(np.int16)
-    wiring = Wiring.of(Links.of(by_type), most_spikes)
+    wiring = Wiring.of(SynapticLinks.of(by_type), most_spikes)
     lines, dtype = rng.integers(0, 2, (3, LANES), np.int8), wiring.weights.dtype
     fired = rng.integers(0, most_spikes + 1, (neurons, LANES)).astype(dtype)
     fired[:, 0], lines[:, 0] = most_spikes, 1
@@ -224,7 +224,7 @@ def test_events_are_the_weights_times_the_spikes(neurons, density, largest, most
         ways.append(synapses.were_sent[0])
     assert ways == [True, True, False, True, False]
     one = units_in_lanes(lines[:, 1]), units_in_lanes(fired[:, 1])
-    _events(FanOut.of(Links.of(by_type), dtype, LANES).at_work(3, neurons), *one, found)
+    _events(FanOut.of(SynapticLinks.of(by_type), dtype, LANES).at_work(3, neurons), *one, found)
     np.testing.assert_array_equal(found.transpose(0, 2, 1).reshape(-1, 4)[:neurons], wanted[..., 1])
 
 

@@ -2,45 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from transfer.core.lanes import (
     LANES,
-    AllLanes,
     aligned,
-    convert,
-    full,
-    implements,
-    load,
-    store,
     units_from_lanes,
     units_in_lanes,
-    where,
 )
 from transfer.core.substrate import Block, Substrate, Variables
-from transfer.core.whole_trials import take_step
 from transfer.spiking.device import SpikingDevice
-from transfer.spiking.encoders import Modulators, modulate
+from transfer.spiking.lot import FastLot
+from transfer.spiking.machine import ChipMachine
 from transfer.spiking.time_loop import Chance, Neurons, Spikes, Stimulus, advance
 
 _TICKS_PER_BLOCK = 256
 
 Tables = TypeVar("Tables", bound=tuple)
-
-
-class Machine(NamedTuple):
-    modulators: Modulators
-    neurons: Neurons
-    parameters: tuple
-    synapses: tuple
-    chance: Chance
-    lines: NDArray[np.int8]
-    no_events: np.ndarray
-    injected: np.ndarray
-    spikes: Spikes
 
 
 class FastChip(SpikingDevice):
@@ -81,9 +62,10 @@ class FastChip(SpikingDevice):
         return self.checked(block, state["v"])
 
     def _together_with(self, others: Sequence[Self]) -> Substrate | None:
-        from transfer.spiking.lot import FastLot  # which is built on this class
-
-        return FastLot.of([self, *others])
+        chips = [self, *others]
+        # A subclass may step otherwise, and events come in blocks.
+        is_plain = all(type(chip) is FastChip for chip in chips) and not self.network.encoder.relays
+        return FastLot.of(chips) if is_plain else None
 
     def drive(
         self,
@@ -146,9 +128,9 @@ class FastChip(SpikingDevice):
     def _for_one(self) -> tuple[tuple, Chance]:
         return _in_lanes(self._parameters), _in_lanes(self._chance)
 
-    def _machine(self, state: Variables) -> Machine:
+    def _machine(self, state: Variables) -> ChipMachine:
         network = self.network
-        return Machine(
+        return ChipMachine(
             network.encoder.modulators(state, network.top_share),
             _neurons(state),
             self._parameters,
@@ -183,23 +165,3 @@ def _no_current(state: Variables) -> np.ndarray:
 
 def _in_lanes(tables: Tables) -> Tables:
     return type(tables)(*(units_in_lanes(t) if isinstance(t, np.ndarray) else t for t in tables))
-
-
-@implements(take_step, Machine)
-def _take_step(
-    machine: Machine,
-    inputs: np.ndarray,
-    keys: np.ndarray,
-    step: int,
-    states: np.ndarray,
-    tallies: np.ndarray,
-) -> None:
-    modulators, neurons, parameters, synapses, chance, lines, no_events, injected, spikes = machine
-    modulate(modulators, inputs, lines, AllLanes())
-    stimulus = Stimulus(lines, no_events, injected, keys, step * len(lines))
-    spikes = Spikes(spikes.counts, states, spikes.hertz, spikes.raster)
-    advance(neurons, parameters, synapses, chance, stimulus, spikes)
-    lost = full(0, tallies)
-    for row in range(neurons.v.size // LANES):
-        lost += convert(load(neurons.v, row) * 0, tallies)  # no number, if v is not finite
-    store(tallies, 0, where(lost == 0, 0, full(1, tallies)))

@@ -1,7 +1,7 @@
 """One network on several chips at once. The input is encoded, and brought to the synapses, once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from transfer.core.lanes import LANES, AllLanes, aligned, implements, load, store
 from transfer.core.substrate import Block, Substrate, Variables
 from transfer.core.whole_trials import take_step
+from transfer.spiking.device import SpikingDevice
 from transfer.spiking.encoders import Modulators, modulate
-from transfer.spiking.fast import FastChip, Machine
+from transfer.spiking.machine import ChipMachine
 from transfer.spiking.time_loop import Stimulus, advance
-from transfer.spiking.wiring import TILE, Links, Wiring, events_of, gather, take_up
+from transfer.spiking.wiring import TILE, SynapticLinks, Wiring, events_of, gather, take_up
 
 _MOST_SHARED_BYTES = 1 << 19  # of an input step's events. More would not stay in the second cache
 
@@ -24,7 +25,7 @@ class _Machines(NamedTuple):
     synapses: tuple
     """Those of the input lines."""
     events: np.ndarray
-    chips: tuple[Machine, ...]
+    chips: tuple[ChipMachine, ...]
     """With the recurrent synapses, and no lines."""
 
 
@@ -33,23 +34,21 @@ class FastLot(Substrate):
 
     _tallied = ()
 
-    def __init__(self, chips: Sequence[FastChip]) -> None:
+    def __init__(self, chips: Sequence[SpikingDevice]) -> None:
         self._chips, network = chips, chips[0].network
         self.n_channels, self.n_units = network.n_channels, len(chips) * network.n_neurons
         self.dtype, most_spikes = chips[0].dtype, chips[0].neuron.most_spikes
         self._of_lines, self._recurrent = (
-            Wiring.of(Links.of(part), most_spikes, network.wiring.weights.dtype)
+            Wiring.of(SynapticLinks.of(part), most_spikes, network.wiring.weights.dtype)
             for part in np.split(network.by_type(), [len(network.encoder)], axis=2)
         )
 
     @classmethod
-    def of(cls, chips: Sequence[FastChip]) -> "FastLot | None":
+    def of(cls, chips: Sequence[SpikingDevice]) -> "FastLot | None":
         """None where that gains nothing."""
         network = chips[0].network
         size = network.substeps * 4 * network.n_neurons * LANES * network.wiring.weights.itemsize
-        # A subclass may step otherwise, and events come in blocks.
-        is_plain = all(type(chip) is FastChip for chip in chips) and not network.encoder.relays
-        return cls(chips) if is_plain and size <= _MOST_SHARED_BYTES else None
+        return cls(chips) if size <= _MOST_SHARED_BYTES else None
 
     def initial_state(self, trials: int) -> Variables:
         return {
@@ -80,7 +79,9 @@ class FastLot(Substrate):
         return np.column_stack([chip._keys(ids, noise_seed) for chip in self._chips])
 
     def _machine(self, state: Variables) -> _Machines:
-        whole = [chip._machine(_own(state, k)) for k, chip in enumerate(self._chips)]
+        whole = [
+            cast(ChipMachine, chip._machine(_own(state, k))) for k, chip in enumerate(self._chips)
+        ]
         first, synapses = whole[0], self._recurrent.at_work()
         ticks, neurons = len(first.lines), self._chips[0].n_units
         no_lines = np.empty((ticks, 0, LANES), np.int8)

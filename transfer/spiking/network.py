@@ -19,7 +19,7 @@ from transfer.spiking.encoders import Encoder, event_counts
 from transfer.spiking.neurons.catalogue import neuron_of
 from transfer.spiking.parameters import TYPE_SIGNS
 from transfer.spiking.routing import Routing
-from transfer.spiking.wiring import FanOut, Links, Wiring
+from transfer.spiking.wiring import FanOut, SynapticLinks, Wiring
 
 MAX_SUBSTEPS = 10_000
 MAX_NEURONS = 8192
@@ -191,12 +191,12 @@ class SpikingNetwork(Network):
     @cached_property
     def wiring(self) -> Wiring:
         """The weights as the fast engine reads them, which all chips share."""
-        return Wiring.of(Links.of(self.by_type()), neuron_of(self.profile).most_spikes)
+        return Wiring.of(SynapticLinks.of(self.by_type()), neuron_of(self.profile).most_spikes)
 
     @cached_property
     def fan_out(self) -> FanOut:
         """The weights as the fast engine reads them for a single stream."""
-        return FanOut.of(Links.of(self.by_type()), self.wiring.weights.dtype, LANES)
+        return FanOut.of(SynapticLinks.of(self.by_type()), self.wiring.weights.dtype, LANES)
 
     @property
     def top_share(self) -> float:

@@ -49,7 +49,7 @@ def events_of(synapses: tuple, row: int) -> tuple[Vector, Vector, Vector, Vector
     raise NotImplementedError("exists only inside kernels")
 
 
-class Links(NamedTuple):
+class SynapticLinks(NamedTuple):
     """In the order of their synapses, of which each neuron has four."""
 
     synapses: NDArray[np.int64]
@@ -59,7 +59,7 @@ class Links(NamedTuple):
     n_sources: int
 
     @classmethod
-    def of(cls, by_type: NDArray[np.integer]) -> "Links":
+    def of(cls, by_type: NDArray[np.integer]) -> "SynapticLinks":
         places, (neurons, kinds, sources) = np.flatnonzero(by_type != 0), by_type.shape
         synapses = places // sources
         weights = by_type.ravel()[places]
@@ -75,7 +75,7 @@ class FanOut(NamedTuple):
     weights: NDArray[np.integer]
 
     @classmethod
-    def of(cls, links: Links, dtype: np.dtype, neurons_in_a_row: int) -> "FanOut":
+    def of(cls, links: SynapticLinks, dtype: np.dtype, neurons_in_a_row: int) -> "FanOut":
         narrow = links.sources.astype(np.min_scalar_type(links.n_sources))  # which sorts quicker
         order, synapse = np.argsort(narrow, kind="stable"), np.arange(links.n_synapses)
         row, lane = np.divmod(synapse // 4, neurons_in_a_row)
@@ -118,7 +118,7 @@ class Wiring(NamedTuple):
     fan_out: FanOut
 
     @classmethod
-    def of(cls, links: Links, most_spikes: int, dtype: np.dtype | None = None) -> "Wiring":
+    def of(cls, links: SynapticLinks, most_spikes: int, dtype: np.dtype | None = None) -> "Wiring":
         """A neuron fires up to `most_spikes` in a step. A part takes its whole's `dtype`."""
         synapse, source, weight, count, silent = links
         if (dtype := _sum_type(links, most_spikes) if dtype is None else dtype) == np.int8:
@@ -144,7 +144,7 @@ class Wiring(NamedTuple):
         return _Gathering(self, rows, sums, events, np.empty(sources, np.uint32), np.zeros(1, bool))
 
 
-def _sum_type(links: Links, most_spikes: int) -> np.dtype:
+def _sum_type(links: SynapticLinks, most_spikes: int) -> np.dtype:
     largest = np.bincount(links.synapses, links.weights, 1).max() * most_spikes
     if largest < 1 << 7 and most_spikes == 1 and links.n_sources < _MOST_BYTE_ROWS:
         return np.dtype(np.int8)

@@ -114,4 +114,5 @@ class SweepGrid:
             for place in ["at every point"] if everywhere else points:
                 warn(f"{place}: {note}")
         for failure in self.failures(work):
-            warn(f"{self.points[failure.point]} FAILED: {failure.error}")
+            chip = "" if failure.chip is None else f", chip {failure.chip}"
+            warn(f"{self.points[failure.point]}{chip} FAILED: {failure.error}")

@@ -7,6 +7,7 @@ from hw_profiles import InputError, Profile
 from hw_profiles.notes import warn
 from neuro_rc.core.config import SHARED_READOUTS
 from neuro_rc.data.timed_sets import TimedSet
+from neuro_rc.frontends.choice import protocol_text
 from neuro_rc.metrics.rows import DETECTION, Row
 from neuro_rc.metrics.tallies import LOOP
 from neuro_rc.metrics.yields import StoppingRule, chips_to_decide, yield_interval
@@ -110,7 +111,7 @@ def search_cheapest(
     found.search = SearchFacts(
         minimize=objective.key,
         validation=f"{validation.facts.test.trials:,} trials of the training set, "
-        f"{validation.facts.protocol}",
+        f"{protocol_text(validation.facts.protocol, validation.facts.task)}",
         simulated=work.simulated + testing.simulated,
         exhaustive=len(by_point) * (rule.most + 1),
         chosen=chosen,

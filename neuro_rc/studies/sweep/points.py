@@ -17,6 +17,11 @@ from neuro_rc.core.config import Config
 MAX_POINTS = 10_000
 
 _ALIASES = {"units": "esn.units", "size": "esn.units", "snr": "data.snr"}
+_UNITS_OF_SETTINGS = {
+    **{"data.snr": "dB", "data.fs": "Hz", "transfer.energy": "J", "transfer.power": "W"},
+    **{f"data.{key}": "s" for key in ("delay", "tolerance", "silence", "interval")},
+    **dict.fromkeys(("readout.window", "readout.filter", "teacher.dt"), "s"),
+}
 _BY_PARAMETER = tuple(f"mismatch.{table}" for table in BY_PARAMETER)
 
 
@@ -38,6 +43,13 @@ class Point:
 
 def full_key(key: str) -> str:
     return _ALIASES.get(key, key)
+
+
+def units_of(keys: Sequence[str], profile: Profile) -> dict[str, str]:
+    """Of those that have one."""
+    known = {entry["key"]: entry["unit"] for entry in profile.describe()} | _UNITS_OF_SETTINGS
+    units = {key: known.get(full_key(key), "") for key in keys}
+    return {key: unit for key, unit in units.items() if unit not in ("", "any", "SI", "count")}
 
 
 def parse_variation(text: str) -> tuple[str, list[object]]:

@@ -24,9 +24,10 @@ from neuro_rc.pipeline.teachers import TeacherLike, teacher_name
 from neuro_rc.recipes.recipe import Subsampling
 from neuro_rc.recipes.tasks import method_config, method_named, method_scope
 from neuro_rc.report.content import report_header, suited_settings
-from neuro_rc.report.page import Drawings
+from neuro_rc.report.page import Drawings, figure_style
 from neuro_rc.report.schema import SpecFacts, SweepReport, SweptPoint
-from neuro_rc.report.sweep_page import sweep_display, sweep_figures, sweep_page
+from neuro_rc.report.sweep_answer import varied_keys
+from neuro_rc.report.sweep_page import summary_figures, sweep_display, sweep_figures, sweep_page
 from neuro_rc.report.tables import tidy_rows
 from neuro_rc.report.terminal import Display
 from neuro_rc.studies.arguments import GivenTeacher, check_counts
@@ -38,7 +39,7 @@ from neuro_rc.studies.sweep.analysis import cause_table
 from neuro_rc.studies.sweep.executors import executor
 from neuro_rc.studies.sweep.grid import SweepGrid
 from neuro_rc.studies.sweep.plans import SweepOutcome, search_cheapest, sweep_all
-from neuro_rc.studies.sweep.points import cause_points, grid_points
+from neuro_rc.studies.sweep.points import cause_points, grid_points, units_of
 from neuro_rc.studies.sweep.store import Store
 from neuro_rc.studies.sweep.tasks import TaskSource
 from neuro_rc.studies.sweep.work import Work
@@ -95,8 +96,16 @@ class Sweep(Result[SweepReport]):
             raise InputError(f"no table is called {table!r}; {suggestion(table, [*SWEEP_TABLES])}")
         return super().to_frame() if table == "results" else pd.DataFrame(self.report.get(table))
 
-    def display(self) -> Display:
-        return sweep_display(self.report)
+    def plot(self, name: str | None = None) -> Figure:
+        # The page has no chart of a single point, but a program may ask for one.
+        if name in ("scores", "yield") and not varied_keys(self.report):
+            with figure_style():
+                if figure := summary_figures(self.report).get(name):
+                    return figure
+        return super().plot(name)
+
+    def _display(self, details: bool) -> Display:
+        return sweep_display(self.report, details)
 
     def _page(self, drawings: Drawings) -> str:
         return sweep_page(self.report, drawings)
@@ -284,8 +293,9 @@ def _answers(
     usual = found.best.readout if found.best else "robust" if refines else "refit"
     readout = usual if usual in held or not held else held[-1]
     described = [SpecFacts(**vars(spec), text=str(spec), wanted_yield=wanted) for spec in specs]
-    answers = {
+    answers: dict[str, object] = {
         "keys": keys,
+        "units": units_of(keys, grid.profile),
         "points": [
             SweptPoint(
                 values_=p.values,

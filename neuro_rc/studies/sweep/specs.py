@@ -18,13 +18,12 @@ from neuro_rc.metrics.rows import (
     shared_metric,
     sign_of,
 )
+from neuro_rc.metrics.verdicts import LOOP_SHARE, TOLERANCE
 from neuro_rc.report.quantities import COSTS, amount
 
 Resources = Mapping[str, float]
 """A network's summary."""
 
-_DEFAULT_MARGIN = 0.03  # worse than the ESN's score, where no spec is given
-_DEFAULT_SHARE = 0.5  # of the steps for which the ESN stays valid in closed loop
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6}
 _SPELLINGS = str.maketrans(
     {
@@ -91,10 +90,10 @@ class Spec:
         """The default: a little worse than the best of these ESNs."""
         if all(row.loop_runs for row in teachers):
             longest = max(row.valid_steps or 0 for row in teachers)
-            return cls("valid_steps", max(round(_DEFAULT_SHARE * longest), 1))
+            return cls("valid_steps", max(round(LOOP_SHARE * longest), 1))
         metric = shared_metric(teachers)
         best = max(teachers, key=lambda row: merit_of(row, metric))
-        bound = (metric_of(best, metric) or 0) - sign_of(metric) * _DEFAULT_MARGIN
+        bound = (metric_of(best, metric) or 0) - sign_of(metric) * TOLERANCE
         return cls(metric, round(bound, 2))
 
     @property

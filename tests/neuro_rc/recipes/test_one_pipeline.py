@@ -71,7 +71,8 @@ def test_a_method_gets_controls_the_page_and_exports_of_its_reservoir(ring, need
         for kind in ("random", "no_recurrence")
         for readout in ("robust", "refit")
     ]
-    assert "dynapse1/no_recurrence" in repr(ring)
+    assert "dynapse1/no_recurrence" in ring.details()
+    assert "its control with no recurrence" in repr(ring)
     model, network = ring.model, ring.model.network("dynapse1")
     assert network.step_duration == pytest.approx(0.01)
     examples, (software,) = model.examples, model.members

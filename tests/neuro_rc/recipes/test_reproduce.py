@@ -97,7 +97,7 @@ def test_a_device_gets_the_readouts_of_run(method, profile, beat_folder, tmp_pat
     ]  # fmt: skip
     if profile != "dynapse1":  # a delay node follows a ring closely
         assert rows[-1]["accuracy"] == pytest.approx(result.results[0]["accuracy"], abs=0.08)
-    assert f"On {profile}, the median chip" in result.page()
+    assert f"</b> {profile} " in result.page()  # the verdict, after its grade
     result.save(tmp_path)
     model = neuro_rc.load_model(tmp_path / "model.nrc")
     for row in rows[-2:] if method != "patient-specific" else ():

@@ -184,7 +184,9 @@ def test_the_report_leads_with_the_loop(study, tmp_path):
     frame = study.to_frame()
     assert frame.smape.between(0, 200).all()
     assert frame.valid_steps[1] > 4 * frame.valid_steps[0]
-    assert str(study).index("Running on its own outputs") < str(study).index("reaches NRMSE")
+    assert {verdict.metric for verdict in study.report.verdicts} == {"valid_steps"}
+    assert f"The ESN reaches {frame.valid_steps[1]:.1f} valid steps" in str(study)
+    assert study.details().index("Running on its own outputs") < study.details().index("has NRMSE")
     study.save(tmp_path)
     assert "In closed loop" in (tmp_path / "report.html").read_text()
     model = neuro_rc.load_model(tmp_path / "model.nrc")

@@ -71,7 +71,7 @@ def test_a_files_readout_is_applied_as_it_was_trained(reading, layout, trained, 
     study = run_study((tones[0], labels), [], esn=tmp_path / "t.npz")
     wanted = np.unique(labels)[(features @ solution[1:] + solution[0]).argmax(axis=1)]
     assert study.model.predict(tones[0], readout="inherited").tolist() == wanted.tolist()
-    assert f"Its own readout, applied to {reading}, gives" in repr(study)
+    assert f"The ESN's own readout is applied to {reading}." in repr(study)
 
 
 def test_labels_play_no_part_in_carrying_it_over(trained, tones):

@@ -54,7 +54,7 @@ def test_the_default_transfer_is_tuned_to_give_the_teachers_outputs(plain, cues)
 
 def test_a_weak_robust_readout_brings_advice(plain):
     assert median(plain, "refit") > median(plain, "robust") + 0.03
-    assert "run again with --refine" in plain.page()
+    assert "--refine" in plain.display()[0].partition("Next:")[2]
 
 
 @pytest.mark.slow

@@ -79,9 +79,10 @@ def test_a_row_is_read_by_attribute_or_by_key(small_study):
 def test_a_notebook_shows_users_text_as_text(tones):
     labels = np.array(["<script>", r"$\frac{$"])[tones[1]]
     study = run_study((tones[0], labels), "mackey-glass", chips=0, config=SMALL)
-    assert "&lt;script&gt;" in study._repr_html_()
-    assert "<script>" not in study._repr_html_()
-    assert study.plot()._repr_png_().startswith(b"\x89PNG")
+    in_software = run_study((tones[0], labels), [], config=SMALL)  # whose table has the classes
+    assert "&lt;script&gt;" in in_software._repr_html_()
+    assert "<script>" not in in_software._repr_html_() + study._repr_html_()
+    assert study.plot("readouts")._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("command", ["run", "sweep", "dynamics"])
@@ -159,7 +160,7 @@ def test_an_extended_sweep_just_replaces_its_tables(results, tones, tmp_path):
         "scores.csv",
         "yield.csv",
         "energy.csv",
-        *(f"report-{name}.svg" for name in ("scores", "yield", "energy")),
+        "report-chips.svg",
     }
 
 
@@ -180,7 +181,7 @@ def test_the_pages_command_line_repeats_the_study(command, tones, tmp_path, monk
 
 def test_a_sweep_of_format_1_still_shows(fixtures):
     sweep = neuro_rc.Sweep(neuro_rc.load_report(fixtures / "report-1-sweep.json"))
-    assert "not decided" in repr(sweep)
+    assert "there are too few chips to be sure" in repr(sweep)
     assert "of one chip, which gives no interval" in sweep.page()
 
 

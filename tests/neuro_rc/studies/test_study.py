@@ -11,7 +11,8 @@ from neuro_rc import Dataset, InputError, NeuroRCWarning, Split, run_study
 from neuro_rc.metrics.comparisons import compare_devices
 from neuro_rc.metrics.rows import tallied, tally_of
 from neuro_rc.metrics.scores import score
-from neuro_rc.report.summary import loss_sentences
+from neuro_rc.metrics.verdicts import judge_devices
+from neuro_rc.report.verdict_words import control_sentences
 from transfer.core.threads import thread_count
 
 
@@ -28,7 +29,8 @@ def delayed_cue(trials=600):
 
 def test_the_report_keeps_the_contract(small_study, tmp_path):
     small_study.save(tmp_path)
-    figures = {f"report-{n}.svg" for n in ("chips", "inside-dynapse1", "inside-mackey-glass")}
+    names = "chips", "readouts", "inside-dynapse1", "inside-mackey-glass"
+    figures = {f"report-{name}.svg" for name in names}
     assert {p.name for p in tmp_path.iterdir()} == {
         "report.json",
         "report.html",
@@ -159,7 +161,7 @@ def test_controls_show_that_a_memory_task_needs_the_recurrence():
             assert row.accuracy == np.median(row.draws)
         facts = study.report.networks[name]
         assert abs(facts["unrelated_unit_fidelity"]) < 0.05 < 0.15 < facts["unit_fidelity"]
-    assert "gainst random recurrence" in study.page()
+    assert "its control with random recurrence" in study.page()
 
 
 @pytest.mark.parametrize(("missed", "named"), [(0.6, True), (0.02, False)])
@@ -173,12 +175,10 @@ def test_a_class_is_named_only_if_its_loss_stands_out(missed, named):
         return tallied(neuro_rc.Row.parse(marks | scores), tally_of(scores))
 
     chips = [row("mine", chip, missed) for chip in range(5)]
-    text = " ".join(loss_sentences(compare_devices(row("esn", None, 0), chips, ["mine"])))
-    assert ("Class S loses F1" in text, "Against the ESN, it loses accuracy" in text) == (
-        named,
-        named,
-    )
-    assert ("not decided" in text) != named
+    esn = row("esn", None, 0)
+    (verdict,) = judge_devices(esn, None, chips, ["mine"])
+    text = " ".join(control_sentences(verdict, compare_devices(esn, chips, ["mine"])))
+    assert ("class S loses F1" in text, verdict.outcome == "fail") == (named, named)
 
 
 @pytest.mark.parametrize("kinds", [["robust"], ["refit"], ["calibrated", "frozen"]])
@@ -187,7 +187,7 @@ def test_chosen_readouts_give_their_rows_and_no_others(kinds, small_study, small
     study = run_study(cohort, "mackey-glass", chips=2, config=config)
     wanted = [r for r in rows_of(small_study, substrate="mackey-glass") if r.readout in kinds]
     assert study.results[2:] == wanted
-    assert "On mackey-glass, the median chip" in study.page()
+    assert {one.readout for one in study.report.verdicts[0].remedies} == {*kinds}
     test = cohort.split().test
     assert study.model.score(test.sequences, test.labels, "mackey-glass", 1) == wanted[-1].accuracy
 
@@ -232,7 +232,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(small_config):
     assert not re.search(r"<script|<b>\$|<i>", page)
     assert "&lt;script&gt;alert(1)" in page
     assert {source[0] for source in re.findall(r'(?:src|href)="(.*?)"', page)} == {"#"}
-    assert "[red]" in repr(study)
+    assert "[red]" in study.details()
 
 
 def test_thin_data_is_explained(small_config):

@@ -161,7 +161,9 @@ def test_with_no_cause_planted_none_is_named(tones):
     config = {"esn.units": 8, "readout.kinds": ["frozen", "refit"]}
     sweep = run_sweep(tones, profile, causes=True, chips=3, config=config)
     assert not any(entry.stands_out for entry in sweep.report.causes if entry.cause != "transfer")
-    assert "With frozen and refit readouts, no cause stands out from chance" in repr(sweep)
+    assert "the imperfections together cost no more than chance could explain" in repr(sweep)
+    assert "Among the causes" not in sweep.details()
+    assert "The networks are not tuned here" in repr(sweep)
     assert "<h2>Yield</h2>" in sweep.page()
 
 

@@ -1,6 +1,7 @@
 """The ESN that is chosen for a task, and the models that people bring. All data is synthetic."""
 
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -189,7 +190,7 @@ def test_a_function_an_array_and_a_file_of_outputs_teach_alike(tmp_path):
     # The teacher's gain on the present input is 2, and that of the targets 0.3.
     assert np.polyfit(X[:, :, 0].ravel(), found.ravel(), 1)[0] == pytest.approx(2, rel=0.1)
     assert first.results[2].substrate == "teacher"
-    assert f"The given model gives {first.results[2].nrmse:.3f}" in str(first)
+    assert re.search(rf"given model +{first.results[2].nrmse:.3f}", str(first))
 
 
 @pytest.mark.parametrize("form", ["scores", "probability", "logit", "names"])
