@@ -131,9 +131,11 @@ def thousand(data: Path, trees: Trees) -> dict:
     def sweep(own: Trees, count: int) -> dict:
         ((_, folder),), out = own.items(), f"yield{count}"
         found = measured(own, "sweep", data, *YIELD, "--chips", count, "--out", out)
-        nominal = json.loads(next(folder.glob(f"{out}/chips/*/nominal.json")).read_text("utf-8"))
-        saved = [file.stat().st_mtime for file in folder.glob(f"{out}/chips/*/chip-*.json")]
-        each = round((max(saved) - min(saved)) / (count - 1), 3)
+        saved = {file: file.stat().st_mtime for file in folder.glob(f"{out}/chips/*/chip-*.json")}
+        nominal = json.loads(next(iter(saved)).with_name("nominal.json").read_text("utf-8"))
+        first, last = min(saved.values()), max(saved.values())
+        # A lot's chips are saved together, so the first lot's time is not in that span.
+        each = round((last - first) / sum(moment > first + 0.1 for moment in saved.values()), 3)
         return found | {"seconds_a_chip": each, "neurons": nominal["network"]["neurons"]}
 
     brief = "--limit", 500, "--set", "transfer.updates=2", "--chips", 72

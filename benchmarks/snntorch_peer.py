@@ -25,7 +25,7 @@ def encoded(network, trials, ticks):
     for first in range(0, len(trials), 256):
         some = trials[first : first + 256]
         spikes = line_spikes(network, some)
-        counts = spikes.reshape(-1, ticks, *spikes.shape[1:]).sum(axis=1, dtype=np.float32)
+        counts = np.add.reduceat(spikes, range(0, len(spikes), ticks), dtype=np.int8).astype("f4")
         steps = some.lengths * network.substeps // ticks
         found += [torch.tensor(counts[:count, :, k]) for k, count in enumerate(steps)]
     return found

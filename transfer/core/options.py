@@ -40,7 +40,7 @@ class TransferOptions(Choices):
         The share of the training labels that a study's refined device may learn from, in its
         tuning, its refinement and its readouts. With 0 it learns from the teacher's outputs alone.
     updates : int, optional
-        The most gradient steps of a refinement. By default as many as take a few minutes.
+        The most gradient steps of a refinement. By default as many as take a minute or two.
     power : float, optional
         A budget in watts: the mean at the data's own pace. It too turns refinement on.
     """
@@ -84,8 +84,8 @@ class TransferOptions(Choices):
         None,
         ge=1,
         le=1_000_000,
-        description="The most gradient steps of a refinement. By default as many as take a few "
-        "minutes",
+        description="The most gradient steps of a refinement. By default as many as take a minute "
+        "or two",
     )
     power: float | None = Field(
         None,

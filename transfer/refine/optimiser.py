@@ -80,9 +80,8 @@ class Optimiser:
         power += _FORGETTING * ((gradient**2).mean(axis=0) - power)
         even = gradient / np.sqrt(power / (power.mean() + 1e-30) + _FAINT)
         step = orthogonalised(self._momentum(name, even, _MATRIX_MOMENTUM))
-        return step * (
-            math.sqrt(step.size) / (np.linalg.norm(step) + 1e-12)
-        )  # a typical entry is 1
+        # So a typical entry is 1.
+        return step * (math.sqrt(step.size) / (np.linalg.norm(step) + 1e-12))
 
 
 def single_floats(arrays: Mapping[str, ArrayLike]) -> Arrays:

@@ -65,9 +65,8 @@ def weight_slopes(
     sources = weights.shape[2]
     for neuron in range(len(weights)):
         for speed in range(2):
-            first, count = (
-                (real.shape[1] - sources, sources) if speed else (0, real.shape[1] - sources)
-            )
+            fast = real.shape[1] - sources
+            first, count = (fast, sources) if speed else (0, fast)
             excites, inhibits = strengths[neuron, 2 * speed], strengths[neuron, 2 * speed + 1]
             signs, found = real[neuron, first:], by_weight[neuron, first:]
             for source in range(count):

@@ -157,10 +157,8 @@ class SpikingStudent(Student[SpikingNetwork]):
         rates = device.drive(state, spikes, keys, first, False, ticks=ticks).states
         ongoing = self.grid.summed(trials.valid.T.astype(np.float32)) * network.step_duration
         seconds, bins = ongoing * batch.shares, len(ongoing)
-        sources, own = (
-            np.zeros((bins, network.weights.shape[2], LANES), np.float32),
-            device.circuits,
-        )
+        own = device.circuits
+        sources = np.zeros((bins, network.weights.shape[2], LANES), np.float32)
         _add_bins(spikes, merged * ticks, np.float32(1 / self._bin), sources, 0)
         _add_bins(rates, merged, np.float32(1 / merged), sources, self._lines)
         nominal, prices = _shared_by_chips(shared)

@@ -175,10 +175,8 @@ def _bundled(owners: np.ndarray, n_owners: int, size: int) -> tuple[np.ndarray, 
 
 
 def _by_tile(starts: np.ndarray, itemsize: int) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
-    tiles, neurons = (
-        np.r_[starts[: -1 : 4 * TILE], starts[-1]],
-        np.arange(len(starts) // 4)[:, None],
-    )
+    tiles = np.r_[starts[: -1 : 4 * TILE], starts[-1]]
+    neurons = np.arange(len(starts) // 4)[:, None]
     edges = starts[4 * neurons + np.arange(5)] - tiles[neurons // TILE]
     return tiles, (edges * _WORDS_IN_A_ROW * itemsize).astype(np.uint32)
 

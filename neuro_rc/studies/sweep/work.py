@@ -236,10 +236,8 @@ def _in_lots(chips: Mapping[str, int | None], engine: Engine) -> list[list[str]]
     """The keys for each job. A lot has a kernel of its own, which few chips wouldn't pay for."""
     real = [key for key, chip in chips.items() if chip is not None]
     count = len(real) // _LOT * (len(real) >= _MANY_CHIPS and engine == "fast")
-    lots, together = (
-        [real[k * _LOT : (k + 1) * _LOT] for k in range(count)],
-        {*real[: count * _LOT]},
-    )
+    lots = [real[k * _LOT : (k + 1) * _LOT] for k in range(count)]
+    together = {key for lot in lots for key in lot}
     return [[key] for key in chips if key not in together] + lots
 
 
