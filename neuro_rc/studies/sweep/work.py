@@ -280,6 +280,9 @@ def _model(
     chips: int,
     engine: Engine,
 ) -> Model:
+    # Between workers each design gets a copy of the teacher, and the model is to hold only one.
+    pairs = zip(device.pipelines, trained[-1].pipelines, strict=True)
+    device = device.with_pipelines(replace(own, teacher=taught.teacher) for own, taught in pairs)
     for chip in range(chips):
         device = with_readouts(device, task, chip, engine)
     return trained_model(split, task, trained[-1], [device])

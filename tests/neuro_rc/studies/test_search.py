@@ -1,6 +1,7 @@
 """Specs on costs, and the search for the cheapest design that meets them."""
 
 import json
+import pickle
 import shlex
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 
 import neuro_rc
 from neuro_rc import Dataset, InputError, NeuroRCWarning, run_sweep
+from neuro_rc.studies.sweep.executors import Local, attempt
 from neuro_rc.studies.sweep.specs import Spec
 
 # With a leak that is given, every point keeps the same kind of ESN.
@@ -135,6 +137,18 @@ def test_the_saved_design_is_the_confirmed_one(search, pitches, tmp_path, cli, m
     assert cli("export", *shlex.split(command)).status == 0
     with pytest.warns(NeuroRCWarning, match=r"model\.former-1\.nrc"):
         run_sweep(pitches, "mackey-glass", chips=1, config=QUICK | {"esn.units": 2}).save(tmp_path)
+
+
+@pytest.mark.slow
+def test_jobs_that_share_no_memory_leave_the_same_model(search, pitches, tmp_path, monkeypatch):
+    def sent(_, job, *arguments):
+        return attempt(job, *(pickle.loads(pickle.dumps(own)) for own in arguments))
+
+    monkeypatch.setattr(Local, "submit", sent)
+    run_sweep(pitches, "mackey-glass", GRID, minimize="energy", **ASKED).save(tmp_path / "apart")
+    search.save(tmp_path / "together")
+    apart, together = (path.read_bytes() for path in sorted(tmp_path.glob("*/model.nrc")))
+    assert apart == together
 
 
 def test_if_nothing_qualifies_the_nearest_is_shown(pitches):
