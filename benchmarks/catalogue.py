@@ -12,7 +12,7 @@ class Measurement(NamedTuple):
     """If so, nothing else runs beside it."""
 
 
-def _slug(title: str) -> str:
+def slug(title: str) -> str:
     return title.lower().replace(",", "").replace(" ", "-")
 
 
@@ -30,13 +30,13 @@ MEASUREMENTS = {
         for seed in SEEDS
     },
     **{
-        f"refine-{_slug(row)}": Measurement(
+        f"refine-{slug(row)}": Measurement(
             f"refinement.py DATA --row '{row}' --beside OLDER", is_timed=True
         )
         for row in TIMED_REFINEMENTS
     },
     **{
-        f"refine-{_slug(row)}": Measurement(f"refinement.py DATA --row '{row}'")
+        f"refine-{slug(row)}": Measurement(f"refinement.py DATA --row '{row}'")
         for row in OTHER_REFINEMENTS
     },
     "training-contest": Measurement("training.py DATA", is_timed=True),

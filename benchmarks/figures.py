@@ -2,9 +2,12 @@
 
 python benchmarks/figures.py list
 python benchmarks/figures.py run DATA [NAME ...] [--older CHECKOUT]
+python benchmarks/figures.py write
+python benchmarks/figures.py check
 
 A name may have wildcards, and without any, all are run. DATA holds the public data sets, each in a
 folder of its own. CHECKOUT is one of release 0.2, beside which some times are measured.
+`write` puts the stored figures into the pages, and `check` fails if that would change a page.
 """
 
 import argparse
@@ -16,20 +19,18 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
+from importlib import import_module
 from pathlib import Path
 
 from catalogue import MEASUREMENTS
+from quotes import PAGES, QUOTES, ROOT, quoted_in, rewritten
+from store import STORE, stored
 
-from neuro_rc.core.files import write_json
+from neuro_rc.core.files import write_json, write_text
 
 HERE = Path(__file__).resolve().parent
-STORE = HERE / "figures"
 _CODE = ("neuro_rc", "transfer", "hw_profiles", "benchmarks/*.py")
 _THREADS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NPROC")
-
-
-def stored(name: str) -> dict:
-    return json.loads((STORE / f"{name}.json").read_text("utf-8"))
 
 
 def _git(*arguments: str) -> str:
@@ -95,12 +96,42 @@ def show(_: argparse.Namespace) -> None:
         )
 
 
+def _texts() -> dict[Path, str]:
+    for module in HERE.glob("*_quotes.py"):
+        import_module(module.stem)
+    return {page: page.read_text("utf-8") for page in PAGES}
+
+
+def write(_: argparse.Namespace) -> None:
+    for page, text in _texts().items():
+        if (current := rewritten(text)) != text:
+            write_text(page, current)
+            print(f"{page.relative_to(ROOT)} changed; see that its sentences still hold")
+
+
+def check(_: argparse.Namespace) -> None:
+    texts = _texts()
+    faults = [
+        f"{page.relative_to(ROOT)} disagrees with the stored figures; run `write`"
+        for page, text in texts.items()
+        if rewritten(text) != text
+    ]
+    faults += [f"no page has {name}" for name in QUOTES.keys() - quoted_in("".join(texts.values()))]
+    faults += [
+        f"{name} was not measured by its present command"
+        for name, measurement in MEASUREMENTS.items()
+        if not (STORE / f"{name}.json").exists() or stored(name)["command"] != measurement.command
+    ]
+    sys.exit("\n".join(faults) or None)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    commands.add_parser("list").set_defaults(act=show)
+    for name, act in {"list": show, "write": write, "check": check}.items():
+        commands.add_parser(name).set_defaults(act=act)
     running = commands.add_parser("run")
     running.set_defaults(act=run)
     running.add_argument("data", type=Path)

@@ -1,0 +1,37 @@
+"""How a page quotes the stored measurements.
+
+Between `<!-- figure: NAME -->` and `<!-- end -->` stands what the function of that name gives: a
+table, or some words within a line.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+QUOTES: dict[str, Callable[[], str]] = {}
+_MARKED = re.compile(r"(<!-- figure: ([\w-]+) -->).*?(<!-- end -->)", re.DOTALL)
+
+
+def quote(function: Callable[[], str]) -> Callable[[], str]:
+    QUOTES[function.__name__.replace("_", "-")] = function
+    return function
+
+
+def table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [f"| {' | '.join(map(str, row))} |".replace("|  |", "| |") for row in (titles, *rows)]
+    return "\n".join(["", "", lines[0], "|---" * len(titles) + "|", *lines[1:], "", ""])
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """To so many significant `digits`, but for those before the point."""
+    return f"{value:,.0f}" if value >= 10 ** (digits - 1) - 0.05 else f"{value:#.{digits}g}"
+
+
+def rewritten(text: str) -> str:
+    return _MARKED.sub(lambda found: found[1] + QUOTES[found[2]]() + found[3], text)
+
+
+def quoted_in(text: str) -> set[str]:
+    return {found[2] for found in _MARKED.finditer(text)}
