@@ -85,5 +85,6 @@ nav:
       - settings.md
       - formats.md
       - speed.md
+      - figures.md
       - upgrading.md
       - architecture.md

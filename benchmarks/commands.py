@@ -136,7 +136,7 @@ def thousand(data: Path, trees: Trees) -> dict:
         first, last = min(saved.values()), max(saved.values())
         # A lot's chips are saved together, so the first lot's time is not in that span.
         each = round((last - first) / sum(moment > first + 0.1 for moment in saved.values()), 3)
-        return found | {"seconds_a_chip": each, "neurons": nominal["network"]["neurons"]}
+        return found | {"seconds_a_chip": each, "neurons": nominal["result"]["network"]["neurons"]}
 
     brief = "--limit", 500, "--set", "transfer.updates=2", "--chips", 72
     measured(trees, "sweep", data, *YIELD, *brief, "--out", "warm")

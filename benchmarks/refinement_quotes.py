@@ -66,6 +66,12 @@ def refinement_times() -> str:
 
 
 @quote
+def refined_chips() -> str:
+    digits, delayed, braille = (refined(row)["accuracy"]["median"] for row in TIMED_REFINEMENTS)
+    return f"{digits:.3f} on digits, {delayed:.3f} on delayed digits and {braille:.3f} on Braille"
+
+
+@quote
 def budgets() -> str:
     free = refined("ECG, with features")
     rows = {"None": free} | {f"{n} uJ": refined(f"ECG, {n} uJ") for n in (10, 2, 1)}
