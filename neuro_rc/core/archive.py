@@ -24,7 +24,7 @@ _ARRAY = "$array"
 
 
 def write_archive(path: AnyPath, tree: dict[str, object]) -> None:
-    """Equal trees give equal bytes: members carry no date."""
+    """Equal trees give equal bytes: members carry no date, and arrays have one order."""
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
 
         def member(name: str) -> IO[bytes]:
@@ -37,7 +37,7 @@ def write_archive(path: AnyPath, tree: dict[str, object]) -> None:
                 return value.item()
             name = f"arrays/{len(archive.filelist)}.npy"
             with member(name) as file:
-                npy.write_array(file, value, allow_pickle=False)
+                npy.write_array(file, np.asarray(value, order="C"), allow_pickle=False)
             return {_ARRAY: name}
 
         index = json.dumps(tree, indent=1, allow_nan=False, default=stored)

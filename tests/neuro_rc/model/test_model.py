@@ -226,3 +226,10 @@ def test_the_first_releases_constructor_makes_the_same_model(name, fixtures):
     assert np.array_equal(built.scores(trials_for(m)), m.scores(trials_for(m)))
     with pytest.raises(TypeError, match="needs networks, readouts"):
         neuro_rc.Model(*parts[:6])
+
+
+def test_an_arrays_order_in_memory_does_not_reach_the_file(tmp_path):
+    weights = np.arange(6.0).reshape(2, 3)
+    for order in "CF":
+        write_archive(tmp_path / order, {"weights": np.asarray(weights, order=order)})
+    assert (tmp_path / "C").read_bytes() == (tmp_path / "F").read_bytes()
