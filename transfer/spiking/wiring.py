@@ -256,7 +256,7 @@ def _differences(synapses: _Gathering, row: int) -> tuple[Vector, Vector, Vector
 @inlined
 def _weighted(spikes: Vector, weight: np.integer) -> Vector:
     """Bytes can't be multiplied, but they hold only single spikes."""
-    return (0 - spikes) & weight if np.iinfo(weight).bits == 8 else spikes * weight
+    return (0 - spikes) & weight if isinstance(weight, np.int8) else spikes * weight
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The command, on synthetic records."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -97,7 +98,8 @@ def test_a_device_gets_the_readouts_of_run(method, profile, beat_folder, tmp_pat
     ]  # fmt: skip
     if profile != "dynapse1":  # a delay node follows a ring closely
         assert rows[-1]["accuracy"] == pytest.approx(result.results[0]["accuracy"], abs=0.08)
-    assert f"</b> {profile} " in result.page()  # the verdict, after its grade
+    words = re.sub(r"<.*?>", " ", result.page())
+    assert re.search(rf"(PASS|IF|UNSURE|FAIL)\s+{profile} ", words)  # the verdict, after its grade
     result.save(tmp_path)
     model = neuro_rc.load_model(tmp_path / "model.nrc")
     for row in rows[-2:] if method != "patient-specific" else ():
