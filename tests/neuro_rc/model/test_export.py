@@ -52,6 +52,7 @@ def simulated(folder, script, python=sys.executable):
 
 
 @pytest.mark.parametrize(("on", "chip"), [("dynapse1", 0), ("dynapse1-dpi", None), ("xylo", None)])
+@pytest.mark.slow
 def test_the_brian2_script_gives_our_spikes(on, chip, model, tmp_path):
     model.export(tmp_path, on, "brian2", chip)
     np.testing.assert_array_equal(*simulated(tmp_path, "run_brian2.py"))

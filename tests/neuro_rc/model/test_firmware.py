@@ -44,6 +44,7 @@ def as_text(samples):
 
 
 @pytest.mark.parametrize("place", [("esn", None), ("xylo", 0)])
+@pytest.mark.slow
 def test_fixed_point_gives_the_very_same_beats(monitor_study, ecg, place, needs, tmp_path):
     needs(program="gcc")
     folder = built(monitor_study.model, tmp_path, *place)
@@ -103,6 +104,7 @@ def test_any_stream_has_a_monitor(on, encoding, needs, tmp_path):
         (["250"], "1\nlead\n", "line 2"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_is_an_error(monitor_study, arguments, text, cause, needs, tmp_path):
     needs(program="gcc")
     status, said = run(
@@ -112,6 +114,7 @@ def test_bad_input_is_an_error(monitor_study, arguments, text, cause, needs, tmp
 
 
 @pytest.mark.parametrize("place", [("esn", None), ("xylo", 0)])
+@pytest.mark.slow
 def test_a_cortex_m4_gives_them_too_with_the_readmes_commands(
     monitor_study, ecg, place, needs, tmp_path
 ):
@@ -132,12 +135,14 @@ def test_a_cortex_m4_gives_them_too_with_the_readmes_commands(
     assert {*needed} <= {"memset", "memcpy", "__aeabi_ldivmod"}
 
 
+@pytest.mark.slow
 def test_only_a_streams_esn_is_exported(small_study, monitor_study, tmp_path):
     for model, target in ((small_study.model, "c"), (monitor_study.model, "nir")):
         with pytest.raises(InputError, match="only the ESN of a stream"):
             model.export(tmp_path, "esn", target)
 
 
+@pytest.mark.slow
 def test_an_export_is_measured_on_the_test_recordings(monitor_study, monitor_folder, tmp_path):
     manifest = monitor_study.model.export(tmp_path, "xylo", "xylo", data=monitor_folder)
     assert (manifest.cost.measured_on, manifest.cost.agreement) == (

@@ -96,6 +96,7 @@ def test_a_parameter_and_a_tail_are_swept(tones):
         neuro_rc.run_sweep(tones, "dynapse1", {"mismatch.outliers.z": [0.1]})
 
 
+@pytest.mark.slow
 def test_a_crossbars_loss_is_split_by_cause(tones):
     causes = neuro_rc.run_sweep(tones, "rram", causes=True, chips=1, config=SMALL).to_frame(
         "causes"

@@ -85,6 +85,7 @@ def test_a_chip_must_meet_every_spec(pitches):
         passing("energy <= 1 J", profile="ideal")
 
 
+@pytest.mark.slow
 def test_the_search_picks_what_the_whole_grid_would(search, pitches):
     whole = run_sweep(pitches, "mackey-glass", GRID, **ASKED)
     assured = {entry.point for entry in whole.report.yield_ if entry.low >= 0.8}
@@ -103,6 +104,7 @@ def test_the_search_picks_what_the_whole_grid_would(search, pitches):
     assert not chips["test"] & chips["validation"]
 
 
+@pytest.mark.slow
 def test_the_front_holds_what_nothing_cheaper_beats(search):
     designs = search.to_frame("designs")
     for one in designs.itertuples():
@@ -112,6 +114,7 @@ def test_the_front_holds_what_nothing_cheaper_beats(search):
         assert one.on_front == (not ((better | as_good).any() or twin.any()))
 
 
+@pytest.mark.slow
 def test_the_test_set_chooses_nothing_but_can_refute(search, pitches, tmp_path):
     wrong = replace(pitches, test=replace(pitches.test, labels=np.roll(pitches.test.labels, 1)))
     refuted = run_sweep(wrong, "mackey-glass", GRID, minimize="energy", **ASKED)

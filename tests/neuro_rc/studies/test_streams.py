@@ -106,6 +106,7 @@ def test_a_beat_comes_with_the_sample_that_decides_it(monitor_study, ecg):
     assert len(found) >= 2
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_stream(monitor_study, ecg):
     stream, held = monitor_study.model.stream("xylo", 0), []
     tracemalloc.start()
@@ -252,6 +253,7 @@ def test_refinement_learns_a_stream_within_a_budget_in_watts(pulse_data, device)
     assert row.macro_f1 > 0.9
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_specs_on_detection_and_power(pulse_data, tmp_path):
     config = {"esn.units": 24, "readout.kinds": ["frozen"], "transfer.tuning": False}
     sweep = neuro_rc.run_sweep(
