@@ -24,17 +24,17 @@ from pathlib import Path
 
 from catalogue import MEASUREMENTS
 from quotes import PAGES, QUOTES, ROOT, quoted_in, rewritten
-from store import STORE, stored
+from store import STORE, file_of, stored
 
 from neuro_rc.core.files import write_json, write_text
 
-HERE = Path(__file__).resolve().parent
+HERE = ROOT / "benchmarks"
 _CODE = ("neuro_rc", "transfer", "hw_profiles", "benchmarks/*.py")
 _THREADS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NPROC")
 
 
 def _git(*arguments: str) -> str:
-    return subprocess.check_output(["git", *arguments], cwd=HERE.parent, text=True).strip()
+    return subprocess.check_output(["git", *arguments], cwd=ROOT, text=True).strip()
 
 
 def _located(word: str, folders: dict[str, Path | None]) -> object:
@@ -51,7 +51,7 @@ def measure(name: str, folders: dict[str, Path | None]) -> bool:
         return False
     commit, threads = _git("rev-parse", "--short=7", "HEAD"), str(measurement.cores)
     environment = os.environ | dict.fromkeys(_THREADS, threads)
-    environment |= {"PYTHONPATH": str(HERE.parent), "NEURO_RC_DATA": str(folders["DATA"])}
+    environment |= {"PYTHONPATH": str(ROOT), "NEURO_RC_DATA": str(folders["DATA"])}
     done = subprocess.run(
         [sys.executable, *map(str, words)],
         cwd=HERE,
@@ -65,7 +65,7 @@ def measure(name: str, folders: dict[str, Path | None]) -> bool:
         return False
     seconds = round(time.perf_counter() - began)
     facts = {"command": measurement.command, "seed": measurement.seed, "commit": commit}
-    write_json(STORE / f"{name}.json", facts | {"seconds": seconds, "values": values})
+    write_json(file_of(name), facts | {"seconds": seconds, "values": values})
     print(f"{name}: {seconds} s", flush=True)
     return True
 
@@ -90,7 +90,7 @@ def run(options: argparse.Namespace) -> None:
 
 def show(_: argparse.Namespace) -> None:
     for name in MEASUREMENTS:
-        known = (STORE / f"{name}.json").exists() and stored(name)
+        known = file_of(name).exists() and stored(name)
         print(
             name, "{commit}, in {seconds} s".format(**known) if known else "not measured", sep=": "
         )
@@ -120,7 +120,7 @@ def check(_: argparse.Namespace) -> None:
     faults += [
         f"{name} was not measured by its present command"
         for name, measurement in MEASUREMENTS.items()
-        if not (STORE / f"{name}.json").exists() or stored(name)["command"] != measurement.command
+        if not file_of(name).exists() or stored(name)["command"] != measurement.command
     ]
     sys.exit("\n".join(faults) or None)
 

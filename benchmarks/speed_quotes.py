@@ -15,28 +15,20 @@ def _command_row(title: str, found: dict) -> list[str]:
     return [title, memory, rounded(seconds, 3), *beside]
 
 
-def _commands(rows: dict[str, dict]) -> str:
-    titles = ["Work", "Peak megabytes", "Seconds", "In 0.2", "Times as fast"]
-    return table(titles, (_command_row(*row) for row in rows.items()))
-
-
 @quote
 def command_times() -> str:
     demo, chips = _work("demo"), _work("chips")
-    return _commands(
-        {
-            "The first `demo` after installing": demo["first"],
-            "Later ones": demo["later"],
-            "`run mitdb --chips 8`": _work("run")["run"],
-            "`predict` on a half-hour record, on a chip": _work("predict")["predict"],
-            "`predict` on a day of ECG, by the [monitor](monitor.md)": _work("day")["day"],
-            **{f"One stream of 4,096 steps on `{n}`": own for n, own in _work("stream").items()},
-            **{
-                "`{} mitdb --limit 500 --chips {}`".format(*name.split()): own
-                for name, own in chips.items()
-            },
-        }
-    )
+    rows = {
+        "The first `demo` after installing": demo["first"],
+        "Later ones": demo["later"],
+        "`run mitdb --chips 8`": _work("run")["run"],
+        "`predict` on a half-hour record, on a chip": _work("predict")["predict"],
+        "`predict` on a day of ECG, by the [monitor](monitor.md)": _work("day")["day"],
+        **{f"One stream of 4,096 steps on `{n}`": own for n, own in _work("stream").items()},
+        **{"`{} mitdb --limit 500 --chips {}`".format(*n.split()): own for n, own in chips.items()},
+    }
+    titles = ["Work", "Peak megabytes", "Seconds", "In 0.2", "Times as fast"]
+    return table(titles, (_command_row(*row) for row in rows.items()))
 
 
 @quote
@@ -58,8 +50,12 @@ def thousand_chips() -> str:
     )
 
 
+def _sizes(name: str) -> list[dict]:
+    return [*values(f"peers-{name}")[0]["sizes"].values()]
+
+
 def _contest(name: str, corner: str, columns: list[str]) -> str:
-    sizes = values(f"peers-{name}")[0]["sizes"].values()
+    sizes = _sizes(name)
     peers = dict.fromkeys(peer for size in sizes for peer in size["ratios"])
 
     def cell(size: dict, peer: str) -> str:
@@ -93,22 +89,22 @@ def esn_contest() -> str:
     return _contest("esn", "ESN", columns)
 
 
-def _largest_error(name: str, is_counted) -> str:
-    sizes = values(f"peers-{name}")[0]["sizes"].values()
-    return f"{max(e for size in sizes for who, e in size['error'].items() if is_counted(who)):.1%}"
+def _largest_errors(name: str) -> dict[str, float]:
+    """Each simulator's, over all sizes."""
+    errors = [size["error"] for size in _sizes(name)]
+    return {who: max(own.get(who, 0) for own in errors) for who in set().union(*errors)}
 
 
 @quote
 def spiking_agreement() -> str:
-    others, nest = (
-        _largest_error("spiking", lambda who, k=k: (who == "NEST") == k) for k in (False, True)
-    )
-    return f"{others}, and NEST's by up to {nest}"
+    errors = _largest_errors("spiking")
+    nest = errors.pop("NEST")
+    return f"{max(errors.values()):.1%}, and NEST's by up to {nest:.1%}"
 
 
 @quote
 def delay_error() -> str:
-    return _largest_error("delay", "neuro-rc".__eq__)
+    return f"{_largest_errors('delay')['neuro-rc']:.1%}"
 
 
 @quote
