@@ -1,4 +1,4 @@
-"""The search of docs/design-search.md on a Dask cluster: python benchmarks/cluster.py DATA/fsdd
+"""The search for the cheapest design, on a Dask cluster: python benchmarks/cluster.py DATA/fsdd
 
 Two workers run on this machine. One is killed, and later the command itself, which is then given
 again. The outcome must be that of a run without a cluster, and so must a refined network.

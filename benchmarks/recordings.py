@@ -1,4 +1,4 @@
-"""The figures of docs/recordings.md: python benchmarks/recordings.py DATA
+"""How well fits predict real recordings: python benchmarks/recordings.py DATA
 
 DATA holds the folder `recordings`, with the files below. Each is fitted with the defaults, and the
 check on its held-out part is printed as a line of JSON.

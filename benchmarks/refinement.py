@@ -1,7 +1,7 @@
-"""The figures of docs/transfer.md: python benchmarks/refinement.py DATA [--row NAME ...]
+"""What refinement reaches: python benchmarks/refinement.py DATA [--row NAME ...]
 
-DATA is as for tasks.py. Each row is scored on 20 chips with the one robust readout, and printed as
-a line of JSON. With --beside, an older checkout then does the same work.
+DATA holds the public data sets. Each row is scored on 20 chips with the one robust readout, and
+printed as a line of JSON. With --beside, an older checkout then does the same work.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from tasks import DEVICE, TASKS
+from catalogue import DEVICE, TASKS
 
 import neuro_rc
 from neuro_rc.evaluation.designs import (

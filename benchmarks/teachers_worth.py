@@ -8,9 +8,9 @@ import argparse
 import json
 from pathlib import Path
 
+from catalogue import DEVICE, TASKS
 from field import SEGMENTS
 from refinement import scored, transfer_of
-from tasks import DEVICE, TASKS
 
 from neuro_rc.evaluation.controls import random_networks
 from neuro_rc.evaluation.designs import refined

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import snntorch_peer as peer
 import torch
+from catalogue import DEVICE
 from refinement import CHIPS, scored, transfer_of
-from tasks import DEVICE
 
 import neuro_rc
 from neuro_rc.evaluation.designs import refined
