@@ -14,7 +14,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections, navigation.footer]
+  features: [content.code.copy, navigation.footer]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -31,7 +31,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_unknown_params: false }
-            heading_level: 3
+            heading_level: 2
             members_order: source
             filters: ["!^_"]
             inherited_members: true
@@ -42,49 +42,54 @@ plugins:
             separate_signature: true
 
 nav:
-  - Start:
-      - index.md
-      - tutorial.md
-      - concepts.md
-      - reports.md
-  - Data:
-      - data.md
-      - layout.md
-      - ecg.md
-      - monitor.md
-      - streams.md
-      - sounds.md
-      - events.md
-      - regression.md
-      - forecasting.md
-      - benchmarks.md
-      - tasks.md
-  - Guide:
-      - teachers.md
-      - nir.md
-      - profiles.md
-      - own-device.md
-      - recordings.md
-      - circuits.md
-      - neurons.md
-      - nodes.md
-      - crossbar.md
-      - transfer.md
-      - energy.md
-      - one-chip.md
-      - studies.md
-      - design-search.md
-      - statistics.md
-      - export.md
-      - firmware.md
-      - methods.md
-      - api.md
-      - app.md
+  - index.md
+  - tutorial.md
+  - Guides:
+      - guides/ml-researcher.md
+      - guides/circuit-designer.md
+      - guides/lab.md
+      - guides/firmware-engineer.md
+  - Explanations:
+      - explanations/concepts.md
+      - explanations/reports.md
+      - explanations/transfer.md
+      - explanations/refinement.md
+      - explanations/energy.md
+      - explanations/fitting.md
+      - explanations/ecg.md
+      - explanations/monitor.md
+  - Results:
+      - results/benchmarks.md
+      - results/checks.md
+      - results/methods.md
+      - results/speed.md
   - Reference:
-      - reference.md
-      - settings.md
-      - formats.md
-      - speed.md
-      - figures.md
-      - upgrading.md
-      - architecture.md
+      - reference/data.md
+      - reference/sounds-and-events.md
+      - reference/regression.md
+      - reference/streams.md
+      - reference/teachers.md
+      - reference/profiles.md
+      - reference/devices.md
+      - reference/equations.md
+      - reference/measurements.md
+      - reference/sweeps.md
+      - reference/export.md
+      - reference/app.md
+      - reference/settings.md
+      - reference/formats.md
+      - reference/upgrading.md
+  - API reference:
+      - api/index.md
+      - api/studies.md
+      - api/data.md
+      - api/models.md
+      - api/teachers.md
+      - api/profiles.md
+      - api/fitting.md
+      - api/networks.md
+      - api/substrates.md
+      - api/settings.md
+  - Development:
+      - development/architecture.md
+      - development/figures.md

@@ -57,6 +57,7 @@ METHODS = {
 }
 
 _STUDIES = {
+    **{page: Measurement(f"pages.py {page}") for page in ("demo", "tutorial")},
     **{
         f"task-{slug(title)}": _study(
             " --set ".join(
@@ -136,10 +137,13 @@ _DEVICES = {
         f"circuit-{name}": Measurement(f"circuits.py DATA {name}")
         for name in ("neuron", "delay-node")
     },
+    "own-neurons": Measurement("equations.py --digits DATA/fsdd"),
     "closed-loop": Measurement(f"field.py DATA mackey-glass {' '.join(LOOP_DEVICES)}"),
 }
 
 _SPEEDS = {
+    "peers-equations": Measurement("equations.py", cores=2, is_timed=True),
+    "peers-multifractal": Measurement("multifractal.py", is_timed=True),
     "training-contest": Measurement("training.py DATA", is_timed=True),
     **{
         f"command-{name}": Measurement(

@@ -1,12 +1,14 @@
-"""The figures of docs/neurons.md: python benchmarks/equations.py [--digits FSDD]
+"""Neurons from equations: python benchmarks/equations.py [--digits FSDD]
 
 Times the example neurons against Brian2's C++ standalone mode, and a LIF neuron from equations
 against the built-in one. With --digits, it scores the examples on spoken digits instead.
 """
 
 import argparse
+import json
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from spiking_peers import contest
 from workload import BINS, beats, teacher, timed
@@ -31,19 +33,25 @@ def speeds() -> None:
         for network in (built_in, replace(built_in, profile=built_in.profile.replace(LIF)))
     ]
     own, generated = (timed(lambda chip=chip: chip.run(trials, BINS), 7)[0] for chip in chips)
-    print(f"LIF from equations takes {generated / own:.2f} times the built-in's time")
+    print(json.dumps({"neuron": "lif", "over_built_in": generated / own}))
     for example in EXAMPLES:
-        print(example.stem)
         quiet = neuro_rc.load_profile(example).replace({"noise.membrane": 0})
         ratio = min(contest(256, quiet, ["brian2"]).ratios.values())
-        print(f"  {ratio:.1f} times Brian2's best", flush=True)
+        print(json.dumps({"neuron": example.stem, "ratio": ratio}), flush=True)
+
+
+def scores(digits: Path) -> None:
+    study = neuro_rc.run_study(digits, EXAMPLES, chips=5, config={"readout.kinds": ["refit"]})
+    for example, name in zip(EXAMPLES, study.report.networks, strict=True):
+        own = [r.accuracy for r in study.results if r.substrate == name and r.chip is not None]
+        print(json.dumps({"neuron": example.stem, "accuracy": [median(own), min(own)]}))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--digits", type=Path, metavar="FSDD")
     if digits := parser.parse_args().digits:
-        print(neuro_rc.run_study(digits, EXAMPLES, chips=5))
+        scores(digits)
     else:
         speeds()
 

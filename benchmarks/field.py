@@ -50,6 +50,8 @@ def mackey_glass(data, profiles, options):
         own = series[int(REPEAT_SHIFT * repeat) :][: 2 * TRAINING_STEPS + 1]
         study = neuro_rc.run_study(own, profiles, chips=1, seed=repeat, config=config)
         steps = neuro_rc.load_data(own, config=LOOP).test.sequences.lengths[0]
+        mean, later = own[:TRAINING_STEPS].mean(), own[-TRAINING_STEPS:]
+        found["mean"].append({"smape": np.mean(200 * abs(mean - later) / (mean + later))})
         for row in study.results[1:]:
             scores = {"smape": row.smape, "valid_steps": row.valid_steps}
             found[row.substrate].append(scores | counts_of(row, study.model, steps))

@@ -23,8 +23,9 @@ from importlib import import_module
 from pathlib import Path
 
 from catalogue import MEASUREMENTS
-from quotes import PAGES, QUOTES, ROOT, quoted_in, rewritten
-from store import STORE, file_of, stored
+from monitor_picture import draw_power_curve, is_power_curve_current
+from quotes import PAGES, QUOTES, ROOT, quoted_in, rewritten, tutorial_blocks
+from store import STORE, file_of, stored, values
 
 from neuro_rc.core.files import write_json, write_text
 
@@ -59,13 +60,13 @@ def measure(name: str, folders: dict[str, Path | None]) -> bool:
         capture_output=True,
         text=True,
     )
-    values = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
-    if done.returncode or not values:
+    lines = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
+    if done.returncode or not lines:
         print(f"{name} failed:\n{done.stderr[-2000:]}", flush=True)
         return False
     seconds = round(time.perf_counter() - began)
     facts = {"command": measurement.command, "seed": measurement.seed, "commit": commit}
-    write_json(file_of(name), facts | {"seconds": seconds, "values": values})
+    write_json(file_of(name), facts | {"seconds": seconds, "values": lines})
     print(f"{name}: {seconds} s", flush=True)
     return True
 
@@ -107,6 +108,8 @@ def write(_: argparse.Namespace) -> None:
         if (current := rewritten(text)) != text:
             write_text(page, current)
             print(f"{page.relative_to(ROOT)} changed; see that its sentences still hold")
+    if not is_power_curve_current():
+        draw_power_curve()
 
 
 def check(_: argparse.Namespace) -> None:
@@ -122,6 +125,10 @@ def check(_: argparse.Namespace) -> None:
         for name, measurement in MEASUREMENTS.items()
         if not file_of(name).exists() or stored(name)["command"] != measurement.command
     ]
+    if not is_power_curve_current():
+        faults.append("the monitor's picture is of other figures; run `write`")
+    if [block["code"] for block in values("tutorial")] != tutorial_blocks():
+        faults.append("the tutorial's code has changed; measure `tutorial` again")
     sys.exit("\n".join(faults) or None)
 
 

@@ -1,5 +1,6 @@
 """The time that one lead's multifractal spectrum takes, against SciPy's neighbour counts alone."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def compare(duration: int, fs: int) -> None:
         return [np.searchsorted(row, _RADII) for row in np.sort(distances)]
 
     ours, theirs = timed(lambda: spectra.trial(signals))[0], timed(peer)[0]
-    print(f"{duration} s at {fs} Hz: {ours:.3f} s a lead, {ours / theirs:.1f} times SciPy's counts")
+    print(json.dumps({"duration": duration, "fs": fs, "seconds": ours, "peer_seconds": theirs}))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+IMAGES = ROOT / "docs/images"
 QUOTES: dict[str, Callable[[], str]] = {}
 _MARKED = re.compile(r"(<!-- figure: ([\w-]+) -->).*?(<!-- end -->)", re.DOTALL)
 
@@ -27,6 +28,22 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def rounded(value: float, digits: int = 2) -> str:
     """To so many significant `digits`, but for those before the point."""
     return f"{value:,.0f}" if value >= 10 ** (digits - 1) - 0.05 else f"{value:#.{digits}g}"
+
+
+def median_and_worst(median: float, worst: float, digits: int = 3) -> str:
+    """The worst is left out where it reads the same."""
+    first, second = (f"{value:,.{digits}f}" for value in (median, worst))
+    return first if first == second else f"{first} ({second})"
+
+
+def listed(items: Iterable[object]) -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}"
+
+
+def tutorial_blocks() -> list[str]:
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
 
 
 def rewritten(text: str) -> str:

@@ -3,7 +3,7 @@
 from statistics import mean
 
 from catalogue import SEEDS, TIMED_REFINEMENTS, slug
-from quotes import quote, rounded, table
+from quotes import median_and_worst, quote, rounded, table
 from store import values
 
 _TASKS = {"delayed-digits": "Delayed digits", "braille": "Braille", "qtdb": "QTDB"}
@@ -15,7 +15,7 @@ def refined(row: str) -> dict:
 
 
 def _chips(scores: dict) -> str:
-    return "{median:.3f} ({worst:.3f})".format(**scores)
+    return median_and_worst(scores["median"], scores["worst"])
 
 
 @quote
@@ -66,12 +66,6 @@ def refinement_times() -> str:
 
 
 @quote
-def refined_chips() -> str:
-    digits, delayed, braille = (refined(row)["accuracy"]["median"] for row in TIMED_REFINEMENTS)
-    return f"{digits:.3f} on digits, {delayed:.3f} on delayed digits and {braille:.3f} on Braille"
-
-
-@quote
 def budgets() -> str:
     free = refined("ECG, with features")
     rows = {"None": free} | {f"{n} uJ": refined(f"ECG, {n} uJ") for n in (10, 2, 1)}
@@ -84,15 +78,6 @@ def budgets() -> str:
             + [_chips(own[f"{name}.f1"]) for name in "VS"]
             for title, own in rows.items()
         ],
-    )
-
-
-@quote
-def ten_microjoules() -> str:
-    found = refined("ECG, 10 uJ")
-    return (
-        f"F1 {found['S.f1']['median']:.2f} at an estimated {rounded(found['microjoules'][0])} uJ a "
-        f"beat. The ESN has {found['S.f1']['esn']:.2f}"
     )
 
 

@@ -23,7 +23,9 @@ def command_times() -> str:
         "Later ones": demo["later"],
         "`run mitdb --chips 8`": _work("run")["run"],
         "`predict` on a half-hour record, on a chip": _work("predict")["predict"],
-        "`predict` on a day of ECG, by the [monitor](monitor.md)": _work("day")["day"],
+        "`predict` on a day of ECG, by the [monitor](../explanations/monitor.md)": _work("day")[
+            "day"
+        ],
         **{f"One stream of 4,096 steps on `{n}`": own for n, own in _work("stream").items()},
         **{"`{} mitdb --limit 500 --chips {}`".format(*n.split()): own for n, own in chips.items()},
     }

@@ -17,3 +17,13 @@ def stored(name: str) -> dict:
 
 def values(name: str) -> list[dict]:
     return stored(name)["values"]
+
+
+def line_of(name: str, **marks: object) -> dict:
+    """The last of its values that has those `marks`. A study's chips follow its nominal device."""
+    return [line for line in values(name) if marks.items() <= line.items()][-1]
+
+
+def score_of(name: str, metric: str, substrate: str, readout: str = "refit") -> float:
+    """Of what `study.py` printed: the median chip's, or that of software."""
+    return line_of(name, substrate=substrate, readout=readout)["scores"][metric][0]

@@ -1,7 +1,40 @@
 """What the manual quotes of sweeps and searches."""
 
-from quotes import quote, rounded
-from store import values
+from catalogue import DEVICE, MISMATCH_SCALES
+from quotes import quote, rounded, table
+from store import line_of, values
+from task_quotes import READOUTS
+
+
+def _yield(name: str, point: int, readout: str) -> str:
+    entries = values(name)[0]["yield"]
+    (own,) = (e for e in entries if (e["point"], e["readout"]) == (point, readout))
+    return f"{own['yield']:.0%} ({100 * own['low']:.0f} to {100 * own['high']:.0f})"
+
+
+@quote
+def yield_study() -> str:
+    return table(
+        ["`mismatch.scale`", *(f"`{readout}`" for readout in READOUTS)],
+        (
+            [scale, *(_yield("yield", point, readout) for readout in READOUTS)]
+            for point, scale in enumerate(MISMATCH_SCALES)
+        ),
+    )
+
+
+@quote
+def tails() -> str:
+    rows = []
+    for entry in values("tails")[0]["yield"]:
+        if entry["readout"] == "frozen":
+            point = entry["point"]
+            chips = line_of("tails", substrate=DEVICE, readout="frozen", point=point)
+            shares = (f"{entry[f'mismatch.{key}']:.0%}" for key in ("tau_mem", "outliers.tau_mem"))
+            yields = (_yield("tails", point, readout) for readout in ("frozen", "robust"))
+            rows.append([*shares, f"{chips['scores']['accuracy'][0]:.3f}", *yields])
+    titles = "Median accuracy, `frozen`", "Yield, `frozen`", "Yield, `robust`"
+    return table(["Spread", "Outliers", *titles], rows)
 
 
 @quote

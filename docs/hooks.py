@@ -1,20 +1,19 @@
-"""Fills the API reference with every name in the three packages' `__all__`, for MkDocs."""
+"""For MkDocs: adds the docstring of each name that a page of the API reference lists."""
 
+import re
 from importlib import import_module
 
 _PACKAGES = ("neuro_rc", "transfer", "hw_profiles")
-_MARK = "<!-- public names -->"
+
+
+def listed_names(markdown: str) -> list[str]:
+    return re.findall(r"`(\w+)`", markdown.partition("\nOn this page: ")[2])
+
+
+def _path_of(name: str) -> str:
+    package = next(own for own in map(import_module, _PACKAGES) if name in own.__all__)
+    return f"{getattr(package, name).__module__}.{name}"
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    if _MARK not in markdown:
-        return markdown
-    lines, seen = [], set()
-    for package in map(import_module, _PACKAGES):
-        lines.append(f"## {package.__name__}")
-        for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
-            thing = getattr(package, name)
-            if thing not in seen:
-                lines.append(f"::: {thing.__module__}.{name}")
-            seen.add(thing)
-    return markdown.replace(_MARK, "\n\n".join(lines))
+    return "\n\n".join([markdown, *(f"::: {_path_of(name)}" for name in listed_names(markdown))])
