@@ -153,8 +153,8 @@ def dynamics() -> str:
 @quote
 def delay_memory() -> str:
     return (
-        "a ring keeps a capacity of {transferred:.1f} out of its {teacher:.1f}. A random delay that "
-        "is tuned for memory alone has {random:.1f}"
+        "a ring keeps a capacity of {transferred:.1f} out of its {teacher:.1f}. A random delay "
+        "that is tuned for memory alone has {random:.1f}"
     ).format(**values("dynamics-delay")[0]["memory_capacity"])
 
 

@@ -103,6 +103,8 @@ def test_the_tutorial_shows_what_it_says(run_examples):
     assert (verdict.remedies[0].readout, verdict.remedies[0].outcome) == ("frozen", "fail")
     assert (verdict.needs, verdict.outcome) == ("calibration", "pass")
     assert (refined.verdicts[0].needs, refined.verdicts[0].outcome) == ("nothing", "pass")
+    doubled = names["sweep"].to_frame("yield").query("`mismatch.scale` == 2").set_index("readout")
+    assert doubled["yield"].robust < 0.5 < doubled["yield"].calibrated
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=named)
