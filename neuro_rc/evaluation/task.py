@@ -147,10 +147,10 @@ class Task:
         if not published and (shared := splits[0].shared_groups()):
             owner = owner_of(task_kind(splits[0].train))
             within = "are intra-patient" if owner == "patient" else "say nothing of new ones"
-            notes.append(
-                f"{len(shared)} {owner}s or records, such as {shared[0]}, are both trained on and "
-                f"tested on, so these scores {within}"
-            )
+            who = f"{len(shared)} {owner}s or records, such as {shared[0]}, are"
+            if len(shared) == 1:
+                who = f"the {owner} or record {shared[0]} is"
+            notes.append(f"{who} both trained on and tested on, so these scores {within}")
         notes += dict.fromkeys(filter(None, map(_repeated_trials, splits)))
         if config.data.generate:  # so that a test set too short for it is refused at once
             LoopRuns.along(parts[-1].test, config.data.generate)

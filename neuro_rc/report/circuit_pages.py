@@ -20,9 +20,11 @@ from neuro_rc.report.wording import counted
 RATE_TOLERANCE, SCORE_TOLERANCE, POWER_TOLERANCE = 0.03, 0.03, 0.2
 
 _VERDICTS = {
-    "trusted": "The circuit keeps the emulator's promise.",
-    "partly": "The circuit keeps the emulator's promise of its score, but not of its power.",
-    "untrusted": "The circuit does not keep the emulator's promise.",
+    "trusted": "The circuit keeps the emulator's promise. Next: neuro-rc sweep finds the yield.",
+    "partly": "The circuit keeps the emulator's promise of its score, but not of its power. Next: "
+    "fit it again with a range of currents nearer to those in use.",
+    "untrusted": "The circuit does not keep the emulator's promise. Next: see in the fit's report "
+    "where the model misses the circuit, and whether it covers the range of input in use.",
 }
 
 
@@ -165,7 +167,8 @@ def check_page(report: CircuitCheckReport, figures: Drawings) -> str:
 
 def check_figures(report: CircuitCheckReport) -> dict[str, Figure]:
     table, figure = pd.DataFrame(report.results), Plot(figsize=(9, 3.6))
-    shown = {"output": "the first output" if report.metric == "nrmse" else "the true class's lead"}
+    lead = "the true class's score, less the best other's"
+    shown = {"output": "the first output" if report.metric == "nrmse" else lead}
     shown |= {"watts": "the neurons' power"} if report.simulated.watts else {}
     for axes, (key, title) in zip(
         figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
@@ -221,13 +224,14 @@ def _check_answer(report: CircuitCheckReport) -> list[str]:
 
 def _side_table(report: CircuitCheckReport) -> TextTable:
     sides = {"emulator": report.promised, "ngspice": report.simulated}
+    power = ["neurons' power"] * any(side.watts for side in sides.values())
     return TextTable(
-        ["", *map(metric_title, report.promised.scores), "neurons' power", "time on one core"],
+        ["", *map(metric_title, report.promised.scores), *power, "time on one core"],
         [
             [
                 name,
                 *map(number, side.scores.values()),
-                engineering(side.watts, "W"),
+                *(engineering(side.watts, "W") for _ in power),
                 engineering(side.seconds, "s") if side.seconds < 100 else f"{side.seconds:,.0f} s",
             ]
             for name, side in sides.items()

@@ -54,7 +54,10 @@ def _against_publication(report: MethodReport) -> Graded:
         if (own := [(figures_of(row).get(t) or 0) - v for t, v in (row.published or {}).items()])
     ]
     if not gaps:
-        return Graded(f"We know no published figure for these variants on {where}.")
+        return Graded(
+            f"We know no published figure for these variants on {where}, so there is nothing "
+            "to compare with." + " Next: leave out --variant." * bool(report.variants)
+        )
     if report.data.database != report.published_on:
         return Graded(f"The published figures are of {where}, so these are not comparable.")
     if report.limit:

@@ -66,6 +66,9 @@ def chip_scores(
             axes.scatter(
                 values[nominal], [height] * nominal.sum(), 40, "none", marker="D", edgecolors="k"
             )
+        if passing is not None:  # in sight, so that differences far below it don't look large
+            axes.update_datalim([(passing, 0)], updatey=False)
+            axes.autoscale_view()
         better = f"({'higher' if sign_of(metric) > 0 else 'lower'} is better)"
         axes.set_xlabel(f"{shortened(metric_title(metric), 28)} {better}")
         axes.locator_params(axis="x", nbins=10 // len(metrics))

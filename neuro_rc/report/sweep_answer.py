@@ -271,6 +271,8 @@ def search_answer(report: SweepReport, search: SearchFacts) -> list[str]:
         advice = "try larger networks, a looser spec, or --refine if you haven't"
         if is_unsure := report.chips < fewest:
             advice = f"give at least {fewest} chips, as no point can with fewer"
+        elif is_unsure := near.passed > report.spec.wanted_yield * near.chips:
+            advice = "give more --chips, as the nearest point may well be good enough"
         return [
             Graded(
                 f"No point qualifies: none assures {aim} within {counted(report.chips, 'chip')}. "

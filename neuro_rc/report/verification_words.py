@@ -24,6 +24,13 @@ _VERDICTS = {
     "untrusted": "Do not trust this emulation.",
     "unchecked": "The emulation was not verified.",
 }
+_RECORD_AGAIN = "fit a longer recording with less noise, made under the same conditions"
+_ADVICE = {
+    "trusted": "neuro-rc run tries the device on a task",
+    "partly": f"{_RECORD_AGAIN}; or check what matters to you on the device itself",
+    "untrusted": f"{_RECORD_AGAIN}, and see that --profile names the right kind of device",
+    "unchecked": "neuro-rc verify checks it on a recording with responses that its fit never saw",
+}
 _TASKS = {
     "narma2": "NARMA-2",
     "memory": "recalling past inputs",
@@ -36,7 +43,8 @@ def verdict(report: VerificationReport) -> list[str]:
     """The answer first, and then what it rests on."""
     found = _of_cells(report) if report.cells else _of_responses(report)
     causes = [f"{capital(cause)}." for cause in report.causes]
-    return [Graded(_VERDICTS[report.trust], TRUST_GRADES[report.trust]), *found, *causes]
+    answer = f"{_VERDICTS[report.trust]} Next: {_ADVICE[report.trust]}."
+    return [Graded(answer, TRUST_GRADES[report.trust]), *found, *causes]
 
 
 def verification_record(report: VerificationReport) -> str:
@@ -44,7 +52,7 @@ def verification_record(report: VerificationReport) -> str:
     name = Path(report.recording.source).name
     if "source" in report.recording.layout:
         name = f"ngspice's simulation of {name}"
-    kept = verdict(report)[: 2 if report.cells else 3]
+    kept = [_VERDICTS[report.trust], *verdict(report)[1 : 2 if report.cells else 3]]
     return f"Checked against {name:.100}. {' '.join(kept)}".replace(R2, "R^2")
 
 

@@ -194,3 +194,11 @@ def test_a_dict_is_as_good_as_a_config(tones):
         run_study(tones, [], config={"esn.unit": 8})
     with pytest.warns(NeuroRCWarning, match=r"esn\.leak has no effect on a given teacher"):
         run_study(tones, [], esn=neuro_rc.ESN.generate(1, 4), config={"esn.leak": 0.5})
+
+
+def test_the_verdicts_picture_shows_where_passing_ends(cohort):
+    """Even if all scores lie close together, far from there."""
+    study = neuro_rc.run_study(cohort, "mackey-glass-ideal", chips=1, config={"esn.units": 16})
+    (verdict,) = study.report.verdicts
+    low, high = study.plot().axes[0].get_xlim()
+    assert low < verdict.teacher - verdict.tolerance < high

@@ -160,6 +160,10 @@ def test_if_nothing_qualifies_the_nearest_is_shown(pitches):
     assert (sweep.report.best, sweep.model, sweep.report.yield_) == (None, None, [])
     assert "No point qualifies" in sweep.page()
     assert "The nearest is units = 24" in repr(sweep)
+    assert str(sweep).startswith("FAIL")
+    sweep.report.search.nearest.update(passed=15, chips=16)  # one unlucky chip of too few
+    assert str(sweep).startswith("UNSURE")
+    assert "give more --chips" in str(sweep)
 
 
 def test_too_few_chips_qualify_nothing(pitches):

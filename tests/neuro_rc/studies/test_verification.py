@@ -93,6 +93,8 @@ def test_another_device_is_not_trusted_and_a_promise_without_noise_is_broken(mem
     other = verify_profile(memristor.profile, saved(memristor_trace(tau=0.3, gain=1.5, seed=1)))
     assert other.report.trust == "untrusted"
     assert "Do not trust" in other.profile.verification
+    assert "Next: fit a longer recording" in str(other)
+    assert "Next:" not in other.profile.verification
     quiet = memristor.profile.replace({"noise.scale": 0.0})
     # Its two responses are all but the same, so a readout can live on their tiny difference.
     weights = np.array([[1, 0], [1, 1e-3]]) @ quiet.node.weights
