@@ -72,7 +72,7 @@ def _printed(words: str) -> str:
     (text,) = (block["printed"] for block in values("tutorial") if words in block["code"])
     lines = (
         line.rstrip() if line.startswith(" ") else textwrap.fill(line, _WIDTH)
-        for line in text.splitlines()
+        for line in text.rstrip().splitlines()
     )
     return "\n".join(["", "", "```text", *lines, "```", "", ""])
 

@@ -21,7 +21,7 @@ def quote(function: Callable[[], str]) -> Callable[[], str]:
 
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [f"| {' | '.join(map(str, row))} |".replace("|  |", "| |") for row in (titles, *rows)]
+    lines = [re.sub(" +", " ", f"| {' | '.join(map(str, row))} |") for row in (titles, *rows)]
     return "\n".join(["", "", lines[0], "|---" * len(titles) + "|", *lines[1:], "", ""])
 
 
