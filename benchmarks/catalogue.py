@@ -86,6 +86,7 @@ _STUDIES = {
         f"series-{name}": _study(f"run {name} --chips 3", *SERIES_DEVICES)
         for name in ("mackey-glass", "narma10")
     },
+    "series-given-leak": _study("run mackey-glass --chips 3 --set esn.leak=0.7", "mackey-glass"),
     "dynamics": _study("dynamics --refine", DEVICE),
     "dynamics-delay": _study("dynamics", "mackey-glass-ideal"),
     **{

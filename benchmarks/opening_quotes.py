@@ -51,7 +51,7 @@ def headline_checks() -> str:
 
     def errors(file: str) -> list[str]:
         found = probed(file)[1]
-        return [f"{found[side]:.2f}" for side in ("promised", "measured")]
+        return [f"{found[side]:.3f}" for side in ("promised", "measured")]
 
     watts = (f"{1e6 * neuron[side]['watts']:.1f} uW" for side in sides)
     return table(

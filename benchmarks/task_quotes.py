@@ -124,6 +124,12 @@ def series_scores() -> str:
 
 
 @quote
+def given_leak() -> str:
+    esn, node = (score_of("series-given-leak", "nrmse", on) for on in ("esn", "mackey-glass"))
+    return f"the ESN has {esn:.3f} and the device `mackey-glass` has {node:.3f}"
+
+
+@quote
 def dynamics() -> str:
     (found,) = values("dynamics")
     networks = {

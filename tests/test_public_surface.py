@@ -15,7 +15,9 @@ import neuro_rc
 from tests import surface
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASES = {v: json.loads((FIXTURES / f"surface-{v}.json").read_text()) for v in ("0.1", "0.2")}
+RELEASES = {
+    v: json.loads((FIXTURES / f"surface-{v}.json").read_text()) for v in ("0.1", "0.2", "0.3")
+}
 SECOND = FIXTURES / "release-0.2"
 RELEASED_SCORES = json.loads((SECOND / "scores.json").read_text())
 # What the first release's manual and notebooks import, beside `neuro_rc` itself.
