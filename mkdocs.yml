@@ -16,6 +16,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer]
 
+extra_css: [wide.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
