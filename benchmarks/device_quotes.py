@@ -69,7 +69,8 @@ def circuits() -> str:
     rows.append(["Trials that both decide alike", *(f"{own['agreement']:.0%}" for own in both)])
     for side, words in sides.items():
         rows.append([f"The neurons' power {words}", f"{1e6 * neuron[side]['watts']:.2f} uW", ""])
-    factors = (f"{float(f'''{own['speedup']:.1g}'''):,.0f}" for own in both)
+    speedups = (float(format(own["speedup"], ".1g")) for own in both)
+    factors = (f"{speedup:,.0f}" for speedup in speedups)
     rows.append(["The emulation is faster by a factor of about", *factors])
     times = ("{fit:,}, {refine:,} and {verify:,}".format(**own["seconds"]) for own in both)
     rows.append(["Seconds to fit, to refine and to verify, on one core", *times])

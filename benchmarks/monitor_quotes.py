@@ -3,8 +3,10 @@
 import re
 
 from catalogue import DEVICE, MICROWATTS
-from quotes import listed, median_and_worst, quote, rounded, table
+from quotes import median_and_worst, quote, rounded, table
 from store import line_of, values
+
+from neuro_rc.report.wording import listed
 
 _DESIGNS = {DEVICE: "monitor-100uW", "xylo": "monitor-xylo", "mackey-glass": "monitor-mackey-glass"}
 # Each column's key, and its digits.
@@ -79,9 +81,10 @@ def monitor_training() -> str:
 @quote
 def monitor_budgets() -> str:
     names = [f"monitor-{uw}uW" for uw in MICROWATTS]
+    budgets, sizes = listed(MICROWATTS), listed(map(_size, names))
     least = line_of(names[-1], test="DS2", on=DEVICE)
     return (
-        f"Budgets of {listed(MICROWATTS)} uW gave networks of {listed(map(_size, names))} neurons. "
+        f"Budgets of {budgets} uW gave networks of {sizes} neurons. "
         f"The smallest still finds {least['se'][0]:.1%} of the beats, and {least['ppv'][0]:.1%} of "
         "what it finds is real"
     )

@@ -36,11 +36,6 @@ def median_and_worst(median: float, worst: float, digits: int = 3) -> str:
     return first if first == second else f"{first} ({second})"
 
 
-def listed(items: Iterable[object]) -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}"
-
-
 def tutorial_blocks() -> list[str]:
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     return re.findall(r"```python\n(.*?)```", text, re.DOTALL)

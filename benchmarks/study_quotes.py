@@ -3,7 +3,8 @@
 from catalogue import DEVICE, MISMATCH_SCALES
 from quotes import quote, rounded, table
 from store import line_of, values
-from task_quotes import READOUTS
+
+from neuro_rc.core.config import READOUT_KINDS
 
 
 def _yield(name: str, point: int, readout: str) -> str:
@@ -15,9 +16,9 @@ def _yield(name: str, point: int, readout: str) -> str:
 @quote
 def yield_study() -> str:
     return table(
-        ["`mismatch.scale`", *(f"`{readout}`" for readout in READOUTS)],
+        ["`mismatch.scale`", *(f"`{readout}`" for readout in READOUT_KINDS)],
         (
-            [scale, *(_yield("yield", point, readout) for readout in READOUTS)]
+            [scale, *(_yield("yield", point, readout) for readout in READOUT_KINDS)]
             for point, scale in enumerate(MISMATCH_SCALES)
         ),
     )

@@ -4,7 +4,8 @@ from catalogue import DEVICE, PRESETS, QTDB_UPDATES, SERIES_DEVICES, TASKS, slug
 from quotes import median_and_worst, quote, table
 from store import line_of, score_of, values
 
-READOUTS = ("frozen", "robust", "inherited", "calibrated", "refit")
+from neuro_rc.core.config import READOUT_KINDS
+
 _COUNTS = {
     "accumulates": "Accumulates",
     "multiply_accumulates": "Multiply-accumulates",
@@ -71,10 +72,10 @@ def ecg_scores() -> str:
     rows = [["No reservoir", "", *(f"{bare['scores'][m][0]:.3f}" for m in metrics)]]
     rows += [["The ESN", "", *ranges]]
     for device in (DEVICE, "mackey-glass"):
-        for readout in READOUTS:
+        for readout in READOUT_KINDS:
             scores = line_of("ecg", substrate=device, readout=readout)["scores"]
             cells = (median_and_worst(*scores[metric][:2]) for metric in metrics)
-            rows.append([f"`{device}`" * (readout == READOUTS[0]), f"`{readout}`", *cells])
+            rows.append([f"`{device}`" * (readout == READOUT_KINDS[0]), f"`{readout}`", *cells])
     return table(["", "Readout", "Macro F1", "F1 of V beats", "F1 of S beats"], rows)
 
 
@@ -99,13 +100,18 @@ def detected_beats() -> str:
 
 @quote
 def preset_scores() -> str:
-    esn = ["", "The ESN", *[""] * (len(READOUTS) - 1), f"{score_of('presets', 'V.f1', 'esn'):.3f}"]
+    esn = [
+        "",
+        "The ESN",
+        *[""] * (len(READOUT_KINDS) - 1),
+        f"{score_of('presets', 'V.f1', 'esn'):.3f}",
+    ]
     return table(
-        ["Preset", "Device", *(f"`{readout}`" for readout in READOUTS)],
+        ["Preset", "Device", *(f"`{readout}`" for readout in READOUT_KINDS)],
         [esn]
         + [
             [f"`{name}`", _PRESETS[name]]
-            + [f"{score_of('presets', 'V.f1', name, readout):.3f}" for readout in READOUTS]
+            + [f"{score_of('presets', 'V.f1', name, readout):.3f}" for readout in READOUT_KINDS]
             for name in PRESETS
         ],
     )
