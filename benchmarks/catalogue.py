@@ -40,11 +40,20 @@ PRESETS = (
 )  # fmt: skip
 MICROWATTS = 100, 50, 25, 10
 QTDB_UPDATES = {"dynapse1": 6000, "xylo": 3000, "loihi": 3000}
+LOOP_DEVICES = ("mackey-glass", "node", "xylo", "dynapse1", "rram")
 SERIES_DEVICES = ("mackey-glass-ideal", "mackey-glass", "dynapse1")
 MISMATCH_SCALES = 1, 2, 4, 8
 NIR_GRAPHS = {
     "noDelay_bias_zero": ("zero", "loihi"),
     "noDelay_noBias_subtract": ("subtract", "xylo"),
+}
+METHODS = {
+    "ring-esn": "mitdb",
+    "ngrc-cascade": "mitdb",
+    "delay-logistic": "mitdb",
+    "twelve-lead": "chapman",
+    "multifractal": "chapman",
+    "patient-specific": "mitdb",
 }
 
 _STUDIES = {
@@ -89,6 +98,11 @@ _STUDIES = {
         for graph, (reset, digital) in NIR_GRAPHS.items()
         for profile, options in ((digital, "--chips 1"), (DEVICE, "--chips 8 --refine"))
     },
+    **{
+        f"method-{name}": _study(f"reproduce {name} DATA/{place} --chips 2", DEVICE, "mackey-glass")
+        for name, place in METHODS.items()
+    },
+    "method-multifractal-2017": _study("reproduce multifractal DATA/cinc2017"),
 }
 
 _REFINEMENTS = {
@@ -125,9 +139,12 @@ _DEVICES = {
         for name in ("neuron", "delay-node")
     },
     "own-neurons": Measurement("equations.py --digits DATA/fsdd"),
+    "closed-loop": Measurement(f"field.py DATA mackey-glass {' '.join(LOOP_DEVICES)}"),
 }
 
 _SPEEDS = {
+    "peers-equations": Measurement("equations.py", cores=2, is_timed=True),
+    "peers-multifractal": Measurement("multifractal.py", is_timed=True),
     "training-contest": Measurement("training.py DATA", is_timed=True),
     **{
         f"command-{name}": Measurement(

@@ -1,7 +1,7 @@
 """What the manual quotes of devices that were fitted, imported or written as equations."""
 
 from catalogue import DEVICE, NIR_GRAPHS
-from quotes import quote, table
+from quotes import median_and_worst, quote, rounded, table
 from store import line_of, score_of, values
 
 RECORDINGS = {
@@ -106,3 +106,23 @@ def nir_braille() -> str:
 @quote
 def nir_loss() -> str:
     return f"{_graph('subtract', 'xylo', 'esn') - _graph('subtract', 'xylo'):.3f}"
+
+
+@quote
+def own_neurons() -> str:
+    return table(
+        ["Neuron", "Accuracy of the median chip (worst)", "Times as fast as Brian2's best"],
+        (
+            [
+                f"`{line['neuron']}.toml`",
+                median_and_worst(*line["accuracy"]),
+                rounded(line_of("peers-equations", neuron=line["neuron"])["ratio"]),
+            ]
+            for line in values("own-neurons")
+        ),
+    )
+
+
+@quote
+def own_lif() -> str:
+    return rounded(line_of("peers-equations", neuron="lif")["over_built_in"])

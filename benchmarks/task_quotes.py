@@ -1,6 +1,6 @@
 """What the manual quotes of the scores on tasks."""
 
-from catalogue import DEVICE, PRESETS, QTDB_UPDATES, SERIES_DEVICES, TASKS, slug
+from catalogue import DEVICE, LOOP_DEVICES, PRESETS, QTDB_UPDATES, SERIES_DEVICES, TASKS, slug
 from quotes import median_and_worst, quote, table
 from store import line_of, score_of, values
 
@@ -190,3 +190,23 @@ def qtdb() -> str:
             for title, line in lines.items()
         ],
     )
+
+
+@quote
+def closed_loop() -> str:
+    published = {"The published LSTM (Yik et al. 2025)": 13.37, "The published ESN": 14.79}
+    titles = {"esn": "Our ESN"} | {name: f"`{name}`" for name in LOOP_DEVICES}
+    return table(
+        ["", "sMAPE (%)", "Valid steps", *_COUNTS.values()],
+        [[who, score, "", *_counts({})] for who, score in published.items()]
+        + [
+            [title, f"{line['smape']:.1f}", f"{line['valid_steps']:.0f}", *_counts(line)]
+            for on, title in titles.items()
+            for line in [line_of("closed-loop", on=on)]
+        ],
+    )
+
+
+@quote
+def closed_loop_mean() -> str:
+    return f"{line_of('closed-loop', on='mean')['smape']:.1f}%"
