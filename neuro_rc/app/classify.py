@@ -19,7 +19,7 @@ from neuro_rc.data.leads import lead_in
 from neuro_rc.data.source import Source
 from neuro_rc.model.model import Model
 from neuro_rc.model.predict import holds_trials_for, predict_records, predict_series, predict_trials
-from neuro_rc.report.page import COLOURS
+from neuro_rc.report.page import COLOURS, shortened
 from neuro_rc.targets.forecasts import ForecastForm
 
 WINDOW = 10.0  # seconds of trace that are shown at a time
@@ -32,6 +32,8 @@ class Classified:
     trace: NDArray[np.floating]
     """Empty for events, values and per-step classes, which are shown as a table alone."""
     fs: float
+    unit: str
+    """The trace's, if its file states one."""
     notes: list[str]
     agreement: LabelMatches | None
     """With the upload's own labels, if it has any."""
@@ -47,7 +49,7 @@ def classify(
 ) -> Classified:
     with uploaded(files) as (folder, notes):
         scorer = model.scorer(on, chip)
-        settings = config_of({"lead": lead or model.lead, "fs": fs}).data
+        settings, unit = config_of({"lead": lead or model.lead, "fs": fs}).data, ""
         if isinstance(model.form, ForecastForm):
             bare = series_in(DataFile(folder), fs, model.front_end.channel_names() or None)
             table, stated = predict_series(model, bare, None, on, chip), None
@@ -62,13 +64,13 @@ def classify(
             if model.task == "beats" and source.records[1:]:
                 raise InputError(ONE_AT_A_TIME)
             table = predict_records(model, scorer, source)
-            stated, (trace, rate) = labels_of_records(source, table), _trace(model, source)
+            stated, (trace, rate, unit) = labels_of_records(source, table), _trace(model, source)
         if not model.form.labels_trials:
             trace = trace[:0]
         elif stated is not None and len(stated) == len(table):
             table = table.assign(annotated=stated)
         csv = as_csv(table, folder)
-    return Classified(table, csv, trace, rate, notes, LabelMatches.of(model, table))
+    return Classified(table, csv, trace, rate, unit, notes, LabelMatches.of(model, table))
 
 
 def _file_of_trials(model: Model, folder: Path) -> DataFile | None:
@@ -80,15 +82,16 @@ def _file_of_trials(model: Model, folder: Path) -> DataFile | None:
     return signals[0] if len(signals) == 1 and holds_trials_for(model, signals[0]) else None
 
 
-def _trace(model: Model, source: Source) -> tuple[NDArray[np.float32], float]:
+def _trace(model: Model, source: Source) -> tuple[NDArray[np.float32], float, str]:
     """Of the first record that was read."""
     if model.task == "events":
-        return np.zeros(0, np.float32), 1 / model.dt
+        return np.zeros(0, np.float32), 1 / model.dt, ""
     record = next(record for record in source.records if record.name not in source.skipped)
     signals, shown = record.open(source.config.fs), 0
     if model.task in ("beats", "rhythm"):
         shown = lead_in(signals, source.config.lead)
-    return signals.read([shown])[:, 0].astype(np.float32), signals.fs or 1 / model.dt
+    trace = signals.read([shown])[:, 0].astype(np.float32)
+    return trace, signals.fs or 1 / model.dt, signals.unit_read(shown)
 
 
 def trace_figure(result: Classified, classes: list[str], start: float) -> Figure:
@@ -97,8 +100,8 @@ def trace_figure(result: Classified, classes: list[str], start: float) -> Figure
     signal, scores = figure.subplots(2, sharex="time" in table, height_ratios=(2, 1))
     samples = np.arange(round(start * result.fs), min(round(end * result.fs), len(result.trace)))
     signal.plot(samples / result.fs, result.trace[samples], color="#222", linewidth=0.8)
-    signal.set_ylabel("signal")
-    scores.set_ylabel("score")
+    signal.set_ylabel(f"signal ({shortened(result.unit, 12) or 'a.u.'})")
+    scores.set_ylabel("score (highest wins)")
     if "time" not in table:
         first = f", the first of {len(table)}" * (len(table) > 1)
         signal.set(title=f"Class {table['label'][0]}{first}", xlabel="time (s)")

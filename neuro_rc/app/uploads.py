@@ -20,7 +20,7 @@ def example_files() -> dict[str, bytes]:
     """A synthetic patient who is not in the demo's cohort."""
     recording = synthetic_recording(1001, beats=60)
     table = pd.DataFrame(
-        {"time": np.arange(len(recording.signal)) / recording.fs, "II": recording.signal}
+        {"time": np.arange(len(recording.signal)) / recording.fs, "II (mV)": recording.signal}
     )
     return {"synthetic.csv": table.to_csv(index=False).encode()}
 

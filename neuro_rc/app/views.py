@@ -16,7 +16,7 @@ from neuro_rc.model.model import Model
 from neuro_rc.model.storage import load_model
 from neuro_rc.report.costs import left_out_remark
 from neuro_rc.report.detection import scored_lines
-from neuro_rc.report.glossary import Glossary
+from neuro_rc.report.glossary import Glossary, beat_class_remark
 from neuro_rc.report.page import figure_style, png
 from neuro_rc.report.quantities import engineering
 from neuro_rc.report.study_figures import played
@@ -101,7 +101,8 @@ def _classify_view(path: str, model: Model) -> None:
         st.text(f"Warning: {note}")
     if model.classes:
         counts = result.table["label"].value_counts().items()
-        st.text("Found: " + ", ".join(f"{count} {name}" for name, count in counts))
+        found = ", ".join(f"{count} {name}" for name, count in counts)
+        st.text(f"Found: {found}.{beat_class_remark(model.task, model.classes)}")
     if result.agreement:
         st.text(str(result.agreement))
         if result.agreement.compared:
@@ -139,6 +140,7 @@ def _play_view(path: str, model: Model) -> None:
     st.caption(
         f"Annotated {noun} stand above the signal. Those that the network found stand below it, "
         "each with a line to the moment of its decision."
+        + beat_class_remark(model.task, model.classes)
     )
     if scores := tape.table.attrs.get("scores"):
         for line in (lines := scored_lines(scores, noun, True)):
@@ -188,7 +190,7 @@ def _explore_view(path: str, model: Model) -> None:
     shown["Estimated energy a trial"] = engineering(result.energy.joules, "J")
     for column, (label, value) in zip(st.columns(4), shown.items(), strict=True):
         column.metric(label, value)
-    _explain(*shown, "chips")
+    _explain("chips", *(dial.label for dial in dials), *shown)
     if result.energy.joules:
         st.caption(f"The energy is an estimate.{left_out_remark([result.energy])}")
     for name, own in result.ranges.items():
@@ -198,8 +200,7 @@ def _explore_view(path: str, model: Model) -> None:
     st.image(result.picture)
     st.caption(
         "The figures are the median chip's, and the activity is chip 0's. The ESN is transferred "
-        "anew, and neither tuned nor refined. "
-        "Scores are cross-validated on the few hundred "
-        "training trials that the model keeps, so they show trends; for figures to "
-        "rely on, use `neuro-rc sweep`."
+        "anew, and neither tuned nor refined. Scores are cross-validated on the few hundred "
+        "training trials that the model keeps, so they show trends. For figures to rely on, use "
+        "`neuro-rc sweep`."
     )

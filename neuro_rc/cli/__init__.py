@@ -41,7 +41,8 @@ for _command in (
     devices.identify,
     models.app,
 ):
-    app.command()(_command)
+    # Left to itself, Click would cut the summary off at the end of the line.
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _print_version(asked: bool) -> None:

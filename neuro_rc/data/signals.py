@@ -14,7 +14,9 @@ from hw_profiles import InputError
 MAX_SAMPLES = 200_000_000  # a channel; 48 hours at 1 kHz fit
 MAX_FS = 1e7
 
-_MILLIVOLTS = {"v": 1e3, "volt": 1e3, "uv": 1e-3, "microvolt": 1e-3, "nv": 1e-6}
+_MILLIVOLTS = {
+    "v": 1e3, "volt": 1e3, "mv": 1.0, "millivolt": 1.0, "uv": 1e-3, "microvolt": 1e-3, "nv": 1e-6,
+}  # fmt: skip
 
 
 class Clock(NamedTuple):
@@ -126,8 +128,12 @@ class Signals:
             self.reader(channels, start, self.length if stop is None else stop), float
         )
         values[np.isinf(values)] = math.nan
-        values *= [_millivolts(self.units[channel]) for channel in channels]
+        values *= [_millivolts(self.units[channel]) or 1.0 for channel in channels]
         return values
+
+    def unit_read(self, channel: int) -> str:
+        """That of the values which `read` gives. It is empty if the file states none."""
+        return "mV" if _millivolts(self.units[channel]) else self.units[channel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +158,12 @@ def bridged(samples: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.interp(np.arange(len(samples)), np.flatnonzero(known), samples[known])
 
 
-def _millivolts(unit: str) -> float:
+def _millivolts(unit: str) -> float | None:
+    """In one `unit`, if that is a voltage."""
     plain = (
         unit.strip()
         .lower()
         .replace("\N{MICRO SIGN}", "u")
         .replace("\N{GREEK SMALL LETTER MU}", "u")
     )
-    return _MILLIVOLTS.get(plain.removesuffix("s"), 1.0)
+    return _MILLIVOLTS.get(plain.removesuffix("s"))

@@ -1,13 +1,17 @@
 """The terms of reports, each of which is explained where it first appears."""
 
 import re
+from collections.abc import Iterable
+
+from neuro_rc.report.wording import listed
 
 _SQUARED = "\N{SUPERSCRIPT TWO}"
 _TERMS = {
     "ESN": "The ESN (echo state network) is the reservoir in software, which devices imitate.",
     "[Rr]eadouts?": "A readout is the linear layer that turns a reservoir's activity into answers.",
     "bare input": "The bare input is what a readout gets if there is no reservoir.",
-    "chips": "Chips are emulated copies of a device, each with its own random mismatch.",
+    "chips": "Chips are emulated copies of a device, each with its own random errors of "
+    "manufacture, called mismatch.",
     "nominal": "The nominal device has no mismatch.",
     "frozen": "The frozen readout is trained on a device without mismatch.",
     "robust": "The robust readout is one for all chips, trained on others than are scored.",
@@ -36,7 +40,23 @@ _TERMS = {
     "[Uu]nit fidelity": "Unit fidelity is 1 if each neuron copies the ESN's unit that it stands "
     "for, and 0 if it follows that one no better than the others.",
     "delayed cue": "The delayed cue is -1 or 1, and must be recalled six random steps later.",
+    "[Ff]an-in": "The fan-in is the number of synapses of a neuron.",
+    "[Tt]aps": "Taps are the points at which a delay line is fed back.",
+    "[Vv]irtual nodes": "Virtual nodes are the time slots in which one device plays many units.",
 }
+_BEAT_CLASSES = {
+    "N": "normal",
+    "S": "supraventricular",
+    "V": "ventricular",
+    "F": "a fusion of N and V",
+    "Q": "paced or unknown",
+}
+
+
+def beat_class_remark(task: str, classes: Iterable[str]) -> str:
+    """What the letters stand for, with a space in front. Other tasks' classes are the user's."""
+    meanings = [f"{name} ({_BEAT_CLASSES[name]})" for name in classes if name in _BEAT_CLASSES]
+    return f" The beats' classes are {listed(meanings)}." if meanings and task == "beats" else ""
 
 
 class Glossary:

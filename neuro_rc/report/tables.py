@@ -9,6 +9,7 @@ from neuro_rc.data.layout.findings import in_a_line
 from neuro_rc.frontends.choice import protocol_text
 from neuro_rc.metrics.comparisons import Comparison
 from neuro_rc.metrics.rows import Row, further_metrics, metric_of, metric_title, metrics_of
+from neuro_rc.report.glossary import beat_class_remark
 from neuro_rc.report.grades import with_tag
 from neuro_rc.report.schema import RunReport, TaskReport
 from neuro_rc.report.summary import shown_metrics, spread_text
@@ -189,6 +190,7 @@ def data_sentence(report: TaskReport) -> str:
         f"{'Synthetic data' if data.synthetic else 'Data'}: {data.source}, "
         f"{protocol_text(data.protocol, data.task)}; "
         f"{counts[0]:,} training and {counts[1]:,} test {noun}."
+        f"{beat_class_remark(data.task, report.classes)}"
     )
 
 

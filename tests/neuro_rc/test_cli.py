@@ -18,6 +18,12 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "pydantic", "matplotlib"} & set(loaded)
 
 
+def test_the_help_cuts_no_command_short(cli):
+    commands = cli("--help").out.partition("Commands:")[2]
+    assert "explore a device." in " ".join(commands.split())
+    assert "..." not in commands
+
+
 def test_every_public_name_exists():
     assert [name for name in neuro_rc.__all__ if getattr(neuro_rc, name).__name__ != name] == []
 

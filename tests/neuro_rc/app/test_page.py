@@ -48,6 +48,15 @@ def test_a_wfdb_upload_is_classified(small_study, ecg, write_record, tmp_path):
         classify(small_study.model, files, "esn", None, None, None)
 
 
+@pytest.mark.parametrize(("header", "unit"), [("II (uV)", "mV"), ("II [mV]", "mV"), ("II", "a.u.")])
+def test_the_trace_has_the_unit_in_which_it_is_drawn(header, unit, small_study, ecg):
+    files = {"r.csv": pd.DataFrame({header: ecg.signal}).to_csv(index=False).encode()}
+    result = classify(small_study.model, files, "esn", None, None, ecg.fs)
+    axes = trace_figure(result, small_study.model.classes, 0).axes[0]
+    assert axes.get_ylabel() == f"signal ({unit})"
+    assert result.trace == pytest.approx(ecg.signal / (1000 if "uV" in header else 1), abs=1e-5)
+
+
 def test_a_file_of_trials_is_classified_and_compared(tones):
     model, file = neuro_rc.run_study(tones, [], config={"esn.units": 8}).model, io.BytesIO()
     labels = np.r_[1 - tones[1][:10], tones[1][10:80], [7] * 10]

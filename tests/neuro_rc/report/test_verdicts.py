@@ -126,6 +126,12 @@ def test_the_flag_adds_the_other_readouts(cli, tones, tmp_path):
     assert ["inherited" in cli(*words, *flag).out for flag in ([], ["--details"])] == [False, True]
 
 
+def test_letters_are_spelt_out_for_beats_alone(tones, small_study):
+    assert "N (normal), S (supraventricular) and V (ventricular)" in str(small_study)
+    lettered = tones[0], np.array(["N", "S", "V"])[tones[1]]
+    assert "ventricular" not in str(run_study(lettered, [], config=QUICK))
+
+
 def test_only_ecg_has_patients(tones, small_study):
     data = neuro_rc.Dataset.of(*tones, groups=np.arange(90) // 10)
     study = run_study(data, "mackey-glass", chips=2, config=QUICK)
