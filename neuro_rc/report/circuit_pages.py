@@ -102,7 +102,7 @@ def _rates(report: CircuitFitReport) -> str:
 
 def _fit_answer(report: CircuitFitReport) -> list[str]:
     (profile,) = report.profiles.values()
-    model = f"The model that was taken is: {report.model}."
+    model = f"The neuron's model is: {report.model}."
     if len(report.tried) > 1:
         model += f" It is the best of the {len(report.tried)} that were tried."
     if report.rate_error > RATE_TOLERANCE:
@@ -113,8 +113,8 @@ def _fit_answer(report: CircuitFitReport) -> list[str]:
     return [
         Graded(opening + _rates(report), "pass" if is_close else "partly" if is_near else "fail"),
         model,
-        f"The emulation takes steps of {step}. Its synapses are not the circuit's: they are "
-        "behavioural, and those of any --profile, at the neuron's pace.",
+        f"The emulation takes steps of {step}. Its synapses are no part of your circuit. They are "
+        "plain ones, or those of the --profile that you gave, scaled to the neuron's pace.",
     ]
 
 
@@ -134,8 +134,9 @@ def _corner_table(report: CircuitFitReport) -> TextTable:
             ]
             for own in report.corners
         ],
-        caption="A neuron always draws the power at rest. While it fires it draws the second too, "
-        "and the energy of each spike. The error is that of this sum, for the mean neuron.",
+        caption="A neuron always draws the power at rest. While it fires, the next column comes on "
+        "top, and so does the energy of each spike. The error says how far that sum is from "
+        "ngspice's power, for the mean neuron.",
     )
 
 
