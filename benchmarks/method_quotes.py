@@ -181,9 +181,10 @@ def surrogates() -> str:
 
 @quote
 def spectrum_times() -> str:
-    return listed(
-        f"{rounded(line['seconds'])} s for {line['duration']} s at {line['fs']:,} Hz"
-        for line in values("peers-multifractal")
+    lead = values("peers-multifractal")[0]
+    return (
+        f"a lead of {lead['duration']} s at {lead['fs']} Hz takes {rounded(lead['seconds'])} s, "
+        f"which is {lead['seconds'] / lead['peer_seconds']:.0%}"
     )
 
 
@@ -202,7 +203,7 @@ def methods_on_hardware() -> str:
         protocol = line_of(f"method-{method}", substrate=DEVICE)["protocol"]
         software = _score(method, variant, figure, protocol=protocol)
         for device in devices:
-            opening = [f"`{method}`", f"`{variant}`", figure, software]
+            opening = [f"`{method}`", f"`{variant}`", figure.replace("recall", "Se"), software]
             scores = (_score(method, device, figure, readout=readout) for readout in readouts)
             rows.append([*(opening if device == DEVICE else [""] * 4), f"`{device}`", *scores])
     titles = ["Method", "Variant", "Score", "In software", "Device"]
