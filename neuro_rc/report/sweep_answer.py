@@ -45,11 +45,17 @@ def aim_text(report: SweepReport) -> str:
     return f"a yield of {_wanted(report)} for {spec_text(report)}"
 
 
+def at_all(points: int) -> str:
+    return "at both points" if points == 2 else f"at all {points} points"
+
+
 def places_text(report: SweepReport, entries: Sequence[YieldEntry], points: int) -> str:
     """Where those entries are, among so many."""
     key, *others = varied_keys(report)
-    if len(entries) in (0, points):
-        return f"at {'all' if entries else 'none of the'} {points} points"
+    if not entries:
+        return "at neither point" if points == 2 else f"at none of the {points} points"
+    if len(entries) == points:
+        return at_all(points)
     if others or len(entries) > _LISTED_VALUES:
         return f"at {len(entries)} of the {points} points"
     return f"at {key} = {listed(entry[key] for entry in entries)}"

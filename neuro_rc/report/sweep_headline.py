@@ -7,6 +7,7 @@ from neuro_rc.report.grades import Grade, Graded
 from neuro_rc.report.schema import SweepReport, YieldEntry
 from neuro_rc.report.sweep_answer import (
     aim_text,
+    at_all,
     count_text,
     places_text,
     verdict_of,
@@ -82,11 +83,11 @@ def _of_grid(report: SweepReport, tiers: Tiers) -> tuple[Grade, list[str]]:
     grade = grade if most == points else "partly"
     if not most:
         if _with(report, tiers, "missed") == tiers:
-            return "fail", [f"{name} misses {aim} at all {points} points."]
+            return "fail", [f"{name} misses {aim} {at_all(points)}."]
         wanted, grade, verb = report.spec.wanted_yield, "unsure", "may reach"
         reached = {n: [e for e in own if e.yield_ >= wanted] for n, own in tiers.items()}
         if not any(reached.values()):
-            return grade, [f"{name} probably misses {aim} at all {points} points."]
+            return grade, [f"{name} probably misses {aim} {at_all(points)}."]
     sentences: list[str] = []
     so_far = -1
     for needs, own in reached.items():
