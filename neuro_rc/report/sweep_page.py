@@ -20,6 +20,7 @@ from neuro_rc.report.sweep_answer import (
     search_answer,
     statistics,
     varied_keys,
+    verdict_of,
 )
 from neuro_rc.report.sweep_figures import cause_bars, chips_at_a_point, curves
 from neuro_rc.report.sweep_headline import bare_input_line, headline
@@ -115,6 +116,7 @@ def sweep_page(report: SweepReport, figures: Drawings) -> str:
         "sweep.html",
         figures,
         report=report,
+        main=_leading_figure(report, figures),
         verdicts=_verdicts(report),
         short=_short(_sections(_in_short(report)))[:1],
         remarks=_remarks(report),
@@ -123,6 +125,13 @@ def sweep_page(report: SweepReport, figures: Drawings) -> str:
         sections=_sections(report),
         export=_export_command(report),
     )
+
+
+def _leading_figure(report: SweepReport, figures: Drawings) -> str:
+    """The median chip can look flawless while the yield falls, and the verdict is on the yield."""
+    first = next(iter(figures), "")
+    verdicts = {verdict_of(entry, report) for entry in _in_short(report).yield_}
+    return "yield" if first == "scores" and len(verdicts) > 1 else first
 
 
 def _sections(report: SweepReport) -> list[Section]:

@@ -145,3 +145,10 @@ def test_one_point_gets_no_curve_and_a_swept_axis_has_its_unit(tones):
     assert [*point.figures()] == ["chips"]
     sweep = run_sweep(tones, "dynapse1", {"neuron.tau_mem": [0.01, 0.02]}, chips=2, config=QUICK)
     assert "neuron.tau_mem (s)" in [axes.get_xlabel() for axes in sweep.plot().axes]
+
+
+@pytest.mark.parametrize(("least", "leading"), [(0.9, "yield, with"), (0, "of the median chip")])
+def test_a_sweeps_page_leads_with_the_yield_where_its_verdicts_differ(least, leading, tones):
+    vary, spec = {"noise.output": [0.0005, 0.9]}, f"accuracy >= {least}"
+    page = run_sweep(tones, "mackey-glass", vary, chips=4, config=QUICK, spec=spec).page()
+    assert leading in page.partition("</figure>")[0].partition("<figure")[2]
