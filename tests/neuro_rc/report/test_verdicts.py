@@ -147,6 +147,7 @@ def test_one_point_gets_no_curve_and_a_swept_axis_has_its_unit(tones):
     assert "neuron.tau_mem (s)" in [axes.get_xlabel() for axes in sweep.plot().axes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least", "leading"), [(0.9, "yield, with"), (0, "of the median chip")])
 def test_a_sweeps_page_leads_with_the_yield_where_its_verdicts_differ(least, leading, tones):
     vary, spec = {"noise.output": [0.0005, 0.9]}, f"accuracy >= {least}"
