@@ -22,10 +22,12 @@ _RING_VARIANTS = {
 }
 
 
+def _percent(method: str, variant: str, figure: str, **marks: str) -> float:
+    return 100 * line_of(f"method-{method}", substrate=variant, **marks)["scores"][figure][0]
+
+
 def _score(method: str, variant: str, figure: str, **marks: str) -> str:
-    return (
-        f"{100 * line_of(f'method-{method}', substrate=variant, **marks)['scores'][figure][0]:.1f}"
-    )
+    return f"{_percent(method, variant, figure, **marks):.1f}"
 
 
 def _beside_published(method: str, variant: str, figure: str, **marks: str) -> str:
@@ -82,7 +84,7 @@ def ngrc_cascade() -> str:
 def ngrc_by_class() -> str:
     def span(figure: str) -> str:
         scores = [
-            float(_score("ngrc-cascade", name, figure, protocol="inter-patient"))
+            _percent("ngrc-cascade", name, figure, protocol="inter-patient")
             for name in _variants("ngrc-cascade")
             if "-rc+" in name and "+rr" not in name and name.endswith(("ridge", "mlp"))
         ]
@@ -94,7 +96,7 @@ def ngrc_by_class() -> str:
 @quote
 def ngrc_with_intervals() -> str:
     auc, found = (
-        float(_score("ngrc-cascade", "tanh-rc+rr+ridge", figure, protocol="inter-patient"))
+        _percent("ngrc-cascade", "tanh-rc+rr+ridge", figure, protocol="inter-patient")
         for figure in ("S.auc", "S.se")
     )
     return f"Its AUC for S beats is {auc:.0f}, and yet it names only {found:.0f}% of them"
@@ -162,7 +164,7 @@ def multifractal() -> str:
 @quote
 def multifractal_leads() -> str:
     names = [name for name in _variants("multifractal") if name.startswith("time-bins-")]
-    scores = (f"{float(_score('multifractal', name, 'accuracy')):.0f}" for name in names)
+    scores = (f"{_percent('multifractal', name, 'accuracy'):.0f}" for name in names)
     tested = line_of("method-multifractal", substrate="time-bins")["n_test"]
     return (
         f"With {listed(name.split('-')[2] for name in names)} leads, `time-bins` has "
